@@ -1,0 +1,1 @@
+"""The rider's enrollment rules as pure code: no database, no clock."""

@@ -1,0 +1,1 @@
+"""The settlement rules as pure code: no database, no clock."""

@@ -1,0 +1,96 @@
+"""The baseline (sheets 51.34 and 75.4), and the measurement of an event against it."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from functools import lru_cache
+
+from enrollment.tariff.calendar import DAY, Calendar, local
+from settlement.rules.calling import Call, start_date
+from settlement.rules.load import KWH_PER_MILLIWATT_HOUR, MISSING, Load, wall_slot
+
+BASELINE_DAYS = 5
+LOOK_BACK_DAYS = 45  # Reading: calendar days, the 45th included.
+EVENT_DAY, INCOMPLETE_DAY = "Event day", "Readings missing"
+KWH_PER_SUMMED_UNIT = KWH_PER_MILLIWATT_HOUR / BASELINE_DAYS
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """For each quarter hour of an event, in milliwatt-hours: the sum over the baseline days, and the actual use."""
+
+    days: tuple[date, ...]
+    passed_over: tuple[tuple[date, str], ...]
+    summed: tuple[int, ...]
+    actual: tuple[int | None, ...]
+
+    @property
+    def has_baseline(self) -> bool:
+        return len(self.days) == BASELINE_DAYS
+
+    @property
+    def waiting_for(self) -> list[str]:
+        reasons = []
+        if not self.has_baseline:
+            reasons.append(f"Only {len(self.days)} of the {BASELINE_DAYS} baseline days have the readings needed.")
+        if missing := self.actual.count(None):
+            reasons.append(f"{missing} of the event's {len(self.actual)} quarter-hour readings have not arrived.")
+        return reasons
+
+    def baseline_kwh(self, first: int, end: int) -> Decimal:
+        return sum(self.summed[first:end]) * KWH_PER_SUMMED_UNIT
+
+    def actual_kwh(self, first: int, end: int) -> Decimal | None:
+        values = self.actual[first:end]
+        return None if None in values else sum(filter(None, values)) * KWH_PER_MILLIWATT_HOUR
+
+
+@lru_cache(maxsize=256)
+def look_back(call: Call, calendar: Calendar) -> tuple[tuple[date, str | None], ...]:
+    """The days that a baseline may draw on, latest first, each with its name if it is not a work day."""
+    days = (start_date(call) - DAY * back for back in range(1, LOOK_BACK_DAYS + 1))
+    return tuple((day, calendar.day_off(day)) for day in days)
+
+
+@lru_cache(maxsize=4096)
+def _positions(call: Call, day: date) -> tuple[int | None, ...]:
+    """Reading: the same wall-clock times on that one date, even for an event that crosses midnight."""
+    return tuple(wall_slot(day, local(moment).time()) for moment in call.quarters)
+
+
+def _same_hours(load: Load, call: Call, day: date) -> list[int] | None:
+    if (values := load.get(day)) is None:
+        return None
+    picked = [MISSING if position is None else values[position] for position in _positions(call, day)]
+    return None if MISSING in picked else picked
+
+
+def named_day_obstacles(days: Sequence[date]) -> Iterator[str]:
+    if len(set(days)) != BASELINE_DAYS or len(days) != BASELINE_DAYS:
+        yield f"A baseline takes {BASELINE_DAYS} different days."
+
+
+def measure(
+    call: Call, load: Load, event_days: Collection[date], calendar: Calendar, named_days: Sequence[date] = ()
+) -> Measurement:
+    """Readings: a day that an event touched is passed over whole, and so is one that lacks a needed reading."""
+    candidates = [(day, None) for day in sorted(named_days, reverse=True)] or look_back(call, calendar)
+    chosen: dict[date, list[int]] = {}
+    passed_over = []
+    for day, day_off in candidates:
+        if day_off or (day in event_days and not named_days):
+            passed_over.append((day, day_off or EVENT_DAY))
+        elif (values := _same_hours(load, call, day)) is None:
+            passed_over.append((day, INCOMPLETE_DAY))
+        else:
+            chosen[day] = values
+            if len(chosen) == BASELINE_DAYS:
+                break
+    actual = (load[day][position] if day in load else MISSING for day, position in call.slots)
+    return Measurement(
+        days=tuple(reversed(chosen)),
+        passed_over=tuple(reversed(passed_over)),
+        summed=tuple(map(sum, zip(*chosen.values(), strict=True))),
+        actual=tuple(None if value == MISSING else value for value in actual),
+    )

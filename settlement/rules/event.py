@@ -1,0 +1,143 @@
+"""Settling one event for one site: the rows, the performance credit and the buy-through charge."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+from enrollment.tariff.calendar import QUARTER, Calendar
+from enrollment.tariff.editions import Edition
+from enrollment.tariff.event_prices import buy_through_charge, performance_credit
+from enrollment.tariff.money import ZERO, dollars, number, unit_price
+from settlement.rules.baseline import Measurement
+from settlement.rules.calling import Call
+
+EXACT_PLACES = 7  # A mean of five whole milliwatt-hours, in kWh.
+
+
+class Span(NamedTuple):
+    """A row's place in the event: quarter hours `first` up to `stop`."""
+
+    first: int
+    stop: int
+    start: datetime
+    end: datetime
+    hours: Decimal
+    obligated: bool
+    multiplier: Decimal
+
+
+class Row(NamedTuple):
+    span: Span
+    baseline: Decimal
+    actual: Decimal
+    reduction: Decimal
+    due: Decimal
+    shortfall: Decimal
+
+
+@lru_cache(maxsize=1024)
+def spans(call: Call, obligated_quarters: int, edition: Edition, calendar: Calendar) -> tuple[Span, ...]:
+    """The event split at clock hours, or at every quarter, and where the hour limit is reached."""
+    cuts = [
+        index
+        for index, moment in enumerate(call.quarters)
+        if index in (0, obligated_quarters) or call.by_quarter or moment.minute == 0
+    ]
+    return tuple(
+        Span(
+            first,
+            stop,
+            start := call.quarters[first],
+            call.start + QUARTER * stop,
+            Decimal(stop - first) / 4,
+            first < obligated_quarters,
+            edition.on_peak_multiplier if edition.is_on_peak(start, calendar) else edition.off_peak_multiplier,
+        )
+        for first, stop in pairwise([*cuts, len(call.quarters)])
+    )
+
+
+def due(span: Span, scl_kw: Decimal) -> Decimal:
+    """Reading: a part hour owes, and is capped at, its share of the SCL. Voluntary time owes nothing."""
+    return scl_kw * span.hours if span.obligated else ZERO
+
+
+def shortfall(owed: Decimal, reduction: Decimal, edition: Edition) -> Decimal:
+    """What the site owed in a row and did not cut (sheets 51.35 and 75.5). An SCL of 0 never falls short (75.4)."""
+    missed = max(owed - reduction, ZERO) if owed else ZERO
+    return min(missed, owed) if edition.caps_shortfall else missed
+
+
+@dataclass(frozen=True)
+class Settlement:
+    call: Call
+    energy_laf: Decimal
+    rows: tuple[Row, ...]
+    reduction_kwh: Decimal
+    buy_through_kwh: Decimal
+    performance_credit: Decimal
+    buy_through_charge: Decimal
+
+    @property
+    def net(self) -> Decimal:
+        return self.performance_credit - self.buy_through_charge
+
+    @property
+    def due_kwh(self) -> Decimal:
+        return sum((row.due for row in self.rows), ZERO)
+
+    @property
+    def credit_formula(self) -> str:
+        counted = number(max(self.reduction_kwh, ZERO), EXACT_PLACES)
+        price = unit_price(self.call.price_per_kwh)
+        return f"{counted} kWh × {price} × {self.energy_laf} = {dollars(self.performance_credit)}"
+
+    @property
+    def charge_formula(self) -> str:
+        by_multiplier: dict[Decimal, Decimal] = defaultdict(Decimal)
+        for row in self.rows:
+            by_multiplier[row.span.multiplier] += row.shortfall
+        parts = [f"{number(short, EXACT_PLACES)} kWh × {multiplier}" for multiplier, short in by_multiplier.items()]
+        energy = parts[0] if len(parts) == 1 else f"({' + '.join(parts)})"
+        price = unit_price(self.call.price_per_kwh)
+        return f"{energy} × {price} × {self.energy_laf} = {dollars(self.buy_through_charge)}"
+
+
+def settle(
+    call: Call,
+    measured: Measurement,
+    *,
+    scl_kw: Decimal,
+    obligated_quarters: int,
+    energy_laf: Decimal,
+    edition: Edition,
+    calendar: Calendar,
+) -> Settlement | None:
+    """None while the event is waiting for data: a missing reading is never zero."""
+    if not measured.has_baseline:
+        return None
+    rows = []
+    reduced = short = multiplied = ZERO
+    for span in spans(call, obligated_quarters, edition, calendar):
+        if (actual := measured.actual_kwh(span.first, span.stop)) is None:
+            return None
+        baseline = measured.baseline_kwh(span.first, span.stop)
+        reduction, owed = baseline - actual, due(span, scl_kw)
+        missed = shortfall(owed, reduction, edition)
+        rows.append(Row(span, baseline, actual, reduction, owed, missed))
+        reduced += reduction
+        short += missed
+        multiplied += missed * span.multiplier
+    return Settlement(
+        call,
+        energy_laf,
+        tuple(rows),
+        reduced,
+        short,
+        performance_credit(reduced, call.price_per_kwh, energy_laf),
+        buy_through_charge(multiplied, call.price_per_kwh, energy_laf),
+    )
