@@ -1,0 +1,31 @@
+"""Read interval meter data from the files that utilities and their customers have."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from settlement.metering.readers.model import Gap, MeterFile, Options, Question, Series, Unreadable
+
+__all__ = ["Gap", "MeterFile", "Options", "Question", "Series", "Unreadable", "read", "read_one"]
+
+NO_ANSWERS = Options()
+
+
+def read(path: Path, options: Options = NO_ANSWERS, *, progress: Callable[[float], None] | None = None) -> MeterFile:
+    """Every meter in the file that has delivered electricity. `progress` hears fractions from 0 to 1."""
+    # Importing polars takes longer than starting Django, so only a read pays for it.
+    from settlement.metering.readers.pipeline import read_file
+
+    return read_file(Path(path), options, progress or (lambda fraction: None))
+
+
+def read_one(path: Path, options: Options = NO_ANSWERS) -> Series:
+    """The file's only meter, or the one that `options.meter` names, with the file's warnings before its own."""
+    file = read(path, options)
+    if len(file.series) > 1:
+        names = ", ".join(series.meter for series in file.series[:10]) + (", …" if len(file.series) > 10 else "")
+        choices = [(series.meter, f"{series.meter} ({series.total_kwh:,f} kWh)") for series in file.series]
+        message = f"The file holds {len(choices):,} meters ({names}). Which meter is meant?"
+        raise Question(message, "meter", choices, file.layout)
+    (series,) = file.series
+    return replace(series, warnings=file.warnings + series.warnings)

@@ -1,0 +1,71 @@
+"""What the readers take and give. This module is light: it does not import polars."""
+
+from array import array
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from decimal import Decimal
+from typing import NamedTuple
+
+from enrollment.tariff.refusal import Refused
+
+
+@dataclass(frozen=True)
+class Options:
+    """Answers to what a file cannot say. An empty answer leaves it to the file."""
+
+    time_zone: str = "America/Chicago"
+    unit: str | None = None
+    column: str | None = None  # a name, or a number from 1
+    stamps: str | None = None  # start or end
+    meter: str | None = None
+    date_order: str | None = None  # mdy, dmy or ymd
+    decimal: str | None = None  # point or comma
+    minutes: str | None = None
+    clock: str | None = None  # local, standard or utc
+    values: str | None = None  # interval or cumulative
+    channel: str | None = None
+
+
+class Unreadable(Refused):
+    """The file cannot be read, and the message says why."""
+
+
+class Question(Unreadable):
+    """The file can be read once `option` is set to the value of one of the `choices`."""
+
+    def __init__(self, message: str, option: str = "", choices: Sequence[tuple[str, str]] = (), layout: str = ""):
+        super().__init__(message, field=option)
+        self.option = option
+        self.choices = list(choices)
+        self.layout = layout
+
+
+class Gap(NamedTuple):
+    start: datetime
+    end: datetime
+    intervals: int
+
+
+@dataclass(frozen=True)
+class Series:
+    """The electricity delivered through one meter."""
+
+    meter: str
+    minutes: int
+    readings: int
+    first_start: datetime
+    last_end: datetime
+    total_kwh: Decimal
+    max_kw: Decimal
+    gaps: list[Gap]
+    warnings: list[str]
+    load: Callable[[], dict[date, "array[int]"]] = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True)
+class MeterFile:
+    series: list[Series]
+    layout: str
+    understood: list[tuple[str, str]]
+    warnings: list[str]
