@@ -1,0 +1,57 @@
+"""A case, once it has been read and checked."""
+
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from decimal import Decimal
+from functools import cached_property
+
+from enrollment.tariff.calendar import Calendar
+from enrollment.tariff.editions import Edition, Prices
+from enrollment.tariff.terms import Timeline
+from settlement.rules.calling import Call
+from settlement.rules.dynamic.hours import Hourly
+from settlement.rules.dynamic.tariffs import PriceTariff
+from settlement.rules.load import Load
+from settlement.rules.peak import MeasuredPeak
+
+
+@dataclass(frozen=True)
+class CaseEvent:
+    called: Call
+    released: datetime | None
+    baseline_days: tuple[date, ...]
+    void: bool
+    buy_through_waived: bool
+
+    @cached_property
+    def call(self) -> Call:
+        """The event as it ran."""
+        return replace(self.called, end=self.released) if self.released else self.called
+
+
+@dataclass(frozen=True)
+class CoSubscription:
+    tariff: PriceTariff
+    months: tuple[date, ...]
+    cbl: Hourly
+    costs: Hourly
+    starts: date
+    ends: date
+
+    def covers(self, day: date) -> bool:
+        return self.starts <= day < self.ends
+
+
+@dataclass(frozen=True, kw_only=True)
+class Case:
+    edition: Edition
+    contract_year: int
+    prices: Prices
+    calendar: Calendar
+    peak_kw: Decimal | None
+    measured_peak: MeasuredPeak | None
+    timeline: Timeline
+    demonstrated_on: date | None
+    load: Load
+    events: tuple[CaseEvent, ...]
+    co_subscription: CoSubscription | None

@@ -1,0 +1,134 @@
+"""From a case's JSON to a `Case`."""
+
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from enrollment.tariff.calendar import Calendar, standard_holidays
+from enrollment.tariff.editions import EDITIONS, Prices, Standing
+from enrollment.tariff.refusal import Refused, require
+from enrollment.tariff.terms import Terms, Timeline
+from settlement.rules.calling import Call
+from settlement.rules.cases import fields as read
+from settlement.rules.cases import series
+from settlement.rules.cases.case import Case, CaseEvent, CoSubscription
+from settlement.rules.cases.checks import case_obstacles
+from settlement.rules.dynamic.tariffs import TARIFFS
+from settlement.rules.peak import on_peak_maximum
+
+FORMAT = 1
+CASE = "format edition contract_year prices agreement demonstrated_on holidays meter events co_subscription"
+PRICES = read.fields("subscription_per_kw minimum_per_kwh demand_laf energy_laf")
+AGREEMENT = read.fields("scl_kw peak_kw notice_minutes hour_limit standing effective changes ends")
+CHANGE = read.fields("from scl_kw standing")
+HOLIDAY = read.fields("year name date")
+METER = read.fields("file unit column readings")
+EVENT = read.fields("start end price_per_kwh buy_through_by baseline_days released void buy_through_waived")
+CO_SUBSCRIPTION = read.fields("tariff months cbl_file cbl marginal_cost_file marginal_costs from ends")
+STANDING = read.choice([standing.value for standing in Standing])
+
+
+def _prices(section: read.Fields) -> Prices:
+    return Prices(
+        section.required("subscription_per_kw", read.quantity),
+        section.required("minimum_per_kwh", read.quantity),
+        section.required("demand_laf", read.factor),
+        section.required("energy_laf", read.factor),
+    )
+
+
+def _holiday(section: read.Fields) -> tuple[int, str, date]:
+    year = section.required("year", read.year)
+    return year, section.required("name", read.choice(standard_holidays(year))), section.required("date", read.day)
+
+
+def _timeline(agreement: read.Fields, peak_kw: Decimal | None) -> Timeline:
+    effective = agreement.required("effective", read.day)
+    terms = Terms(
+        agreement.required("scl_kw", read.quantity),
+        peak_kw,
+        agreement.required("notice_minutes", read.whole),
+        agreement.required("hour_limit", read.whole),
+        Standing(agreement.required("standing", STANDING)),
+    )
+    timeline: list[tuple[date, Terms | None]] = [(effective, terms)]
+    changes = [
+        (change.required("from", read.day), change)
+        for change in agreement.optional("changes", read.list_of(CHANGE)) or ()
+    ]
+    ends = agreement.optional("ends", read.day)
+    if any(day < effective for day in (*(day for day, _ in changes), ends or effective)):
+        raise Refused(f"An agreement cannot change or end before its effective date, {effective}.")
+    for day, change in sorted(changes, key=lambda dated: dated[0]):
+        if (scl_kw := change.optional("scl_kw", read.quantity)) is not None:
+            terms = replace(terms, scl_kw=scl_kw)
+        if standing := change.optional("standing", STANDING):
+            terms = replace(terms, standing=Standing(standing))
+        if ends is None or day < ends:
+            timeline.append((day, terms))
+    return [*timeline, (ends, None)] if ends else timeline
+
+
+def _event(section: read.Fields) -> CaseEvent:
+    call = Call(
+        section.required("start", read.moment),
+        section.required("end", read.moment),
+        section.required("price_per_kwh", read.quantity),
+        section.optional("buy_through_by", read.choice(("hour", "quarter"))) == "quarter",
+    )
+    return CaseEvent(
+        call,
+        section.optional("released", read.moment),
+        tuple(section.optional("baseline_days", read.list_of(read.day)) or ()),
+        bool(section.optional("void", read.flag)),
+        bool(section.optional("buy_through_waived", read.flag)),
+    )
+
+
+def _co_subscription(section: read.Fields, folder: Path) -> CoSubscription:
+    return CoSubscription(
+        TARIFFS[section.required("tariff", read.choice(TARIFFS))],
+        tuple(sorted(set(section.required("months", read.list_of(read.month))))),
+        series.hourly(section, "cbl_file", "cbl", folder),
+        series.hourly(section, "marginal_cost_file", "marginal_costs", folder),
+        section.optional("from", read.day) or date.min,
+        section.optional("ends", read.day) or date.max,
+    )
+
+
+def parse_case(data: Any, folder: Path) -> Case:
+    top = read.Fields(data, "", CASE)
+    if (given := top.required("format", read.whole)) != FORMAT:
+        raise read.refuse("format", str(FORMAT), given)
+    edition = EDITIONS[top.required("edition", read.choice(EDITIONS))]
+    contract_year = top.required("contract_year", read.year)
+    calendar = Calendar(tuple(map(_holiday, top.optional("holidays", read.list_of(HOLIDAY)) or ())))
+    agreement = top.required("agreement", AGREEMENT)
+    load = series.meter(top.required("meter", METER), folder)
+    measured = None
+    if "peak_kw" not in agreement.values:
+        measured = on_peak_maximum(load, edition, contract_year, calendar)
+        if measured is None and edition.estimates_peak:
+            raise Refused(
+                f"The meter has no on-peak readings from summer {contract_year - 1}, and {edition.code} needs the "
+                "on-peak maximum: give an estimate in agreement.peak_kw."
+            )
+    peak_kw = measured.kw if measured else agreement.optional("peak_kw", read.quantity)
+    co_subscription = top.optional("co_subscription", CO_SUBSCRIPTION)
+    case = Case(
+        edition=edition,
+        contract_year=contract_year,
+        prices=_prices(top.required("prices", PRICES)),
+        calendar=calendar,
+        peak_kw=peak_kw,
+        measured_peak=measured,
+        timeline=_timeline(agreement, peak_kw),
+        demonstrated_on=top.optional("demonstrated_on", read.day),
+        load=load,
+        events=tuple(map(_event, top.required("events", read.list_of(EVENT)))),
+        co_subscription=_co_subscription(co_subscription, folder) if co_subscription else None,
+    )
+    require(dict.fromkeys(case_obstacles(case)))
+    return case

@@ -1,0 +1,86 @@
+"""A case's readings, CBL and marginal costs, from a file or written inline."""
+
+import csv
+from codecs import BOM_UTF8
+from collections.abc import Iterable
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from enrollment.tariff.calendar import HOUR, QUARTER, local_date, midnight
+from enrollment.tariff.money import rounded
+from enrollment.tariff.refusal import Refused
+from settlement.metering.readers import Options, Unreadable, read_one
+from settlement.rules.cases import fields as read
+from settlement.rules.load import KWH_PER_MILLIWATT_HOUR, MISSING, Load, quarters_in, slot
+
+Rows = Iterable[tuple[Any, str]]
+
+
+def _inline(section: read.Fields, key: str) -> Rows:
+    return section.required(key, read.list_of(lambda row, where: (row, where)))
+
+
+def _file_rows(path: Path) -> Rows:
+    try:
+        lines = [[cell.strip() for cell in row] for row in csv.reader(read.read_text(path).splitlines())]
+    except csv.Error as error:
+        raise Refused(f"{path.name} is not a CSV file: {error}.") from error
+    rows = [(row, f"{path.name} line {number}") for number, row in enumerate(lines, 1) if any(row)]
+    return rows if rows and rows[0][0][0][:1].isdigit() else rows[1:]
+
+
+def _series(rows: Rows, step: timedelta) -> dict[datetime, Decimal]:
+    """A blank value is missing, never zero."""
+    values: dict[datetime, Decimal] = {}
+    for row, where in rows:
+        if not isinstance(row, list | tuple) or len(row) != 2:
+            raise read.refuse(where, "a start and a value", row)
+        start = read.moment(row[0], f"The start in {where}")
+        if (start - midnight(local_date(start))) % step:
+            raise read.refuse(f"The start in {where}", "on the hour" if step == HOUR else "on a quarter hour", row[0])
+        if row[1] not in (None, ""):
+            value = read.signed(row[1], f"The value in {where}")
+            if values.setdefault(start, value) != value:
+                raise Refused(f"{where} gives a second, different value for {row[0]}.")
+    return values
+
+
+def hourly(section: read.Fields, file_key: str, inline_key: str, folder: Path) -> dict[datetime, Decimal]:
+    if section.one_of(file_key, inline_key) == inline_key:
+        return _series(_inline(section, inline_key), HOUR)
+    return _series(_file_rows(folder / section.required(file_key, read.text)), HOUR)
+
+
+def _as_load(readings: dict[datetime, Decimal]) -> Load:
+    load: dict[date, list[int]] = {}
+    for start, energy in readings.items():
+        day, position = slot(start)
+        if day not in load:
+            load[day] = [MISSING] * quarters_in(day)
+        load[day][position] = int(rounded(energy / KWH_PER_MILLIWATT_HOUR, places=0))
+    return load
+
+
+def _is_plain_series(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            header = file.readline(100)
+    except OSError as error:
+        raise Refused(f"Cannot read {path}: {error.strerror}.") from error
+    return header.removeprefix(BOM_UTF8).strip().lower() in (b"start,kwh", b"")
+
+
+def meter(section: read.Fields, folder: Path) -> Load:
+    if section.one_of("file", "readings") == "readings":
+        return _as_load(_series(_inline(section, "readings"), QUARTER))
+    path = folder / section.required("file", read.text)
+    unit, column = section.optional("unit", read.text), section.optional("column", read.text)
+    if _is_plain_series(path) and (unit or "kWh", column or "kwh") == ("kWh", "kwh"):
+        # The format fixes this form, so nothing is guessed: sparse rows are gaps, not coarser readings.
+        return _as_load(_series(_file_rows(path), QUARTER))
+    try:
+        return read_one(path, Options(unit=unit, column=column)).load()
+    except Unreadable as error:
+        raise Refused(f"{path.name}: {error}") from error
