@@ -1,0 +1,220 @@
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+
+from django.db import models
+from django.db.models import Q
+
+from enrollment.core.access import Owned
+from enrollment.customers.models import Site, User
+from enrollment.tariff.editions import EDITIONS, STATES, Edition, Prices, Standing
+from enrollment.tariff.subscription import SeasonCredit, season_credit
+from enrollment.tariff.terms import Terms, Timeline, terms_on
+
+
+class ProgramYear(models.Model):
+    """One state, one contract year, one edition and one price sheet."""
+
+    state = models.CharField(max_length=2, choices=STATES)
+    year = models.PositiveSmallIntegerField()
+    edition_code = models.CharField("edition", max_length=10, choices={code: code for code in EDITIONS})
+    subscription_per_kw = models.DecimalField(max_digits=9, decimal_places=5)
+    minimum_per_kwh = models.DecimalField(max_digits=9, decimal_places=5)
+    loss_factors = models.JSONField(help_text="Service level → [demand LAF, energy LAF], as strings.")
+    demonstrated_on = models.DateField(null=True, blank=True)
+
+    class Meta:
+        ordering = ["-year", "-state"]
+        constraints = [models.UniqueConstraint(fields=["state", "year"], name="one_program_year_in_a_state")]
+
+    def __str__(self) -> str:
+        return f"{STATES[self.state]} {self.year}"
+
+    @property
+    def edition(self) -> Edition:
+        return EDITIONS[self.edition_code]
+
+    def prices(self, service_level: int) -> Prices:
+        demand, energy = self.loss_factors[str(service_level)]
+        return Prices(self.subscription_per_kw, self.minimum_per_kwh, Decimal(demand), Decimal(energy))
+
+
+class ObservedHoliday(models.Model):
+    """A correction by staff to the date on which a holiday is observed."""
+
+    year = models.PositiveSmallIntegerField()
+    name = models.CharField(max_length=40)
+    day = models.DateField()
+
+    class Meta:
+        ordering = ["year", "name"]
+        constraints = [models.UniqueConstraint(fields=["year", "name"], name="a_holiday_is_observed_once")]
+
+    def __str__(self) -> str:
+        return f"{self.name} {self.year}"
+
+
+class Peak(models.Model):
+    """A site's on-peak maximum for one contract year, from the summer before, under one edition's hours."""
+
+    site = models.ForeignKey(Site, models.CASCADE, related_name="peaks")
+    year = models.PositiveSmallIntegerField()
+    edition_code = models.CharField(max_length=10)
+    measured_kw = models.DecimalField(max_digits=15, decimal_places=6, null=True)
+    measured_at = models.DateTimeField(null=True)
+    quarters_read = models.PositiveIntegerField(default=0)
+    quarters_due = models.PositiveIntegerField(default=0)
+    confirmed = models.BooleanField(default=False)
+    estimated_kw = models.DecimalField(max_digits=15, decimal_places=6, null=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["site", "year", "edition_code"], name="one_peak_a_year")]
+
+    def __str__(self) -> str:
+        return f"{self.site} {self.year}"
+
+    @property
+    def kw(self) -> Decimal | None:
+        return self.measured_kw if self.estimated_kw is None else self.estimated_kw
+
+
+class SclCap(models.Model):
+    """A ceiling on a site's SCL for one contract year: from staff, or from its DAP or FP base line."""
+
+    class Source(models.TextChoices):
+        STAFF = "staff"
+        BASE_LINE = "base_line"
+
+    site = models.ForeignKey(Site, models.CASCADE, related_name="scl_caps")
+    year = models.PositiveSmallIntegerField()
+    source = models.CharField(max_length=10, choices=Source)
+    kw = models.DecimalField(max_digits=15, decimal_places=6)
+    reason = models.TextField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["site", "year", "source"], name="one_cap_from_a_source")]
+
+    def __str__(self) -> str:
+        return f"{self.site} {self.year}: {self.kw} kW"
+
+
+class Agreement(models.Model):
+    """An application, which becomes the agreement when staff accept it. Prices and the peak are frozen in it."""
+
+    class Status(models.TextChoices):
+        DRAFT = "draft"
+        SUBMITTED = "submitted"
+        ACCEPTED = "accepted"
+        DECLINED = "declined"
+        WITHDRAWN = "withdrawn"
+
+    site = models.ForeignKey(Site, models.PROTECT, related_name="agreements")
+    program_year = models.ForeignKey(ProgramYear, models.PROTECT, related_name="agreements")
+    status = models.CharField(max_length=10, choices=Status, default=Status.DRAFT)
+    scl_kw = models.DecimalField(max_digits=12, decimal_places=3)
+    peak_kw = models.DecimalField(max_digits=15, decimal_places=6, null=True)
+    notice_minutes = models.PositiveSmallIntegerField()
+    hour_limit = models.PositiveSmallIntegerField()
+    continuing = models.BooleanField(default=False)
+    subscription_per_kw = models.DecimalField(max_digits=9, decimal_places=5)
+    minimum_per_kwh = models.DecimalField(max_digits=9, decimal_places=5)
+    demand_laf = models.DecimalField(max_digits=6, decimal_places=5)
+    energy_laf = models.DecimalField(max_digits=6, decimal_places=5)
+    effective = models.DateField()
+    ends = models.DateField(null=True, help_text="The first day out of the program, if the site was removed.")
+    signed_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
+    signed_at = models.DateTimeField(null=True)
+    decided_at = models.DateTimeField(null=True)
+    revision = models.PositiveIntegerField(default=0, help_text="Raised by any change that can alter a result.")
+
+    company_path = "site__company"
+    objects = Owned.as_manager()
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["site", "program_year"],
+                condition=Q(status__in=["draft", "submitted", "accepted"]),
+                name="one_live_agreement_a_year",
+            )
+        ]
+
+    def __str__(self) -> str:
+        return self.reference
+
+    @property
+    def reference(self) -> str:
+        return f"LR-{self.program_year.year}-{self.pk:05}"
+
+    @property
+    def edition(self) -> Edition:
+        return self.program_year.edition
+
+    @property
+    def prices(self) -> Prices:
+        return Prices(self.subscription_per_kw, self.minimum_per_kwh, self.demand_laf, self.energy_laf)
+
+    @property
+    def terms(self) -> Terms:
+        """The terms as signed."""
+        standing = Standing.CONTINUING if self.continuing else Standing.FIRST_YEAR
+        return Terms(self.scl_kw, self.peak_kw, self.notice_minutes, self.hour_limit, standing)
+
+    @property
+    def timeline(self) -> Timeline:
+        """Prefetch `amendments` when reading many."""
+        terms = self.terms
+        entries: list[tuple[date, Terms | None]] = [(self.effective, terms)]
+        for change in self.amendments.all():
+            if change.scl_kw is not None:
+                terms = replace(terms, scl_kw=change.scl_kw)
+            if change.direct_control is not None:
+                terms = replace(
+                    terms, standing=Standing.DIRECT_CONTROL if change.direct_control else self.terms.standing
+                )
+            entries.append((max(change.starts, self.effective), terms))
+        if self.ends:
+            entries = [*(entry for entry in entries if entry[0] < self.ends), (self.ends, None)]
+        return entries
+
+    def terms_on(self, day: date) -> Terms | None:
+        return terms_on(self.timeline, day)
+
+    def season_credit(self) -> SeasonCredit:
+        year = self.program_year
+        return season_credit(self.edition, self.prices, year.year, self.timeline, year.demonstrated_on)
+
+
+class Amendment(models.Model):
+    """A change to an agreement from a date. An empty field is left as it was."""
+
+    agreement = models.ForeignKey(Agreement, models.PROTECT, related_name="amendments")
+    starts = models.DateField()
+    scl_kw = models.DecimalField(max_digits=12, decimal_places=3, null=True)
+    direct_control = models.BooleanField(null=True)
+    reason = models.TextField()
+
+    class Meta:
+        ordering = ["starts", "pk"]
+
+    def __str__(self) -> str:
+        return f"{self.agreement} from {self.starts}"
+
+
+class EquipmentCharge(models.Model):
+    """One payment for Direct Load Control equipment or its upkeep (sheet 51.37)."""
+
+    agreement = models.ForeignKey(Agreement, models.PROTECT, related_name="equipment_charges")
+    description = models.CharField(max_length=250)
+    amount = models.DecimalField(max_digits=12, decimal_places=2)
+    charged_on = models.DateField()
+    paid_on = models.DateField(null=True)
+
+    company_path = "agreement__site__company"
+    objects = Owned.as_manager()
+
+    class Meta:
+        ordering = ["charged_on", "pk"]
+
+    def __str__(self) -> str:
+        return self.description

@@ -1,0 +1,1 @@
+"""What every app shares: the clock, access, forms, lists, charts, files out and background work."""

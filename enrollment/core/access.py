@@ -1,0 +1,97 @@
+"""Who may use a route, and which rows they may see. Every route declares itself with `allow`."""
+
+from collections.abc import Callable
+from enum import StrEnum
+from functools import wraps
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+from django.core.exceptions import PermissionDenied
+from django.db import models
+from django.http import HttpRequest, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import reverse
+from django.utils.cache import add_never_cache_headers
+
+if TYPE_CHECKING:
+    from enrollment.customers.models import User
+
+Row = TypeVar("Row", bound=models.Model)
+View = Callable[..., HttpResponseBase]
+
+
+class Who(StrEnum):
+    ANYONE = "anyone"
+    SIGNED_IN = "signed_in"
+    CUSTOMER = "customer"
+    STAFF = "staff"
+    PROGRAM = "program"
+    DISPATCH = "dispatch"
+    BILLING = "billing"
+    ADMIN = "admin"
+
+    def admits(self, user: Any) -> bool:
+        if self is Who.ANYONE or not user.is_authenticated:
+            return self is Who.ANYONE
+        if self in STAFF_ROLES:
+            return user.is_staff and self in user.roles
+        return self is Who.SIGNED_IN or user.is_staff == (self is Who.STAFF)
+
+
+# Staff with none of these can read everything and change nothing.
+STAFF_ROLES = {
+    Who.PROGRAM: "Program manager",
+    Who.DISPATCH: "Dispatcher",
+    Who.BILLING: "Billing",
+    Who.ADMIN: "Administrator",
+}
+
+
+class Request(HttpRequest):
+    """A request that `allow` has let through to a signed-in route."""
+
+    user: "User"
+
+
+def allow(*who: Who) -> Callable[[View], View]:
+    def declare(view: View) -> View:
+        @wraps(view)
+        def guarded(request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+            if not any(each.admits(request.user) for each in who):
+                if request.user.is_authenticated:
+                    raise PermissionDenied("Your role does not include this page.")
+                return redirect(reverse("account_login", query={"next": request.get_full_path()}))
+            response = view(request, *args, **kwargs)
+            if not response.has_header("Cache-Control"):
+                add_never_cache_headers(response)
+            return response
+
+        guarded.who = who  # type: ignore[attr-defined]
+        return guarded
+
+    return declare
+
+
+class Owned(models.QuerySet[Row]):
+    """Rows that belong to a company. The model's `company_path` leads to it ("" on the company itself)."""
+
+    def visible_to(self, user: "User") -> Self:
+        return self if user.is_staff else self._of(user.company_ids)
+
+    def managed_by(self, user: "User") -> Self:
+        return self._of(user.managed_company_ids)
+
+    def _of(self, company_ids: list[int]) -> Self:
+        return self.filter(**{f"{self.model.company_path or 'pk'}__in": company_ids})  # type: ignore[attr-defined]
+
+
+def visible(request: Request, rows: Owned[Row], pk: int) -> Row:
+    """Another company's row does not exist, as far as this user can tell."""
+    return get_object_or_404(rows.visible_to(request.user), pk=pk)
+
+
+def managed(request: Request, rows: Owned[Row], pk: int, *, or_staff: Who | None = None) -> Row:
+    """A row that this user may change: as a manager of its company, or as staff in the given role."""
+    row = visible(request, rows, pk)
+    if not ((or_staff and or_staff.admits(request.user)) or rows.managed_by(request.user).filter(pk=pk).exists()):
+        raise PermissionDenied("Only a manager of this company can do that.")
+    return row

@@ -1,0 +1,40 @@
+"""How dates and times are written, on pages and in messages. Times carry their zone."""
+
+from datetime import date, datetime
+
+from enrollment.tariff.calendar import local
+
+
+def day(value: date) -> str:
+    value = local(value) if isinstance(value, datetime) else value
+    return f"{value:%b} {value.day}, {value.year}"
+
+
+def month(value: date) -> str:
+    return f"{value:%B %Y}"
+
+
+def wall_time(moment: datetime) -> str:
+    wall = local(moment)
+    return f"{wall.hour % 12 or 12}:{wall:%M %p}"
+
+
+def when(moment: datetime) -> str:
+    return f"{day(moment)}, {wall_time(moment)} {local(moment):%Z}"
+
+
+def hours(start: datetime, end: datetime) -> str:
+    """2:00–6:00 PM CDT, naming the half of the day and the zone twice only where they change."""
+    first, zone = wall_time(start), f"{local(start):%Z}"
+    last = f"{wall_time(end)} {local(end):%Z}"
+    if not last.endswith(zone):
+        first += f" {zone}"
+    elif first[-2:] == wall_time(end)[-2:] and local(start).date() == local(end).date():
+        first = first[:-3]
+    return f"{first}–{last}"
+
+
+def period(start: datetime, end: datetime) -> str:
+    if local(start).date() != local(end).date():
+        return f"{local(start):%a}, {when(start)} to {local(end):%a}, {when(end)}"
+    return f"{local(start):%a}, {day(start)}, {hours(start, end)}"

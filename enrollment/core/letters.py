@@ -1,0 +1,23 @@
+from collections.abc import Iterable
+from datetime import datetime
+
+from django.conf import settings
+
+from enrollment.core.background import wake
+from enrollment.core.models import Letter
+from enrollment.core.tasks import send_letters
+
+
+def public_url(path: str) -> str:
+    return settings.PUBLIC_URL + path
+
+
+def write_letter(
+    to: Iterable[str], subject: str, body: str, *, now: datetime, path: str = "", key: str | None = None
+) -> None:
+    """Queue an e-mail to each address. `path` is the page that it links to. One `key` reaches an address once."""
+    parts = [body, path and public_url(path), f"{settings.UTILITY_NAME} Load Reduction Program"]
+    subject, body = " ".join(subject.split())[:255], "\n\n".join(filter(None, parts))
+    letters = [Letter(key=key, to=address, subject=subject, body=body, due_at=now) for address in set(to)]
+    Letter.objects.bulk_create(letters, ignore_conflicts=True)
+    wake(send_letters)

@@ -1,0 +1,27 @@
+import logging
+from datetime import timedelta
+
+from django.core.mail import send_mail
+
+from enrollment.core import clock
+from enrollment.core.background import sweep
+from enrollment.core.models import Letter
+
+logger = logging.getLogger(__name__)
+MOST_ATTEMPTS = 40  # With the growing wait, a little under three days.
+
+
+@sweep(seconds=60)
+def send_letters() -> None:
+    for letter in Letter.objects.filter(due_at__lte=clock.now()).order_by("pk")[:1000]:
+        attempts = letter.attempts + 1
+        retry_at = clock.now() + timedelta(minutes=5 * attempts) if attempts < MOST_ATTEMPTS else None
+        row = Letter.objects.filter(pk=letter.pk)
+        if not row.filter(due_at=letter.due_at).update(due_at=retry_at, attempts=attempts):
+            continue
+        try:
+            send_mail(letter.subject, letter.body, None, [letter.to])
+        except (OSError, ValueError) as error:
+            logger.warning("Letter %s was not sent: %s", letter.pk, type(error).__name__)
+        else:
+            row.update(due_at=None, sent_at=clock.now())

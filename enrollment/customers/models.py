@@ -1,0 +1,145 @@
+from functools import cached_property
+
+from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
+from django.core.serializers.json import DjangoJSONEncoder
+from django.db import models
+from django.urls import reverse
+
+from enrollment.core.access import STAFF_ROLES, Owned
+from enrollment.tariff.editions import SERVICE_LEVELS, STATES
+
+
+class User(AbstractBaseUser):
+    email = models.EmailField(unique=True)
+    name = models.CharField(max_length=120, blank=True)
+    is_active = models.BooleanField(default=True)
+    is_staff = models.BooleanField(default=False)
+    roles = models.JSONField(default=list, blank=True)
+
+    USERNAME_FIELD = EMAIL_FIELD = "email"
+    objects = BaseUserManager()
+
+    def __str__(self) -> str:
+        return self.name or self.email
+
+    @property
+    def may(self) -> dict[str, bool]:
+        """For templates: `user.may.dispatch`."""
+        return {role.value: role.admits(self) for role in STAFF_ROLES}
+
+    @cached_property
+    def _company_roles(self) -> dict[int, str]:
+        return dict(self.memberships.values_list("company_id", "role"))
+
+    @property
+    def company_ids(self) -> list[int]:
+        return list(self._company_roles)
+
+    @property
+    def managed_company_ids(self) -> list[int]:
+        return [company for company, role in self._company_roles.items() if role == Membership.Role.MANAGER]
+
+
+class Company(models.Model):
+    name = models.CharField(max_length=200)
+
+    company_path = ""
+    objects = Owned.as_manager()
+
+    class Meta:
+        ordering = ["name", "pk"]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Membership(models.Model):
+    class Role(models.TextChoices):
+        MANAGER = "manager", "Manager"
+        READER = "reader", "Read-only"
+
+    user = models.ForeignKey(User, models.CASCADE, related_name="memberships")
+    company = models.ForeignKey(Company, models.CASCADE, related_name="memberships")
+    role = models.CharField(max_length=10, choices=Role)
+
+    company_path = "company"
+    objects = Owned.as_manager()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["user", "company"], name="one_role_in_a_company")]
+
+    def __str__(self) -> str:
+        return f"{self.user} at {self.company}"
+
+
+class Site(models.Model):
+    company = models.ForeignKey(Company, models.PROTECT, related_name="sites")
+    name = models.CharField(max_length=200)
+    account_number = models.CharField(max_length=40, unique=True)
+    meter_number = models.CharField(max_length=60, blank=True, db_index=True)
+    address = models.CharField(max_length=300, blank=True)
+    state = models.CharField(max_length=2, choices=STATES, default="OK")
+    schedule = models.CharField("rate schedule", max_length=20)
+    service_level = models.PositiveSmallIntegerField(choices=[(level, f"SL{level}") for level in SERVICE_LEVELS])
+    interval_meter = models.BooleanField("has an interval meter", default=True)
+    email_on_file = models.EmailField("e-mail address on file", blank=True)
+
+    company_path = "company"
+    objects = Owned.as_manager()
+
+    class Meta:
+        ordering = ["name", "pk"]
+
+    def __str__(self) -> str:
+        return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("site", args=[self.pk])
+
+
+class Contact(models.Model):
+    """One way to reach one person. A removed contact is kept, because proofs of notice name it."""
+
+    class Channel(models.TextChoices):
+        EMAIL = "email", "E-mail"
+        TEXT = "text", "Text"
+        VOICE = "voice", "Voice call"
+
+    company = models.ForeignKey(Company, models.PROTECT, related_name="contacts")
+    sites = models.ManyToManyField(Site, related_name="contacts")
+    name = models.CharField(max_length=120)
+    channel = models.CharField(max_length=10, choices=Channel)
+    address = models.CharField(max_length=254, db_index=True, help_text="An e-mail address, or a number in E.164.")
+    consented_at = models.DateTimeField(null=True, blank=True)
+    broken_at = models.DateTimeField(null=True, blank=True)
+    broken_reason = models.CharField(max_length=200, blank=True)
+    removed_at = models.DateTimeField(null=True, blank=True)
+
+    company_path = "company"
+    objects = Owned.as_manager()
+
+    class Meta:
+        ordering = ["name", "pk"]
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.get_channel_display()}: {self.address})"
+
+
+class AuditEntry(models.Model):
+    at = models.DateTimeField()
+    by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
+    company = models.ForeignKey(Company, models.PROTECT, null=True, related_name="+")
+    site = models.ForeignKey(Site, models.PROTECT, null=True, related_name="audit_entries")
+    what = models.TextField()
+    before = models.JSONField(default=dict, encoder=DjangoJSONEncoder)
+    after = models.JSONField(default=dict, encoder=DjangoJSONEncoder)
+    reason = models.TextField(blank=True)
+
+    company_path = "company"
+    objects = Owned.as_manager()
+
+    class Meta:
+        ordering = ["-at", "-pk"]
+
+    def __str__(self) -> str:
+        return self.what

@@ -1,0 +1,1 @@
+"""The demo: synthetic data, a movable date, one-click sign-ins and an inbox."""

@@ -1,0 +1,1 @@
+"""Each module's `plan(story)` schedules its part of the demo's past."""

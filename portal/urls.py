@@ -1,0 +1,22 @@
+from django.conf import settings
+from django.urls import URLPattern, URLResolver, include, path
+
+from portal import assets, views
+
+urlpatterns: list[URLPattern | URLResolver] = [
+    path("", views.home, name="home"),
+    path("sites/<int:site_id>/", views.site, name="site"),
+    path(f"assets/plotly-{assets.PLOTLY_VERSION}.min.js", assets.plotly, name="plotly"),
+    path("accounts/", include("allauth.urls")),
+    path("", include("enrollment.customers.urls")),
+    path("", include("enrollment.agreements.urls")),
+    path("", include("settlement.metering.urls")),
+    path("", include("settlement.events.urls")),
+    path("", include("settlement.notices.urls")),
+    path("", include("settlement.notices.openadr.urls")),
+    path("", include("settlement.pricing.urls")),
+    path("", include("settlement.ledger.urls")),
+    path("", include("portal.api.urls")),
+]
+if settings.DEMO:
+    urlpatterns.append(path("demo/", include("portal.demo.urls")))

@@ -1,0 +1,3 @@
+from enrollment.core.overview import Link
+
+LINKS: list[Link] = []

@@ -1,0 +1,19 @@
+import atexit
+import os
+import shutil
+import tempfile
+
+_data_dir = tempfile.mkdtemp(prefix="lrportal-test-")
+atexit.register(shutil.rmtree, _data_dir, ignore_errors=True)
+os.environ["LRPORTAL_DATA_DIR"] = _data_dir
+os.environ["LRPORTAL_MODE"] = "local"
+
+from portal.settings import *
+
+if "sqlite" in DATABASES["default"]["ENGINE"]:
+    DATABASES["default"]["TEST"] = {"NAME": DATA_DIR / "test.sqlite3"}  # A file, so that threads can share it.
+DATABASES["default"]["CONN_MAX_AGE"] = 0
+CACHES = {"default": {"BACKEND": "django.core.cache.backends.locmem.LocMemCache"}}
+BACKGROUND = "inline"
+PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
+WHITENOISE_AUTOREFRESH = True  # Spares each test client a scan of every static file.
