@@ -1,0 +1,1 @@
+"""Each module's `run(small)` measures the portal beside something else in the same run, and gives the ratios."""
