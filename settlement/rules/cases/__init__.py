@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from settlement.rules.cases.answer import answer
-from settlement.rules.cases.fields import load_json
 from settlement.rules.cases.outcome import Outcome, work_out
 from settlement.rules.cases.parsing import parse_case
+from settlement.rules.fields import load_json
 
 __all__ = ["answer", "settle_case", "settle_file"]
 

@@ -10,8 +10,8 @@ from enrollment.tariff.calendar import Calendar, standard_holidays
 from enrollment.tariff.editions import EDITIONS, Prices, Standing
 from enrollment.tariff.refusal import Refused, require
 from enrollment.tariff.terms import Terms, Timeline
+from settlement.rules import fields as read
 from settlement.rules.calling import Call
-from settlement.rules.cases import fields as read
 from settlement.rules.cases import series
 from settlement.rules.cases.case import Case, CaseEvent, CoSubscription
 from settlement.rules.cases.checks import case_obstacles

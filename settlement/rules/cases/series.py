@@ -12,7 +12,7 @@ from enrollment.tariff.calendar import HOUR, QUARTER, local_date, midnight
 from enrollment.tariff.money import rounded
 from enrollment.tariff.refusal import Refused
 from settlement.metering.readers import Options, Unreadable, read_one
-from settlement.rules.cases import fields as read
+from settlement.rules import fields as read
 from settlement.rules.load import KWH_PER_MILLIWATT_HOUR, MISSING, Load, quarters_in, slot
 
 Rows = Iterable[tuple[Any, str]]

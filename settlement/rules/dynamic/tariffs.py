@@ -11,6 +11,7 @@ class PriceTariff:
     schedules: tuple[str, ...]
     barred_schedules: tuple[str, ...] = ("BUS", "MS", "SS", "IS")
     by_period: bool  # prices and base line are means over six periods a day
+    seasonal: bool  # joined and renewed by the season
     summer_notice_days: int
     return_after_months: int | None  # None: from the start of the next season
 
@@ -21,6 +22,7 @@ DAP = PriceTariff(
     sheets="Oklahoma sheets 33.00–33.04, 2025",
     schedules=("PL-1", "PL-TOU", "PS-LG", "PS-LG-TOU", "LPL-1", "LPL-TOU", "OCT-1"),  # 33.00
     by_period=False,
+    seasonal=False,
     summer_notice_days=0,
     return_after_months=12,  # 33.00
 )
@@ -31,6 +33,7 @@ FP = PriceTariff(
     sheets="Oklahoma sheets 34.00–34.05, 2022",
     schedules=("PL", "PL-TOU", "PS-LG", "PS-LG-TOU", "LPL", "LPL-TOU"),  # 34.00
     by_period=True,  # 34.02–34.03
+    seasonal=True,  # 34.00
     summer_notice_days=45,  # 34.00
     return_after_months=None,  # 34.00
 )

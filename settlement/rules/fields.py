@@ -1,4 +1,4 @@
-"""Strict reading of a case's values. Each refusal names the key at fault."""
+"""Strict reading of the values in a case or a rate file. Each refusal names the key at fault."""
 
 import json
 import re
@@ -52,7 +52,7 @@ class Fields:
 
     def __init__(self, value: Any, where: str, known: str) -> None:
         if not isinstance(value, Mapping):
-            raise refuse(where or "A case", "a JSON object", value)
+            raise refuse(where or "The file", "a JSON object", value)
         self.values = value
         self.prefix = f"{where}." if where else ""
         if unknown := [key for key in value if key not in {*known.split(), "about"}]:
