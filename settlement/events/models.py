@@ -1,15 +1,21 @@
+from datetime import date, datetime
 from decimal import Decimal
 
 from django.db import models
+from django.urls import reverse
 
 from enrollment.agreements.models import Agreement, ProgramYear
 from enrollment.core.access import Owned
 from enrollment.customers.models import Site, User
 from enrollment.tariff.money import ZERO
+from settlement.events.measurements import unpack
+from settlement.rules.baseline import Measurement
 from settlement.rules.calling import Call
 
 
 class Event(models.Model):
+    """One call to curtail. Its times span those of its sites, which may start later or be released sooner."""
+
     program_year = models.ForeignKey(ProgramYear, models.PROTECT, related_name="events")
     start = models.DateTimeField()
     end = models.DateTimeField()
@@ -20,12 +26,48 @@ class Event(models.Model):
     called_by = models.ForeignKey(User, models.PROTECT, related_name="+")
     called_at = models.DateTimeField()
     cancelled_at = models.DateTimeField(null=True)
+    request_key = models.UUIDField(null=True, unique=True, help_text="Makes a repeated request call one event.")
 
     class Meta:
         ordering = ["-start", "-pk"]
 
     def __str__(self) -> str:
         return f"Event {self.pk}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("events:event", args=[self.pk])
+
+
+class Revision(models.Model):
+    """One step in an event's story, as staff read it."""
+
+    event = models.ForeignKey(Event, models.PROTECT, related_name="revisions")
+    number = models.PositiveIntegerField()
+    what = models.TextField()
+    reason = models.TextField(blank=True)
+    left_out = models.JSONField(default=list, help_text="[site, why] for each chosen site that the step missed.")
+    by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    at = models.DateTimeField()
+
+    class Meta:
+        ordering = ["-number"]
+        constraints = [models.UniqueConstraint(fields=["event", "number"], name="one_step_for_a_revision")]
+
+    def __str__(self) -> str:
+        return self.what
+
+
+class SiteGroup(models.Model):
+    """Sites that staff often call together."""
+
+    name = models.CharField(max_length=80, unique=True)
+    sites = models.ManyToManyField(Site, related_name="+")
+
+    class Meta:
+        ordering = ["name"]
+
+    def __str__(self) -> str:
+        return self.name
 
 
 class Participation(models.Model):
@@ -53,7 +95,9 @@ class Participation(models.Model):
     end = models.DateTimeField(help_text="The release, if the site was released early.")
     called_end = models.DateTimeField(help_text="The end as called or extended.")
     named_days = models.JSONField(default=list, help_text="Baseline days named by staff, in ISO 8601.")
+    named_days_reason = models.TextField(blank=True)
     hold = models.CharField(max_length=10, choices=Hold, default=Hold.NONE, blank=True)
+    hold_reason = models.TextField(blank=True, help_text="Why staff waived or upheld the charge.")
 
     status = models.CharField(max_length=20, choices=Status, default=Status.WAITING)
     scl_kw = models.DecimalField(max_digits=12, decimal_places=3)
@@ -75,9 +119,32 @@ class Participation(models.Model):
     class Meta:
         ordering = ["-start", "pk"]
         constraints = [models.UniqueConstraint(fields=["event", "site"], name="a_site_is_called_once")]
+        indexes = [
+            models.Index(fields=["site", "start"], name="a_sites_events_in_order"),
+            models.Index(fields=["start"], condition=models.Q(hold="held"), name="held_buy_through"),
+        ]
 
     def __str__(self) -> str:
         return f"{self.event} at {self.site}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("events:participation", args=[self.pk])
+
+    @property
+    def measured(self) -> Measurement | None:
+        return unpack(self.measurement) if self.measurement else None
+
+    @property
+    def baseline_days_named(self) -> list[date]:
+        return [date.fromisoformat(day) for day in self.named_days]
+
+    @property
+    def released(self) -> bool:
+        return self.end < self.called_end
+
+    def is_ahead(self, now: datetime) -> bool:
+        """Coming or running."""
+        return self.counts and now < self.end
 
     @property
     def call(self) -> Call:

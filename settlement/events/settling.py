@@ -1,25 +1,26 @@
-"""From stored terms and readings to stored results."""
+"""Keeping stored results equal to a fresh calculation, a batch of sites at a time."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+import json
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
+from typing import Any
 
-from django.db import transaction
-from django.db.models import F
+from django.db import connection, transaction
+from django.db.models import F, Q
 
-from enrollment.agreements.queries import current_calendar
 from enrollment.customers.models import Site
+from enrollment.tariff.calendar import DAY, midnight
 from enrollment.tariff.money import rounded
+from settlement.events.calculation import RESULT_FIELDS, Part, Result, read_parts, work_out
+from settlement.events.measurements import pack
 from settlement.events.models import Participation
-from settlement.metering.store import loads_on
-from settlement.pricing.queries import co_subscribed_sites
-from settlement.rules.baseline import Measurement, look_back, measure
-from settlement.rules.calling import hours_before, obligated_quarters, start_date
-from settlement.rules.event import Settlement, settle
+from settlement.rules.baseline import LOOK_BACK_DAYS, Measurement
+from settlement.rules.calling import start_date
+from settlement.rules.event import Settlement
 
-Status = Participation.Status
+SITES_AT_ONCE = 500
 
 
 @dataclass(frozen=True)
@@ -34,67 +35,117 @@ class Outcome:
     settlement: Settlement | None = None
 
 
+def _batches(site_ids: Collection[int]) -> Iterator[list[int]]:
+    ordered = sorted(set(site_ids))
+    return (ordered[first : first + SITES_AT_ONCE] for first in range(0, len(ordered), SITES_AT_ONCE))
+
+
+def lock_sites(*conditions: Q, **filters: Any) -> list[int]:
+    """Whatever changes a site's events or results holds this lock, and takes it before any other."""
+    sites = Site.objects.filter(*conditions, **filters).order_by("pk").select_for_update(no_key=True)
+    return list(sites.values_list("pk", flat=True))
+
+
 def calculate(site_ids: Collection[int]) -> Iterator[Outcome]:
     """Every event of these sites, worked out afresh from terms and readings."""
-    calendar = current_calendar()
-    by_site = defaultdict(list)
-    rows = Participation.objects.filter(site__in=site_ids).select_related("event", "agreement__program_year")
-    for part in rows.prefetch_related("agreement__amendments"):
-        by_site[part.site_id].append(part)
-    for site_id, parts in by_site.items():
-        terms = {part: part.agreement.terms_on(start_date(part.call)) for part in parts}
-        called = [part for part in parts if terms[part] and part.status != Status.CANCELLED]
-        event_days = {day for part in called for day in part.call.days}
-        for part in parts:
-            call, in_force = part.call, terms[part]
-            if not (part.counts and in_force):
-                yield Outcome(part, Status.CANCELLED if part.counts else part.status, part.scl_kw, 0)
-                continue
-            counted = (other.call for other in called if other.counts and other.agreement_id == part.agreement_id)
-            obligated = obligated_quarters(call, hours_before(call, counted), in_force.hour_limit)
-            if co_subscribed_sites([site_id], start_date(call)):
-                yield Outcome(part, Status.CO_SUBSCRIBED, in_force.scl_kw, obligated)
-                continue
-            named = [date.fromisoformat(day) for day in part.named_days]
-            days = [*call.days, *(named or (day for day, day_off in look_back(call, calendar) if not day_off))]
-            measured = measure(call, loads_on([site_id], days)[site_id], event_days, calendar, named)
-            result = settle(
-                call,
-                measured,
-                scl_kw=in_force.scl_kw,
-                obligated_quarters=obligated,
-                energy_laf=part.agreement.energy_laf,
-                edition=part.agreement.edition,
-                calendar=calendar,
-            )
-            status = Status.SETTLED if result else Status.WAITING
-            yield Outcome(part, status, in_force.scl_kw, obligated, measured, result)
+    for batch in _batches(site_ids):
+        rows = Participation.objects.filter(site__in=batch)
+        parts = read_parts(rows)
+        models = rows.select_related("event", "site", "agreement__program_year").in_bulk()
+        for part, *figures in work_out(parts):
+            yield Outcome(models[part.pk], *figures)  # type: ignore[arg-type]
+
+
+def calculate_with_days(participation: Participation, days: Sequence[date]) -> Outcome:
+    """What the result would be on these baseline days, or with none on the usual ones."""
+    [part] = read_parts(Participation.objects.filter(pk=participation.pk))
+    [result] = work_out([part._replace(named_days=days)])
+    return Outcome(participation, *result[1:])
+
+
+def _columns(result: Result) -> tuple[Any, ...]:
+    """Follows RESULT_FIELDS."""
+    settled = result.settlement
+    return (
+        result.status,
+        settled and settled.performance_credit,
+        settled and settled.buy_through_charge,
+        result.scl_kw,
+        result.obligated_quarters,
+        settled and rounded(settled.reduction_kwh, places=3),
+        settled and rounded(settled.buy_through_kwh, places=3),
+        result.measurement and pack(result.measurement),
+        result.part.agreement_revision,
+    )
+
+
+def _write(rows: list[tuple[Any, ...]], *, revised: bool, cause: str, now: datetime) -> None:
+    """One statement for all the rows, each (id, *RESULT_FIELDS). Django's bulk_update takes many times as long."""
+    if not rows:
+        return
+    if connection.vendor == "postgresql":
+        source = "jsonb_array_elements(%s::jsonb) AS new (value)"
+        field = Participation._meta.get_field
+        casts = {name: f"::{field(name).db_type(connection)}" for name in ("id", *RESULT_FIELDS)}  # type: ignore[union-attr]
+    else:
+        source, casts = "json_each(%s) AS new", {}
+    key, *values = (
+        f"(new.value ->> {place}){casts.get(name, '')}" for place, name in enumerate(("id", *RESULT_FIELDS))
+    )
+    changes = [f"{name} = {value}" for name, value in zip(RESULT_FIELDS, values, strict=True)]
+    arguments = []
+    if revised:
+        changes.append("result_revision = result_revision + 1, result_at = %s, cause = %s")
+        arguments = [connection.ops.adapt_datetimefield_value(now), cause]
+    table = Participation._meta.db_table
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"UPDATE {table} SET {', '.join(changes)} FROM {source} WHERE {table}.id = {key}",
+            [*arguments, json.dumps(rows, default=str, separators=(",", ":"))],
+        )
 
 
 @transaction.atomic
-def settle_sites(site_ids: Collection[int], *, cause: str, now: datetime) -> None:
-    """Bring every stored result of these sites up to date."""
-    list(Site.objects.filter(pk__in=site_ids).order_by("pk").select_for_update(no_key=True).values_list("pk"))
-    for outcome in calculate(site_ids):
-        part, result = outcome.participation, outcome.settlement
-        before = part.status, part.performance_credit, part.buy_through_charge
-        part.status, part.scl_kw, part.obligated_quarters = outcome.status, outcome.scl_kw, outcome.obligated_quarters
-        part.reduction_kwh = rounded(result.reduction_kwh, places=3) if result else None
-        part.buy_through_kwh = rounded(result.buy_through_kwh, places=3) if result else None
-        part.performance_credit = result.performance_credit if result else None
-        part.buy_through_charge = result.buy_through_charge if result else None
-        part.agreement_revision = part.agreement.revision
-        if before != (part.status, part.performance_credit, part.buy_through_charge):
-            part.result_revision, part.result_at, part.cause = part.result_revision + 1, now, cause
-        part.save()
+def _settle(
+    site_ids: Collection[int], which: Q, keep: Callable[[Part], bool] | None = None, *, cause: str, now: datetime
+) -> None:
+    for batch in _batches(site_ids):
+        lock_sites(pk__in=batch)
+        parts = read_parts(Participation.objects.filter(which, site__in=batch))
+        revised, touched = [], []
+        for result in work_out(list(filter(keep, parts))):
+            columns, stored = _columns(result), result.part.stored
+            if columns[:3] != stored[:3]:
+                revised.append((result.part.pk, *columns))
+            elif columns != stored:
+                touched.append((result.part.pk, *columns))
+        _write(revised, revised=True, cause=cause, now=now)
+        _write(touched, revised=False, cause=cause, now=now)
+
+
+def settle_sites(site_ids: Collection[int], *, cause: str, now: datetime, since: datetime | None = None) -> None:
+    """Bring these sites' results up to date: all of them, or those of events that start at `since` or later."""
+    _settle(site_ids, Q(start__gte=since) if since else Q(), cause=cause, now=now)
 
 
 def readings_changed(days_by_site: Mapping[int, Collection[date]], *, cause: str, now: datetime) -> None:
     """Settle again whatever the readings of these days can affect."""
-    settle_sites(list(days_by_site), cause=cause, now=now)
+    spans = {site_id: (min(days), max(days)) for site_id, days in days_by_site.items() if days}
+    if not spans:
+        return
+    first, last = min(span[0] for span in spans.values()), max(span[1] for span in spans.values())
+    looks_back_to_them = Q(start__lt=midnight(last + DAY * (LOOK_BACK_DAYS + 1))) | ~Q(named_days=[])
+
+    def draws_on_them(part: Part) -> bool:
+        earliest, latest = spans[part.site_id]
+        oldest = min(part.named_days, default=start_date(part.call) - DAY * LOOK_BACK_DAYS)
+        return oldest <= latest and earliest <= max(part.call.days)
+
+    _settle(spans, Q(end__gt=midnight(first)) & looks_back_to_them, draws_on_them, cause=cause, now=now)
 
 
 def settle_stale(*, now: datetime) -> None:
     """Settle again where an agreement has changed since its results were stored."""
     stale = Participation.objects.exclude(agreement_revision=F("agreement__revision"))
-    settle_sites(set(stale.values_list("site", flat=True)), cause="The agreement's terms changed", now=now)
+    for batch in _batches(stale.order_by().values_list("site", flat=True).distinct()):
+        settle_sites(batch, cause="The agreement's terms changed", now=now)

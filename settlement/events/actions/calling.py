@@ -1,16 +1,28 @@
 from collections.abc import Collection
 from datetime import datetime
+from uuid import UUID
 
 from django.db import transaction
 
 from enrollment.agreements.models import ProgramYear
-from enrollment.agreements.queries import executed_agreements
+from enrollment.core import formats
 from enrollment.customers.models import User
-from enrollment.tariff.refusal import require
+from settlement.events.actions.revising import lock_year, publish, reopen, sites_counted
 from settlement.events.models import Event, Participation
-from settlement.events.settling import settle_sites
-from settlement.notices.outbox import Change, announce
-from settlement.rules.calling import Call, call_obstacles
+from settlement.events.planning import Plan, plan_call
+from settlement.notices.outbox import Change
+from settlement.rules.calling import Call
+
+
+def _enlist(event: Event, plan: Plan, call: Call, *, by: User, now: datetime) -> Event:
+    times = {"start": call.start, "end": call.end, "called_end": call.end}
+    parts = (
+        Participation(event=event, agreement=each.agreement, site=each.site, scl_kw=each.scl_kw, **times)
+        for each in plan.included
+    )
+    Participation.objects.bulk_create(parts, batch_size=1000)
+    what = f"{sites_counted(len(plan.included))} called for {formats.period(call.start, call.end)}"
+    return publish(event, {Change.CALLED: plan.site_ids}, what, left_out=plan.left_out, by=by, now=now)
 
 
 @transaction.atomic
@@ -20,11 +32,21 @@ def call_event(
     *,
     site_ids: Collection[int] | None = None,
     demonstration: bool = False,
+    fingerprint: str | None = None,
+    request_key: UUID | None = None,
     by: User,
     now: datetime,
 ) -> Event:
-    """Call these sites, or all that can be called."""
-    require(call_obstacles(call, year.edition, year.year, year.minimum_per_kwh))
+    """Call those of these sites, or of all, that can be called.
+
+    `fingerprint` is that of the plan which the operator saw. A repeated `request_key` gives the first one's event.
+    """
+    lock_year(year)
+    if request_key and (earlier := Event.objects.filter(request_key=request_key).first()):
+        return earlier
+    year = ProgramYear.objects.get(pk=year.pk)
+    plan = plan_call(year, call, site_ids=site_ids, demonstration=demonstration, now=now)
+    plan.confirm(fingerprint)
     event = Event.objects.create(
         program_year=year,
         start=call.start,
@@ -32,23 +54,28 @@ def call_event(
         price_per_kwh=call.price_per_kwh,
         by_quarter=call.by_quarter,
         demonstration=demonstration,
+        request_key=request_key,
         called_by=by,
         called_at=now,
     )
-    agreements = executed_agreements().filter(program_year=year)
-    parts = Participation.objects.bulk_create(
-        Participation(
-            event=event,
-            agreement=each,
-            site=each.site,
-            start=call.start,
-            end=call.end,
-            called_end=call.end,
-            scl_kw=each.scl_kw,
-        )
-        for each in agreements
-        if site_ids is None or each.site_id in site_ids
-    )
-    settle_sites([part.site_id for part in parts], cause="The event was called", now=now)
-    announce(event, parts, Change.CALLED, now=now)
-    return event
+    return _enlist(event, plan, call, by=by, now=now)
+
+
+@transaction.atomic
+def add_sites(
+    event: Event,
+    start: datetime,
+    end: datetime,
+    *,
+    site_ids: Collection[int] | None = None,
+    fingerprint: str | None = None,
+    revision: int | None = None,
+    by: User,
+    now: datetime,
+) -> Event:
+    """Call more sites, or all the rest, at the event's price: Direct Load Control goes first (sheet 51.33)."""
+    event = reopen(event, revision)
+    call = Call(start, end, event.price_per_kwh, event.by_quarter)
+    plan = plan_call(event.program_year, call, site_ids=site_ids, joining=event, now=now)
+    plan.confirm(fingerprint)
+    return _enlist(event, plan, call, by=by, now=now)

@@ -3,15 +3,56 @@
 from collections.abc import Collection
 from datetime import datetime
 
+from django.db import transaction
 from django.db.models import F
 
+from enrollment.core import formats
+from enrollment.customers.audit import record
+from enrollment.customers.models import User
+from enrollment.tariff.refusal import Refused
+from settlement.events.actions.revising import require_reason
 from settlement.events.models import Participation
+from settlement.events.settling import lock_sites
+
+Hold = Participation.Hold
+NO_NOTICE = "No notice left by the site's deadline"
 
 
+@transaction.atomic
 def hold_buy_through(participation_ids: Collection[int], *, now: datetime) -> None:
-    Participation.objects.filter(pk__in=participation_ids, hold=Participation.Hold.NONE).update(
-        hold=Participation.Hold.HELD,
-        result_revision=F("result_revision") + 1,
-        result_at=now,
-        cause="No notice left by the site's deadline",
+    """A charge that staff have already waived or upheld stays as they decided."""
+    rows = Participation.objects.filter(pk__in=participation_ids, hold=Hold.NONE)
+    lock_sites(pk__in=rows.values("site"))
+    for part in rows.select_related("site"):
+        what = f"Buy-through held for the event of {formats.day(part.start)}"
+        record(what, site=part.site, by=None, now=now, reason=NO_NOTICE)
+    rows.update(hold=Hold.HELD, result_revision=F("result_revision") + 1, result_at=now, cause=NO_NOTICE)
+
+
+@transaction.atomic
+def resolve_hold(
+    participation: Participation, *, waive: bool, reason: str, seen: str = Hold.HELD, by: User, now: datetime
+) -> Participation:
+    """Waive or uphold the charge. To reverse a decision, give it as `seen`."""
+    reason = require_reason(reason)
+    lock_sites(pk=participation.site_id)
+    part = Participation.objects.get(pk=participation.pk)
+    decision = Hold.WAIVED if waive else Hold.UPHELD
+    if part.hold == Hold.NONE:
+        raise Refused("This site's buy-through is not on hold.")
+    if part.hold != seen or part.hold == decision:
+        raise Refused(f"This buy-through is already {part.hold}.")
+    record(
+        f"Buy-through {decision} for the event of {formats.day(part.start)}",
+        site=part.site,
+        by=by,
+        now=now,
+        before={"Buy-through": part.get_hold_display()},
+        after={"Buy-through": decision.label},
+        reason=reason,
     )
+    part.hold, part.hold_reason = decision, reason
+    part.result_revision, part.result_at = part.result_revision + 1, now
+    part.cause = f"The buy-through was {decision}: {reason}"
+    part.save()
+    return part

@@ -1,0 +1,67 @@
+"""Baseline days named by staff for one site and event (sheets 51.34 and 75.4)."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+
+from django.db import transaction
+
+from enrollment.core import formats
+from enrollment.customers.audit import record
+from enrollment.customers.models import User
+from enrollment.tariff.calendar import DAY
+from enrollment.tariff.refusal import Refused, require
+from settlement.events.actions.revising import require_reason
+from settlement.events.models import Participation
+from settlement.events.settling import Outcome, calculate_with_days, lock_sites, settle_sites
+from settlement.rules.baseline import named_day_obstacles
+from settlement.rules.calling import start_date
+
+FARTHEST_BACK = DAY * 366
+
+
+def effect_of_days(participation: Participation, days: Sequence[date], *, now: datetime) -> Outcome:
+    """The result on these days, or with none on the usual ones. Refuses days that cannot be named."""
+    first = start_date(participation.call)
+    if days:
+        require(named_day_obstacles(days), field="days")
+    # Reading: named days come from the year before the event.
+    if not all(first - FARTHEST_BACK <= day < first for day in days):
+        raise Refused(f"Name days in the year before the event's own, {formats.day(first)}.", field="days")
+    outcome = calculate_with_days(participation, days)
+    if outcome.measurement is None:
+        raise Refused("This event has no baseline: it was cancelled or voided, or is settled on a DAP or FP bill.")
+    if days and participation.end <= now:
+        gaps = outcome.measurement.passed_over
+        require((f"{formats.day(day)} lacks readings for the event's hours." for day, _ in gaps), field="days")
+    return outcome
+
+
+def _listed(days: Sequence[date]) -> str:
+    return "; ".join(map(formats.day, days)) or "The usual days"
+
+
+@transaction.atomic
+def name_baseline_days(
+    participation: Participation, days: Sequence[date], *, reason: str, by: User, now: datetime
+) -> Participation:
+    """Settle on these five days. With none, go back to the usual ones."""
+    reason, days = require_reason(reason), sorted(days)
+    lock_sites(pk=participation.site_id)
+    part = Participation.objects.get(pk=participation.pk)
+    effect_of_days(part, days, now=now)
+    if days == part.baseline_days_named:
+        raise Refused("The baseline already uses those days.", field="days")
+    record(
+        f"Baseline days changed for the event of {formats.day(part.start)}",
+        site=part.site,
+        by=by,
+        now=now,
+        before={"Baseline days": _listed(part.baseline_days_named)},
+        after={"Baseline days": _listed(days)},
+        reason=reason,
+    )
+    part.named_days, part.named_days_reason = [day.isoformat() for day in days], reason if days else ""
+    part.save(update_fields=["named_days", "named_days_reason"])
+    settle_sites([part.site_id], since=part.start, cause=f"Staff changed the baseline days: {reason}", now=now)
+    part.refresh_from_db()
+    return part

@@ -1,0 +1,87 @@
+"""What every step in an event's life shares: the locks before it, and the results, notices and log after it."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+
+from django.db.models import Max, Min
+
+from enrollment.agreements.actions.years import set_demonstration_date
+from enrollment.agreements.models import Agreement, ProgramYear
+from enrollment.customers.audit import record
+from enrollment.customers.models import Site, User
+from enrollment.tariff.calendar import local_date
+from enrollment.tariff.refusal import Refused
+from settlement.events.models import Event, Participation, Revision
+from settlement.events.settling import lock_sites, settle_sites
+from settlement.notices.outbox import Change, announce
+
+CAUSES = {
+    Change.CALLED: "An event was called",
+    Change.EXTENDED: "An event was extended",
+    Change.RELEASED: "An event was released early",
+    Change.CANCELLED: "An event was cancelled",
+    Change.VOIDED: "An event was voided after a system emergency",
+}
+
+
+def sites_counted(count: int) -> str:
+    return f"{count:,} site{'' if count == 1 else 's'}"
+
+
+def require_reason(reason: str) -> str:
+    if not reason.strip():
+        raise Refused("Give a reason.", field="reason")
+    return reason.strip()
+
+
+def lock_year(year: ProgramYear) -> None:
+    """Operators take turns: each sees the other's event before the 24-hour rule is checked."""
+    lock_sites(pk__in=Agreement.objects.filter(program_year=year).values("site"))
+
+
+def reopen(event: Event, revision: int | None) -> Event:
+    """The event as it stands now, locked. `revision` is the one that the operator was looking at."""
+    lock_year(event.program_year)
+    event = Event.objects.get(pk=event.pk)
+    if revision not in (None, event.revision):
+        latest = event.revisions.first()
+        raise Refused(f"This event changed after you opened the page{f': {latest}' if latest else ''}. Check it again.")
+    if event.cancelled_at:
+        raise Refused("This event was cancelled.")
+    event.revision += 1
+    return event
+
+
+def publish(
+    event: Event,
+    changed: Mapping[Change, Sequence[int]],
+    what: str,
+    *,
+    reason: str = "",
+    left_out: Sequence[tuple[Site, str]] = (),
+    by: User,
+    now: datetime,
+) -> Event:
+    """Settle, announce and log a revision whose participations are already written. `changed` holds site ids."""
+    since = event.start
+    span = event.participations.exclude(status=Participation.Status.CANCELLED).aggregate(Min("start"), Max("end"))
+    if span["start__min"]:
+        event.start, event.end = span["start__min"], span["end__max"]
+    else:
+        event.cancelled_at = now
+    event.save()
+    if event.demonstration:
+        # Reading: of several demonstrations, the first that is not cancelled is the year's.
+        held = event.program_year.events.filter(demonstration=True, cancelled_at=None).order_by("start").first()
+        set_demonstration_date(event.program_year, local_date(held.start) if held else None)
+    for change, site_ids in changed.items():
+        if site_ids:
+            settle_sites(site_ids, since=since, cause=CAUSES[change], now=now)
+            parts = event.participations.filter(site__in=site_ids).select_related("site", "agreement__program_year")
+            announce(event, list(parts), change, now=now)
+    missed = [[site.name, why] for site, why in left_out]
+    Revision.objects.create(
+        event=event, number=event.revision, what=what, reason=reason, left_out=missed, by=by, at=now
+    )
+    record(f"{event}: {what}", by=by, now=now, reason=reason)
+    return event

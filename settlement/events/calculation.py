@@ -1,0 +1,185 @@
+"""From stored terms and readings to results, for a batch of sites. Nothing here writes.
+
+Rows are read as tuples: building a model for each would cost more than settling it.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from functools import lru_cache
+from itertools import islice
+from typing import Any, NamedTuple
+
+from django.db.models import Q, QuerySet
+
+from enrollment.agreements.models import Agreement
+from enrollment.agreements.queries import current_calendar, executed_agreements
+from enrollment.tariff.calendar import Calendar
+from enrollment.tariff.editions import EDITIONS
+from enrollment.tariff.money import ZERO
+from settlement.events.models import Participation
+from settlement.metering.store import loads_on
+from settlement.pricing.queries import co_subscribed_sites
+from settlement.rules.baseline import BASELINE_DAYS, INCOMPLETE_DAY, Measurement, look_back, measure
+from settlement.rules.calling import Call, hours_before, obligated_quarters, start_date
+from settlement.rules.event import Settlement, settle
+
+Status = Participation.Status
+STRUCK_OUT = (Status.CANCELLED.value, Status.VOID.value)
+
+# A result's columns, in the order in which they are compared and written.
+RESULT_FIELDS = (
+    "status",
+    "performance_credit",
+    "buy_through_charge",
+    "scl_kw",
+    "obligated_quarters",
+    "reduction_kwh",
+    "buy_through_kwh",
+    "measurement",
+    "agreement_revision",
+)
+TERMS_FIELDS = ("scl_kw", "hour_limit", "energy_laf", "revision", "program_year__edition_code")
+
+
+class Part(NamedTuple):
+    """A participation with its agreement as signed. `stored` follows RESULT_FIELDS."""
+
+    pk: int
+    site_id: int
+    agreement_id: int
+    call: Call
+    named_days: Sequence[date]
+    scl_kw: Decimal
+    hour_limit: int
+    energy_laf: Decimal
+    agreement_revision: int
+    edition_code: str
+    stored: tuple[Any, ...]
+
+
+class Result(NamedTuple):
+    part: Part
+    status: str
+    scl_kw: Decimal
+    obligated_quarters: int
+    measurement: Measurement | None = None
+    settlement: Settlement | None = None
+
+
+class _Pending(NamedTuple):
+    part: Part
+    scl_kw: Decimal
+    obligated_quarters: int
+    event_days: frozenset[date]
+
+
+# Each of a site's events as (start, end, whether its hours count toward the agreement in hand).
+History = tuple[tuple[datetime, datetime, bool], ...]
+
+shared_call = lru_cache(maxsize=1024)(Call)  # Sites share one Call, and with it the quarter hours that it caches.
+
+
+def read_parts(rows: QuerySet[Participation]) -> list[Part]:
+    own = ("pk", "site", "agreement", "start", "end", "event__price_per_kwh", "event__by_quarter", "named_days")
+    terms = (f"agreement__{name}" for name in TERMS_FIELDS)
+    return [
+        Part(*row[:3], shared_call(*row[3:7]), [date.fromisoformat(day) for day in row[7]], *row[8:13], row[13:])  # type: ignore[call-arg]
+        for row in rows.order_by().values_list(*own, *terms, *RESULT_FIELDS)
+    ]
+
+
+def _amended(site_ids: Collection[int]) -> dict[int, Agreement]:
+    """The few agreements whose terms are no longer as signed."""
+    changed = Q(amendments__isnull=False) | Q(ends__isnull=False)
+    return {agreement.pk: agreement for agreement in executed_agreements().filter(changed, site__in=site_ids)}
+
+
+def _events_by_site(site_ids: Collection[int], until: datetime, amended: dict[int, Agreement]) -> dict[int, list[Any]]:
+    called = Participation.objects.filter(site__in=site_ids, start__lt=until).exclude(status=Status.CANCELLED)
+    found = defaultdict(list)
+    void = Status.VOID.value
+    for site_id, agreement_id, start, end, status in called.order_by().values_list(
+        "site", "agreement", "start", "end", "status"
+    ):
+        if agreement_id not in amended or amended[agreement_id].terms_on(start_date(shared_call(start, end, ZERO))):
+            found[site_id].append((start, end, None if status == void else agreement_id))
+    return found
+
+
+@lru_cache(maxsize=1024)
+def _standing(call: Call, history: History, hour_limit: int) -> tuple[int, frozenset[date]]:
+    """The obligated quarter hours, and the event days. Reading: a voided event's day is still an event day."""
+    others = [(shared_call(start, end, ZERO), counted) for start, end, counted in history]
+    used = hours_before(call, (other for other, counted in others if counted))
+    return obligated_quarters(call, used, hour_limit), frozenset(day for other, _ in others for day in other.days)
+
+
+@lru_cache(maxsize=1024)
+def _candidates(call: Call, event_days: frozenset[date], calendar: Calendar, most: int | None) -> tuple[date, ...]:
+    usable = (day for day, day_off in look_back(call, calendar) if not day_off and day not in event_days)
+    return tuple(islice(usable, most))
+
+
+def _measure(
+    call: Call, batch: list[_Pending], calendar: Calendar, most: int | None = BASELINE_DAYS
+) -> Iterator[tuple[_Pending, Measurement]]:
+    """Reads the five likely days first, and the whole look-back only for sites with a gap in those."""
+    days = set(call.days)
+    for each in batch:
+        days.update(each.part.named_days or _candidates(call, each.event_days, calendar, most))
+    loads = loads_on([each.part.site_id for each in batch], days)
+    with_gaps = []
+    for each in batch:
+        measured = measure(call, loads[each.part.site_id], each.event_days, calendar, each.part.named_days)
+        if most and any(why == INCOMPLETE_DAY for _, why in measured.passed_over):
+            with_gaps.append(each)
+        else:
+            yield each, measured
+    del loads
+    if with_gaps:
+        yield from _measure(call, with_gaps, calendar, None)
+
+
+def _settle(call: Call, batch: list[_Pending], calendar: Calendar) -> Iterator[Result]:
+    elsewhere = co_subscribed_sites([each.part.site_id for each in batch], start_date(call))
+    for part, scl_kw, obligated, _ in batch:
+        if part.site_id in elsewhere:
+            yield Result(part, Status.CO_SUBSCRIBED.value, scl_kw, obligated)
+    here = [each for each in batch if each.part.site_id not in elsewhere]
+    settled, waiting = Status.SETTLED.value, Status.WAITING.value
+    for (part, scl_kw, obligated, _), measured in _measure(call, here, calendar):
+        settlement = settle(
+            call,
+            measured,
+            scl_kw=scl_kw,
+            obligated_quarters=obligated,
+            energy_laf=part.energy_laf,
+            edition=EDITIONS[part.edition_code],
+            calendar=calendar,
+        )
+        yield Result(part, settled if settlement else waiting, scl_kw, obligated, measured, settlement)
+
+
+def work_out(parts: Sequence[Part]) -> Iterator[Result]:
+    """The queries grow with the number of events among the parts, and not with the number of sites."""
+    if not parts:
+        return
+    # Read after the parts, so that a change made meanwhile leaves their agreement revision stale, not their terms.
+    calendar = current_calendar()
+    site_ids = {part.site_id for part in parts}
+    amended = _amended(site_ids)
+    events = _events_by_site(site_ids, max(part.call.start for part in parts), amended)
+    batches = defaultdict(list)
+    for part in parts:
+        status, stored_scl_kw = part.stored[0], part.stored[3]
+        agreement = amended.get(part.agreement_id)
+        terms = agreement.terms_on(start_date(part.call)) if agreement else part
+        if status in STRUCK_OUT or terms is None:
+            yield Result(part, status if status in STRUCK_OUT else Status.CANCELLED.value, stored_scl_kw, 0)
+            continue
+        history = tuple([(start, end, of == part.agreement_id) for start, end, of in events[part.site_id]])
+        batches[part.call].append(_Pending(part, terms.scl_kw, *_standing(part.call, history, terms.hour_limit)))
+    for call, batch in batches.items():
+        yield from _settle(call, batch, calendar)

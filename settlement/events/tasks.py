@@ -1,0 +1,8 @@
+from enrollment.core import clock
+from enrollment.core.background import sweep
+from settlement.events.settling import settle_stale
+
+
+@sweep(seconds=60)
+def settle_changed_agreements() -> None:
+    settle_stale(now=clock.now())
