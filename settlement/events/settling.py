@@ -83,15 +83,14 @@ def _write(rows: list[tuple[Any, ...]], *, revised: bool, cause: str, now: datet
     """One statement for all the rows, each (id, *RESULT_FIELDS). Django's bulk_update takes many times as long."""
     if not rows:
         return
+    names = ("id", *RESULT_FIELDS)
     if connection.vendor == "postgresql":
         source = "jsonb_array_elements(%s::jsonb) AS new (value)"
-        field = Participation._meta.get_field
-        casts = {name: f"::{field(name).db_type(connection)}" for name in ("id", *RESULT_FIELDS)}  # type: ignore[union-attr]
+        types = {field.name: field.cast_db_type(connection) for field in Participation._meta.fields}
+        key, *values = (f"(new.value ->> {place})::{types[name]}" for place, name in enumerate(names))
     else:
-        source, casts = "json_each(%s) AS new", {}
-    key, *values = (
-        f"(new.value ->> {place}){casts.get(name, '')}" for place, name in enumerate(("id", *RESULT_FIELDS))
-    )
+        source = "json_each(%s) AS new"
+        key, *values = (f"json_extract(new.value, '$[{place}]')" for place in range(len(names)))
     changes = [f"{name} = {value}" for name, value in zip(RESULT_FIELDS, values, strict=True)]
     arguments = []
     if revised:

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 
-from django.db.models import Max, Min
+from django.db.models import Max, Min, Q
+from django.db.models.functions import Coalesce
 
 from enrollment.agreements.actions.years import set_demonstration_date
 from enrollment.agreements.models import Agreement, ProgramYear
@@ -64,9 +65,11 @@ def publish(
 ) -> Event:
     """Settle, announce and log a revision whose participations are already written. `changed` holds site ids."""
     since = event.start
-    span = event.participations.exclude(status=Participation.Status.CANCELLED).aggregate(Min("start"), Max("end"))
-    if span["start__min"]:
-        event.start, event.end = span["start__min"], span["end__max"]
+    span = event.participations.exclude(status=Participation.Status.CANCELLED).aggregate(
+        first=Min("start"), last=Coalesce(Max("end", filter=~Q(status=Participation.Status.VOID)), Max("end"))
+    )
+    if span["first"]:
+        event.start, event.end = span["first"], span["last"]
     else:
         event.cancelled_at = now
     event.save()
