@@ -1,15 +1,22 @@
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
+from fractions import Fraction
 
 from django.db import models
 from django.db.models import Q
+from django.urls import reverse
 
 from enrollment.core.access import Owned
 from enrollment.customers.models import Site, User
-from enrollment.tariff.editions import EDITIONS, STATES, Edition, Prices, Standing
+from enrollment.tariff.calendar import DAY, contract_start
+from enrollment.tariff.editions import EDITIONS, SERVICE_LEVELS, STATES, Edition, Prices, Standing
+from enrollment.tariff.eligibility import TRUSTED_COMPLETENESS
 from enrollment.tariff.subscription import SeasonCredit, season_credit
 from enrollment.tariff.terms import Terms, Timeline, terms_on
+
+# Sheet 51.37. Reading: a charge is overdue from the 30th day after its date.
+TIME_TO_PAY = timedelta(days=30)
 
 
 class ProgramYear(models.Model):
@@ -22,6 +29,10 @@ class ProgramYear(models.Model):
     minimum_per_kwh = models.DecimalField(max_digits=9, decimal_places=5)
     loss_factors = models.JSONField(help_text="Service level → [demand LAF, energy LAF], as strings.")
     demonstrated_on = models.DateField(null=True, blank=True)
+    most_customers = models.PositiveIntegerField(null=True, blank=True)
+    most_kw = models.DecimalField(max_digits=12, decimal_places=3, null=True, blank=True)
+    extended_until = models.DateField(null=True, blank=True, help_text="The last day of an extended window.")
+    reminded_on = models.DateField(null=True, blank=True)
 
     class Meta:
         ordering = ["-year", "-state"]
@@ -29,6 +40,17 @@ class ProgramYear(models.Model):
 
     def __str__(self) -> str:
         return f"{STATES[self.state]} {self.year}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("agreements:year", args=[self.pk])
+
+    @property
+    def last_day_to_apply(self) -> date:
+        return self.extended_until or contract_start(self.year) - DAY
+
+    @property
+    def sheet(self) -> dict[int, Prices]:
+        return {level: self.prices(level) for level in SERVICE_LEVELS}
 
     @property
     def edition(self) -> Edition:
@@ -66,6 +88,8 @@ class Peak(models.Model):
     quarters_due = models.PositiveIntegerField(default=0)
     confirmed = models.BooleanField(default=False)
     estimated_kw = models.DecimalField(max_digits=15, decimal_places=6, null=True)
+    asked_at = models.DateTimeField(null=True, help_text="When the customer asked staff to look, until they have.")
+    stale = models.BooleanField(default=False, help_text="A holiday has moved since it was measured.")
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["site", "year", "edition_code"], name="one_peak_a_year")]
@@ -76,6 +100,18 @@ class Peak(models.Model):
     @property
     def kw(self) -> Decimal | None:
         return self.measured_kw if self.estimated_kw is None else self.estimated_kw
+
+    @property
+    def completeness(self) -> Fraction:
+        return Fraction(self.quarters_read, self.quarters_due or 1)
+
+    @property
+    def well_measured(self) -> bool:
+        return self.measured_kw is not None and self.completeness >= TRUSTED_COMPLETENESS
+
+    @property
+    def needs_confirming(self) -> bool:
+        return self.measured_kw is not None and self.estimated_kw is None and not (self.well_measured or self.confirmed)
 
 
 class SclCap(models.Model):
@@ -98,12 +134,27 @@ class SclCap(models.Model):
         return f"{self.site} {self.year}: {self.kw} kW"
 
 
+class Ruling(models.Model):
+    """What staff have decided about one site's enrollment in one contract year."""
+
+    site = models.ForeignKey(Site, models.CASCADE, related_name="rulings")
+    year = models.PositiveSmallIntegerField()
+    late_until = models.DateField(null=True, help_text="The last day on which the site may enroll late.")
+    refusal = models.TextField(blank=True, help_text="Why the site may not enroll, if it may not.")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["site", "year"], name="one_ruling_a_year")]
+
+    def __str__(self) -> str:
+        return f"{self.site} {self.year}"
+
+
 class Agreement(models.Model):
     """An application, which becomes the agreement when staff accept it. Prices and the peak are frozen in it."""
 
     class Status(models.TextChoices):
         DRAFT = "draft"
-        SUBMITTED = "submitted"
+        SUBMITTED = "submitted", "Waiting for a decision"
         ACCEPTED = "accepted"
         DECLINED = "declined"
         WITHDRAWN = "withdrawn"
@@ -124,7 +175,14 @@ class Agreement(models.Model):
     ends = models.DateField(null=True, help_text="The first day out of the program, if the site was removed.")
     signed_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     signed_at = models.DateTimeField(null=True)
+    signer = models.CharField(max_length=120, blank=True, help_text="The name as it was signed.")
+    late = models.BooleanField(default=False, help_text="Signed after March 31.")
+    unsigned_change = models.JSONField(null=True, help_text="New choices for a signed application, until signed too.")
+    sent_back = models.BooleanField(default=False, help_text="Staff have asked for it to be signed again.")
+    decided_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     decided_at = models.DateTimeField(null=True)
+    staff_reason = models.TextField(blank=True, help_text="Why it was sent back, declined or ended.")
+    waiver = models.TextField(blank=True, help_text="Why compulsory Direct Load Control was waived, if it was.")
     revision = models.PositiveIntegerField(default=0, help_text="Raised by any change that can alter a result.")
 
     company_path = "site__company"
@@ -141,6 +199,13 @@ class Agreement(models.Model):
 
     def __str__(self) -> str:
         return self.reference
+
+    def get_absolute_url(self) -> str:
+        return reverse("agreements:agreement", args=[self.pk])
+
+    @property
+    def last_day(self) -> date:
+        return (self.ends or contract_start(self.program_year.year + 1)) - DAY
 
     @property
     def reference(self) -> str:
@@ -180,6 +245,12 @@ class Agreement(models.Model):
     def terms_on(self, day: date) -> Terms | None:
         return terms_on(self.timeline, day)
 
+    def terms_from(self, day: date) -> list[Terms]:
+        """Each set of terms that holds on this day or later."""
+        timeline = self.timeline
+        held = (terms_on(timeline, start) for start in sorted({max(start, day) for start, _ in timeline}))
+        return [terms for terms in held if terms]
+
     def season_credit(self) -> SeasonCredit:
         year = self.program_year
         return season_credit(self.edition, self.prices, year.year, self.timeline, year.demonstrated_on)
@@ -201,6 +272,76 @@ class Amendment(models.Model):
         return f"{self.agreement} from {self.starts}"
 
 
+class ExecutedCopy(models.Model):
+    """The PDF made when staff accepted an agreement. It is never made again."""
+
+    agreement = models.OneToOneField(Agreement, models.PROTECT, primary_key=True, related_name="executed_copy")
+    pdf = models.BinaryField()
+
+    def __str__(self) -> str:
+        return str(self.agreement)
+
+
+class ControlRequest(models.Model):
+    """A written application for Direct Load Control (sheet 51.33)."""
+
+    class Status(models.TextChoices):
+        WAITING = "waiting", "Waiting for a decision"
+        QUESTIONED = "questioned", "More information needed"
+        APPROVED = "approved"
+        DECLINED = "declined"
+        WITHDRAWN = "withdrawn"
+
+    class Payment(models.TextChoices):
+        UP_FRONT = "up_front", "Up front"
+        MONTHLY = "monthly", "Over 12 months"
+
+    OPEN = (Status.WAITING, Status.QUESTIONED)
+
+    agreement = models.ForeignKey(Agreement, models.PROTECT, related_name="control_requests")
+    status = models.CharField(max_length=10, choices=Status, default=Status.WAITING)
+    method = models.TextField()
+    payment = models.CharField(max_length=10, choices=Payment)
+    applied_at = models.DateTimeField()
+
+    company_path = "agreement__site__company"
+    objects = Owned.as_manager()
+
+    class Meta:
+        ordering = ["applied_at", "pk"]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["agreement"], condition=Q(status__in=["waiting", "questioned"]), name="one_open_control_request"
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"Direct Load Control for {self.agreement}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("agreements:control_request", args=[self.pk])
+
+    @property
+    def is_open(self) -> bool:
+        return self.status in self.OPEN
+
+
+class ControlMessage(models.Model):
+    """A question, an answer or a decision on an application for Direct Load Control."""
+
+    request = models.ForeignKey(ControlRequest, models.PROTECT, related_name="messages")
+    by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    at = models.DateTimeField()
+    what = models.CharField(max_length=60)
+    text = models.TextField(blank=True)
+
+    class Meta:
+        ordering = ["at", "pk"]
+
+    def __str__(self) -> str:
+        return self.what
+
+
 class EquipmentCharge(models.Model):
     """One payment for Direct Load Control equipment or its upkeep (sheet 51.37)."""
 
@@ -218,3 +359,6 @@ class EquipmentCharge(models.Model):
 
     def __str__(self) -> str:
         return self.description
+
+    def is_overdue(self, today: date) -> bool:
+        return self.paid_on is None and self.charged_on + TIME_TO_PAY <= today
