@@ -1,11 +1,15 @@
 from celery import current_app
 from django.apps import AppConfig
+from django.core import checks
+
+from portal.checks import check_settings
 
 
 class PortalConfig(AppConfig):
     name = "portal"
 
     def ready(self) -> None:
+        checks.register(check_settings)
         # Web processes and commands hand tasks to the same broker that the workers read.
         current_app.config_from_object("django.conf:settings", namespace="CELERY")
         current_app.set_default()

@@ -6,10 +6,12 @@ import django
 from celery import Celery
 
 from enrollment.core.background import all_sweeps
+from portal.checks import refuse_unfit_start
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
 os.environ.setdefault("LRPORTAL_MODE", "production")
 django.setup()
+refuse_unfit_start()
 
 app = Celery("portal")
 app.config_from_object("django.conf:settings", namespace="CELERY")

@@ -51,6 +51,8 @@ def menu(request: HttpRequest) -> dict[str, list[Entry]]:
 def layout(request: HttpRequest) -> dict[str, Any]:
     return {
         "menu": cache(lambda: menu(request)),
-        "utility": {"name": settings.UTILITY_NAME, "email": settings.UTILITY_EMAIL, "phone": settings.UTILITY_PHONE},
+        "utility": {
+            key.lower(): getattr(settings, f"UTILITY_{key}") for key in ("NAME", "EMAIL", "PHONE", "LOGO", "COLOR")
+        },
         "demo_now": clock.now if settings.DEMO else None,
     }

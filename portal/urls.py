@@ -1,12 +1,16 @@
 from django.conf import settings
 from django.urls import URLPattern, URLResolver, include, path
 
-from portal import assets, views
+from portal import assets, health, views
 
 urlpatterns: list[URLPattern | URLResolver] = [
     path("", views.home, name="home"),
     path("sites/<int:site_id>/", views.site, name="site"),
     path(f"assets/plotly-{assets.PLOTLY_VERSION}.min.js", assets.plotly, name="plotly"),
+    path("assets/brand.css", assets.brand_colors, name="brand_colors"),
+    path("assets/logo", assets.logo, name="logo"),
+    path("healthz", health.alive, name="healthz"),
+    path("readyz", health.ready, name="readyz"),
     path("accounts/", include("allauth.urls")),
     path("", include("enrollment.customers.urls")),
     path("", include("enrollment.agreements.urls")),

@@ -8,18 +8,18 @@ from django.conf import settings
 from django.utils import timezone
 
 
-def _offset_file() -> Path:
+def offset_file() -> Path:
     return settings.DATA_DIR / "demo-clock"
 
 
 def now() -> datetime:
-    if settings.DEMO and _offset_file().exists():
-        return timezone.now() + timedelta(seconds=float(_offset_file().read_text()))
+    if settings.DEMO and offset_file().exists():
+        return timezone.now() + timedelta(seconds=float(offset_file().read_text()))
     return timezone.now()
 
 
 def move_demo_clock(to: datetime) -> None:
     """The demo's clock runs on from this moment. No other mode reads the offset."""
-    draft = _offset_file().with_suffix(f".{uuid4().hex}")
+    draft = offset_file().with_suffix(f".{uuid4().hex}")
     draft.write_text(str((to - timezone.now()).total_seconds()))
-    draft.replace(_offset_file())
+    draft.replace(offset_file())

@@ -61,7 +61,8 @@ class Column:
     def shown(self, row: Any) -> str:
         value = self.raw(row)
         text = "—" if value in (None, "") else WRITERS[self.kind](value)
-        return format_html('<a href="{}">{}</a>', self.link(row), text) if self.link else text
+        url = self.link and self.link(row)
+        return format_html('<a href="{}">{}</a>', url, text) if url else text
 
 
 def table(columns: Sequence[Column], rows: Iterable[Any]) -> dict[str, Any]:

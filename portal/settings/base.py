@@ -8,6 +8,8 @@ from portal.settings.environment import DATA_DIR, DEMO, PRODUCTION, env
 UTILITY_NAME = env.str("LRPORTAL_UTILITY_NAME", "Demo Electric" if DEMO else "Your utility")
 UTILITY_EMAIL = env.str("LRPORTAL_UTILITY_EMAIL", "program@example.com")
 UTILITY_PHONE = env.str("LRPORTAL_UTILITY_PHONE", "")
+UTILITY_LOGO = env.str("LRPORTAL_UTILITY_LOGO", "")
+UTILITY_COLOR = env.str("LRPORTAL_UTILITY_COLOR", "")
 PUBLIC_URL = env.str("LRPORTAL_PUBLIC_URL", "http://127.0.0.1:8000").rstrip("/")
 
 INSTALLED_APPS = [
@@ -43,6 +45,7 @@ INSTALLED_APPS = [
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
+    "portal.logs.log_requests",
     "csp.middleware.CSPMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",

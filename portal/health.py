@@ -1,0 +1,40 @@
+"""Probes for a load balancer and a monitor."""
+
+from django.conf import settings
+from django.db import DatabaseError
+from django.http import HttpRequest, JsonResponse
+from redis import Redis, RedisError
+
+from enrollment.agreements.models import ProgramYear
+from enrollment.core.access import Who, allow
+
+
+def _database_answers() -> bool:
+    try:
+        ProgramYear.objects.exists()
+    except DatabaseError:
+        return False
+    return True
+
+
+def _redis_answers() -> bool:
+    try:
+        with Redis.from_url(settings.REDIS_URL, socket_connect_timeout=1, socket_timeout=1) as client:
+            return bool(client.ping())
+    except RedisError:
+        return False
+
+
+@allow(Who.ANYONE)
+def alive(request: HttpRequest) -> JsonResponse:
+    return JsonResponse({"alive": True})
+
+
+@allow(Who.ANYONE)
+def ready(request: HttpRequest) -> JsonResponse:
+    """Pages and acknowledgements need only the database, so only `?all` fails for the rest."""
+    parts = {"database": _database_answers()}
+    if settings.REDIS_URL:
+        parts["redis"] = _redis_answers()
+    fit = all(parts.values()) if "all" in request.GET else parts["database"]
+    return JsonResponse(parts, status=200 if fit else 503)
