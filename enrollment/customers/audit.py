@@ -1,10 +1,11 @@
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime
+from typing import Any
 
 from enrollment.customers.models import AuditEntry, Company, Site, User
 
 
-def record(
+def entry(
     what: str,
     *,
     by: User | None,
@@ -14,9 +15,9 @@ def record(
     before: Mapping[str, object] | None = None,
     after: Mapping[str, object] | None = None,
     reason: str = "",
-) -> None:
-    """Log a change. `before` and `after` map a label to a value. An entry with no site or company is for staff only."""
-    AuditEntry.objects.create(
+) -> AuditEntry:
+    """`before` and `after` map a label to a value. An entry with no site or company is for staff only."""
+    return AuditEntry(
         at=now,
         by=by,
         site=site,
@@ -26,3 +27,12 @@ def record(
         after=dict(after or {}),
         reason=reason,
     )
+
+
+def record(what: str, **details: Any) -> None:
+    """Log a change. It takes the arguments of `entry`."""
+    entry(what, **details).save()
+
+
+def record_for_each(sites: Iterable[Site], what: str, **details: Any) -> None:
+    AuditEntry.objects.bulk_create(entry(what, site=site, **details) for site in sites)

@@ -4,9 +4,15 @@ from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
 from django.core.serializers.json import DjangoJSONEncoder
 from django.db import models
 from django.urls import reverse
+from django.utils import timezone
 
 from enrollment.core.access import STAFF_ROLES, Owned
+from enrollment.customers.phones import readable_number
 from enrollment.tariff.editions import SERVICE_LEVELS, STATES
+
+
+def role_names(roles: list[str]) -> str:
+    return ", ".join(name for role, name in STAFF_ROLES.items() if role in roles) or "Read-only"
 
 
 class User(AbstractBaseUser):
@@ -15,12 +21,20 @@ class User(AbstractBaseUser):
     is_active = models.BooleanField(default=True)
     is_staff = models.BooleanField(default=False)
     roles = models.JSONField(default=list, blank=True)
+    session_epoch = models.PositiveIntegerField(default=0, help_text="Raised to end every session of this user.")
 
     USERNAME_FIELD = EMAIL_FIELD = "email"
     objects = BaseUserManager()
 
     def __str__(self) -> str:
         return self.name or self.email
+
+    def get_session_auth_hash(self) -> str:
+        return f"{super().get_session_auth_hash()}:{self.session_epoch}"
+
+    @property
+    def role_names(self) -> str:
+        return role_names(self.roles)
 
     @property
     def may(self) -> dict[str, bool]:
@@ -51,6 +65,9 @@ class Company(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("customers:company", args=[self.pk])
 
 
 class Membership(models.Model):
@@ -111,6 +128,8 @@ class Contact(models.Model):
     channel = models.CharField(max_length=10, choices=Channel)
     address = models.CharField(max_length=254, db_index=True, help_text="An e-mail address, or a number in E.164.")
     consented_at = models.DateTimeField(null=True, blank=True)
+    consented_by = models.ForeignKey(User, models.PROTECT, null=True, blank=True, related_name="+")
+    confirmed_at = models.DateTimeField(default=timezone.now, help_text="When the customer last said it was right.")
     broken_at = models.DateTimeField(null=True, blank=True)
     broken_reason = models.CharField(max_length=200, blank=True)
     removed_at = models.DateTimeField(null=True, blank=True)
@@ -122,7 +141,64 @@ class Contact(models.Model):
         ordering = ["name", "pk"]
 
     def __str__(self) -> str:
-        return f"{self.name} ({self.get_channel_display()}: {self.address})"
+        return f"{self.name} ({self.get_channel_display()}: {self.readable_address})"
+
+    @property
+    def readable_address(self) -> str:
+        return self.address if self.channel == self.Channel.EMAIL else readable_number(self.address)
+
+
+class Invitation(models.Model):
+    """An offer of a role in a company or, with no company, of a staff account. It is deleted when used."""
+
+    email = models.EmailField()
+    company = models.ForeignKey(Company, models.CASCADE, null=True, related_name="invitations")
+    role = models.CharField(max_length=10, choices=Membership.Role, blank=True)
+    staff_roles = models.JSONField(default=list, blank=True)
+    token_hash = models.CharField(max_length=64, unique=True)
+    invited_by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    expires_at = models.DateTimeField()
+
+    company_path = "company"
+    objects = Owned.as_manager()
+
+    class Meta:
+        ordering = ["email", "pk"]
+
+    def __str__(self) -> str:
+        return self.email
+
+    @property
+    def offer(self) -> str:
+        return self.get_role_display() if self.company_id else role_names(self.staff_roles)
+
+
+class Claim(models.Model):
+    """A user's request for an account. One is kept for an unknown number too, so that both look alike."""
+
+    class Status(models.TextChoices):
+        OPEN = "open", "Waiting for the code"
+        WAITING = "waiting", "Waiting for staff"
+        GRANTED = "granted", "Granted"
+        DECLINED = "declined", "Declined"
+
+    user = models.ForeignKey(User, models.CASCADE, related_name="claims")
+    account_number = models.CharField(max_length=40)
+    site = models.ForeignKey(Site, models.CASCADE, null=True, related_name="+")
+    status = models.CharField(max_length=10, choices=Status, default=Status.OPEN)
+    made_at = models.DateTimeField()
+    code_hash = models.CharField(max_length=64, blank=True)
+    code_sent_to = models.EmailField(blank=True)
+    tries = models.PositiveSmallIntegerField(default=0)
+    code_confirmed = models.BooleanField(default=False)
+    note = models.TextField(blank=True)
+    reason = models.TextField(blank=True)
+
+    class Meta:
+        ordering = ["-made_at", "-pk"]
+
+    def __str__(self) -> str:
+        return f"Claim on account {self.account_number}"
 
 
 class AuditEntry(models.Model):
@@ -140,6 +216,19 @@ class AuditEntry(models.Model):
 
     class Meta:
         ordering = ["-at", "-pk"]
+        indexes = [models.Index(fields=["at", "id"], name="audit_in_order")]
 
     def __str__(self) -> str:
         return self.what
+
+    @property
+    def changes(self) -> list[tuple[str, str, str]]:
+        """Each label with its value before and after, as text."""
+        labels = self.before | self.after
+        return [(label, _written(self.before.get(label)), _written(self.after.get(label))) for label in labels]
+
+
+def _written(value: object) -> str:
+    if isinstance(value, bool):
+        return "Yes" if value else "No"
+    return "" if value is None else str(value)

@@ -1,0 +1,3 @@
+from enrollment.customers.forms.contacts import ContactForm
+
+__all__ = ["ContactForm"]
