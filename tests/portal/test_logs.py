@@ -2,7 +2,7 @@ import json
 import logging
 
 import pytest
-from django.urls import path
+from django.urls import include, path
 
 from portal.logs import JsonFormatter
 
@@ -13,7 +13,7 @@ def broken(request, token):
     raise ValueError("Key (name)=(Demo Person) already exists")
 
 
-urlpatterns = [path("ack/<token>/", broken)]
+urlpatterns = [path("ack/<token>/", broken), path("", include("portal.urls"))]
 
 
 @pytest.fixture
