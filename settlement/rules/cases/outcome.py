@@ -45,7 +45,9 @@ def _event_outcome(case: Case, event: CaseEvent) -> EventOutcome:
     used = hours_before(call, (other.call for other in case.events if not other.void))
     curtailment = Curtailment(call, terms.scl_kw, obligated_quarters(call, used, terms.hour_limit))
     if case.co_subscription and case.co_subscription.covers(start_date(call)):
-        return EventOutcome(event, Status.CO_SUBSCRIBED, curtailment)
+        return EventOutcome(
+            event, Status.CO_SUBSCRIBED, curtailment.waived() if event.buy_through_waived else curtailment
+        )
     event_days = {day for other in case.events for day in other.call.days}
     measured = measure(call, case.load, event_days, case.calendar, event.baseline_days)
     settlement = settle(

@@ -1,7 +1,7 @@
 """The energy charge: Σ price × (load − CBL), with events settled inside it (sheets 33.03, 34.03 and 51.35–51.36)."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
 from enum import StrEnum
@@ -35,6 +35,10 @@ class Curtailment:
     call: Call
     scl_kw: Decimal
     obligated_quarters: int
+
+    def waived(self) -> "Curtailment":
+        """Reading: where the buy-through is waived, the whole event is voluntary time."""
+        return replace(self, obligated_quarters=0)
 
 
 class Part(NamedTuple):
@@ -75,6 +79,11 @@ def total(parts: Iterable[Part]) -> Decimal:
     return cents(sum(part.amount for part in parts))
 
 
+def reduced_base_line(cbl: Fraction, scl_kw: Decimal) -> Fraction:
+    """Sheet 51.35: the CBL less the SCL, and never below zero."""
+    return max(cbl - Fraction(scl_kw), Fraction(0))
+
+
 def _terms(
     kind: Kind, event: Curtailment | None, demand: Fraction, cbl: Fraction, price: Fraction
 ) -> tuple[Fraction, Fraction]:
@@ -84,7 +93,7 @@ def _terms(
     curtailment_price = Fraction(event.call.price_per_kwh)
     if kind is Kind.VOLUNTARY:  # Reading: the CBL stands, and only a cut is priced as an event.
         return cbl, curtailment_price if demand < cbl else price
-    reduced = max(cbl - Fraction(event.scl_kw), Fraction(0))
+    reduced = reduced_base_line(cbl, event.scl_kw)
     return reduced, curtailment_price * (INCREMENTAL_MULTIPLIER if demand > reduced else 1)
 
 

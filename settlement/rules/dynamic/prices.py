@@ -25,10 +25,12 @@ def hourly_prices(
     tariff: PriceTariff, costs: Hourly, energy_laf: Decimal, wanted: Iterable[datetime]
 ) -> dict[datetime, Fraction]:
     """Marginal cost × LAF + RRF, unrounded. A period that lacks any hour's cost has no price."""
-    prices = {}
+    prices: dict[datetime, Fraction] = {}
     for hour in wanted:
+        if hour in prices:
+            continue
         together = priced_together(tariff, hour)
         if all(other in costs for other in together):
             cost = sum(Fraction(costs[other]) for other in together) / Fraction(len(together))
-            prices[hour] = cost * Fraction(energy_laf) + Fraction(RISK_AND_RECOVERY)
+            prices |= dict.fromkeys(together, cost * Fraction(energy_laf) + Fraction(RISK_AND_RECOVERY))
     return prices

@@ -1,0 +1,95 @@
+"""Keeping the ordinary rates and their riders. Bills follow at once, and the ledger posts any difference."""
+
+from datetime import date, datetime
+from typing import Any
+
+from django.db import transaction
+from django.forms.models import model_to_dict
+
+from enrollment.core import formats
+from enrollment.customers import audit
+from enrollment.customers.models import User
+from enrollment.tariff.editions import either
+from enrollment.tariff.refusal import Refused
+from settlement.pricing import queries
+from settlement.pricing.models import RateVersion, RiderFactor, RiderTerms
+from settlement.rules.rates.documents import document_of, rate_from
+from settlement.rules.rates.rate import Unit
+from settlement.rules.rates.riders import Period
+
+
+def _check_dates(starts: date | None, ends: date | None) -> None:
+    if starts and ends and ends <= starts:
+        raise Refused("The end must come after the start.", field="ends")
+
+
+@transaction.atomic
+def add_rate(document: dict[str, Any], *, by: User, now: datetime) -> RateVersion:
+    rate = rate_from(document)
+    if rate.effective.day != 1:
+        raise Refused("A rate starts with a billing month: choose the first day of one.", field="effective")
+    place = rate.code, rate.effective, rate.service_level
+    if any(place == (other.code, other.effective, other.service_level) for other in queries.all_rates()):
+        raise Refused(
+            f"{rate.code} already has a version from that date for that service level. "
+            "Choose another date, or remove that version first.",
+            field="effective",
+        )
+    version = RateVersion.objects.create(document=document_of(rate))
+    audit.record(f"Added a version of the rate {rate.code}", by=by, now=now, after=version.document)
+    return version
+
+
+@transaction.atomic
+def remove_rate(version: RateVersion, *, reason: str, by: User, now: datetime) -> None:
+    if RateVersion.objects.filter(pk=version.pk).delete()[0]:
+        audit.record(f"Removed a version of the rate {version}", by=by, now=now, before=version.document, reason=reason)
+
+
+@transaction.atomic
+def set_rider(code: str, *, new: bool, by: User, now: datetime, **terms: Any) -> None:
+    """Add a rider, or change whom one applies to and when. `terms` are the fields of `RiderTerms`."""
+    code = code.strip().upper()
+    current = next((rider for rider in queries.all_riders() if rider.code == code), None)
+    if new and current:
+        raise Refused(f"There is already a rider named {code}.", field="code")
+    _check_dates(terms.get("starts"), terms.get("ends"))
+    row = RiderTerms(code=code, **terms)
+    units = {row.rider.unit, *([Unit.KW] if row.per_kw_if_demand_billed else [])}
+    if current and (stranded := {factor.unit for factor in current.factors} - units):
+        raise Refused(f"{code} has factors per {either(sorted(stranded))}, so it must keep that unit.", field="unit")
+    before = RiderTerms.objects.filter(code=code).values(*terms).first()
+    RiderTerms.objects.update_or_create(code=code, defaults=terms)
+    audit.record(f"{'Changed' if current else 'Added'} the rider {code}", by=by, now=now, before=before, after=terms)
+
+
+@transaction.atomic
+def add_factor(row: RiderFactor, *, by: User, now: datetime) -> None:
+    """Store an unsaved factor. A later one for the same class, level and period takes over from it."""
+    rider = next((rider for rider in queries.all_riders() if rider.code == row.rider_code), None)
+    if rider is None:
+        raise Refused(f"There is no rider named {row.rider_code}.")
+    factor = row.factor
+    _check_dates(row.starts, row.ends)
+    if row.starts.day != 1:
+        raise Refused("A factor starts with a billing month: choose the first day of one.", field="starts")
+    if factor.component not in rider.components:
+        raise Refused(f"Choose {either(rider.components)}.", field="component")
+    if factor.unit is not rider.unit and not (factor.unit is Unit.KW and rider.per_kw_if_demand_billed):
+        raise Refused(f"{rider.code} is charged per {rider.unit}.", field="unit")
+    if factor.unit is not Unit.KWH and factor.period in (Period.ON_PEAK, Period.OFF_PEAK):
+        raise Refused("Only a factor per kWh can be on-peak or off-peak.", field="period")
+    if factor.rate_class in rider.counted_as_other:
+        raise Refused(f"{rider.code} counts {factor.rate_class} in the class Other.", field="rate_class")
+    place = {name: getattr(row, name) for name in ("rider_code", "component", "unit", "starts", "rate_class", "period")}
+    if RiderFactor.objects.filter(**place, service_level=row.service_level).exists():
+        raise Refused(f"That factor is already entered from {formats.day(row.starts)}. Remove it to correct it.")
+    row.save()
+    audit.record(f"Added a factor to the rider {rider.code}", by=by, now=now, after=model_to_dict(row, exclude=["id"]))
+
+
+@transaction.atomic
+def remove_factor(row: RiderFactor, *, reason: str, by: User, now: datetime) -> None:
+    if RiderFactor.objects.filter(pk=row.pk).delete()[0]:
+        before = model_to_dict(row, exclude=["id"])
+        audit.record(f"Removed a factor from the rider {row.rider_code}", by=by, now=now, before=before, reason=reason)

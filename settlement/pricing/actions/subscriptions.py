@@ -1,0 +1,190 @@
+"""Joining and leaving Day-Ahead Pricing or Flex Price."""
+
+from collections.abc import Collection, Iterator
+from datetime import date, datetime
+from decimal import Decimal
+
+from django.db import transaction
+
+from enrollment.core import formats
+from enrollment.core.access import Who
+from enrollment.customers import audit, mail
+from enrollment.customers.models import Site, User
+from enrollment.tariff.calendar import local_date
+from enrollment.tariff.money import number
+from enrollment.tariff.refusal import Refused, require
+from settlement.events.settling import settle_sites
+from settlement.pricing import queries
+from settlement.pricing.actions.caps import refresh_caps, rider_obstacles
+from settlement.pricing.models import Subscription
+from settlement.rules.dynamic.membership import availability_obstacles, first_day_off, start_obstacles
+from settlement.rules.dynamic.tariffs import PriceTariff
+from settlement.rules.rates.rate import RateClass
+
+Status = Subscription.Status
+MOST_FRANCHISE_PERCENT = 25
+
+
+def lock(subscription: Subscription) -> Subscription:
+    """The subscription as it stands once its site is locked."""
+    Site.objects.select_for_update(no_key=True).get(pk=subscription.site_id)
+    return Subscription.objects.select_related("site").get(pk=subscription.pk)
+
+
+def _availability(site: Site, tariff: PriceTariff, by_election: bool, schedule: str = "") -> Iterator[str]:
+    code = (schedule or site.schedule).strip().upper()
+    residential = any(rate.code == code and rate.rate_class is RateClass.RESIDENTIAL for rate in queries.all_rates())
+    yield from availability_obstacles(
+        tariff, state=site.state, schedule=code, residential=residential, by_election=by_election
+    )
+    if not site.interval_meter:
+        yield f"{tariff.name} is billed by the hour, so the site needs an interval meter."
+
+
+def _check_billing(franchise_percent: Decimal, exempt_from: Collection[str]) -> None:
+    if not 0 <= franchise_percent <= MOST_FRANCHISE_PERCENT:
+        raise Refused(f"Enter a percentage from 0 to {MOST_FRANCHISE_PERCENT}.", field="franchise_percent")
+    if unknown := set(exempt_from) - {rider.code for rider in queries.all_riders()}:
+        raise Refused(f"There is no rider named {min(unknown)}.", field="exempt_from")
+
+
+@transaction.atomic
+def subscribe(
+    site: Site,
+    tariff: PriceTariff,
+    *,
+    starts: date,
+    asked_on: date,
+    by_election: bool = False,
+    franchise_percent: Decimal = Decimal(0),
+    exempt_from: Collection[str] = (),
+    by: User,
+    now: datetime,
+) -> Subscription:
+    """Record the customer's request. It takes effect once it has a base line and the customer accepts that."""
+    site = Site.objects.select_for_update(no_key=True).get(pk=site.pk)
+    require(_availability(site, tariff, by_election))
+    if asked_on > local_date(now):
+        raise Refused("The customer's request cannot be dated in the future.", field="asked_on")
+    history = site.price_subscriptions.exclude(status=Status.WITHDRAWN)
+    if any(each.pending for each in history):
+        raise Refused("This site already has a request under way. Finish or withdraw that one first.")
+    require(start_obstacles(tariff, starts, asked_on, [each.stay for each in history]), field="starts")
+    _check_billing(franchise_percent, exempt_from)
+    subscription = Subscription(
+        site=site,
+        tariff_code=tariff.code,
+        asked_on=asked_on,
+        starts=starts,
+        by_election=by_election,
+        schedule=site.schedule.strip().upper(),
+        service_level=site.service_level,
+        franchise_percent=franchise_percent,
+        exempt_from=sorted(exempt_from),
+    )
+    require(rider_obstacles(subscription, None))
+    subscription.save()
+    after = {"Starts": starts, "Asked on": asked_on, "By the utility's election": by_election}
+    audit.record(f"Recorded a request for {tariff.name}", by=by, now=now, site=site, after=after)
+    return subscription
+
+
+def _settle(subscription: Subscription, cause: str, *, by: User, now: datetime) -> None:
+    refresh_caps(subscription.site, by=by, now=now)
+    settle_sites([subscription.site_id], cause=cause, now=now)
+
+
+@transaction.atomic
+def accept(subscription: Subscription, base_line_id: int, *, by: User, now: datetime) -> None:
+    """The customer accepts the base line that they were shown (sheets 33.02 and 34.02)."""
+    this = lock(subscription)
+    if this.status != Status.OFFERED:
+        raise Refused("This base line is already accepted." if this.accepted else "There is no base line to accept.")
+    if this.site.company_id not in by.managed_company_ids:
+        raise Refused("Only a manager of the customer's company can accept its base line.")
+    offered = this.base_lines.latest("pk")
+    if offered.pk != base_line_id:
+        raise Refused("Staff replaced the base line while you were reading. Check the new one, then accept it.")
+    require([*_availability(this.site, this.tariff, this.by_election), *rider_obstacles(this, offered.cbl)])
+    this.status, this.accepted_by, this.accepted_at = Status.ACCEPTED, by, now
+    this.save()
+    name, path = this.tariff.name, this.get_absolute_url()
+    audit.record(
+        f"Accepted the base line for {name}", by=by, now=now, site=this.site, after={"Base line": str(offered)}
+    )
+    _settle(this, f"The site joined {name}", by=by, now=now)
+    body = f"{by} accepted the base line. {this.site} is on {name} from {formats.day(this.starts)}."
+    mail.tell_company(this.site.company_id, f"{this.site} joins {name}", body, now=now, path=path)
+    mail.tell_staff(Who.PROGRAM, f"{this.site} joins {name}", body, now=now, path=path)
+
+
+@transaction.atomic
+def withdraw(subscription: Subscription, *, reason: str, by: User, now: datetime) -> None:
+    """Staff or the customer drop a request that has not been accepted."""
+    this = lock(subscription)
+    if not this.pending:
+        raise Refused("Only a request that is not yet accepted can be withdrawn.")
+    offered = this.status == Status.OFFERED
+    this.status = Status.WITHDRAWN
+    this.save()
+    what = f"Withdrew the request for {this.tariff.name}"
+    audit.record(what, by=by, now=now, site=this.site, reason=reason)
+    subject, body = f"{this}: request withdrawn", f"{by} withdrew the request. The site stays on its rate.\n\n{reason}"
+    if not by.is_staff:
+        mail.tell_staff(Who.PROGRAM, subject, body, now=now, path=this.get_absolute_url())
+    elif offered:
+        mail.tell_company(this.site.company_id, subject, body, now=now, path=this.get_absolute_url())
+
+
+def ends_after_notice(subscription: Subscription, notice_on: date) -> date:
+    return max(first_day_off(subscription.tariff, notice_on), subscription.starts)
+
+
+@transaction.atomic
+def give_notice(subscription: Subscription, *, notice_on: date | None = None, by: User, now: datetime) -> Subscription:
+    """The customer's written notice, given here today, or recorded by staff with the day on which it came."""
+    this, today = lock(subscription), local_date(now)
+    if not this.accepted or this.ends:
+        raise Refused("Notice has already been given." if this.ends else "The site is not on this tariff.")
+    notice_on = notice_on if notice_on and by.is_staff else today
+    if not this.asked_on <= notice_on <= today:
+        raise Refused(f"Enter a day from {formats.day(this.asked_on)} to today.", field="notice_on")
+    this.notice_on, this.ends = notice_on, ends_after_notice(this, notice_on)
+    this.save()
+    name, path = this.tariff.name, this.get_absolute_url()
+    after = {"Notice on": notice_on, "Back on the ordinary rate": this.ends}
+    audit.record(f"Gave notice to leave {name}", by=by, now=now, site=this.site, after=after)
+    _settle(this, f"The site left {name}", by=by, now=now)
+    body = f"{this.site} is billed on {this.schedule} from {formats.day(this.ends)}."
+    mail.tell_company(this.site.company_id, f"{this.site} leaves {name}", body, now=now, path=path)
+    mail.tell_staff(Who.PROGRAM, f"{this.site} leaves {name}", body, now=now, path=path)
+    return this
+
+
+@transaction.atomic
+def correct_billing(
+    subscription: Subscription,
+    *,
+    schedule: str,
+    franchise_percent: Decimal,
+    exempt_from: Collection[str],
+    reason: str,
+    by: User,
+    now: datetime,
+) -> None:
+    """Correct what the Standard Bill is worked out from. It reprices every month of the subscription."""
+
+    def details() -> dict[str, str]:
+        exemptions = ", ".join(this.exempt_from) or "None"
+        return {"Rate": this.schedule, "Franchise %": number(this.franchise_percent, 4), "Exempt from": exemptions}
+
+    this = lock(subscription)
+    _check_billing(franchise_percent, exempt_from)
+    if schedule.strip().upper() != this.schedule:
+        require(_availability(this.site, this.tariff, this.by_election, schedule), field="schedule")
+    before = details()
+    this.schedule, this.franchise_percent = schedule.strip().upper(), franchise_percent
+    this.exempt_from = sorted(exempt_from)
+    this.save()
+    what = f"Corrected the billing details for {this.tariff.name}"
+    audit.record(what, by=by, now=now, site=this.site, before=before, after=details(), reason=reason)
