@@ -162,10 +162,12 @@ def _month_items(biller: Biller, month: date) -> Iterator[Item]:
     yield item("standard_bill", f"Standard Bill{lacks}", standard.total if standard else None)
     yield item("energy_charge", f"{this.tariff.name} energy charge", bill.energy_charge)
     if this.franchise_percent:
-        yield item("franchise", "Franchise payment", None if bill.charges is None else total(bill.franchise))
+        yield item("franchise_payment", "Franchise payment", None if bill.charges is None else total(bill.franchise))
     season, line = biller.best_bill(month)
     if season:
-        yield item("best_bill", "Best Bill credit", line.amount if line else None, "A month of the season is waiting.")
+        yield item(
+            "best_bill_credit", "Best Bill credit", line.amount if line else None, "A month of the season is waiting."
+        )
 
 
 def ledger_items(through: date, site_ids: Collection[int] | None = None) -> Iterator[Item]:

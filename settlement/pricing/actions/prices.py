@@ -34,6 +34,22 @@ class Posted(NamedTuple):
         return ", ".join(f"{len(days)} day{'s' * (len(days) > 1)} {what}" for days, what in counts if days) + "."
 
 
+class Capacity(NamedTuple):
+    """A marginal capacity cost in $/kWh, for these hours of the clock."""
+
+    hours: Collection[int]
+    cost: Decimal
+
+
+def _with_capacity(day: date, costs: list[Decimal], capacity: Capacity | None) -> list[Decimal]:
+    if capacity is None:
+        return costs
+    if not 0 <= capacity.cost <= MOST_COST:
+        raise Refused(f"Enter a capacity cost from $0 to {unit_price(MOST_COST)} per kWh.", field="cost")
+    pairs = zip(hours_of_day(day), costs, strict=True)
+    return [capacity.cost if local(hour).hour in capacity.hours else cost for hour, cost in pairs]
+
+
 def _texts(values: Iterable[Decimal]) -> list[str]:
     return [f"{value:f}" for value in values]
 
@@ -70,7 +86,7 @@ def apply_fall_backs(*, now: datetime) -> None:
         while (
             (day := day + DAY) not in posted_at
             and falls_back(day, posted_at[day - DAY], now)
-            and any(each.covers(day) for each in subscriptions)
+            and any(each.covers(day) and (each.accepted_at or now) <= fall_back_time(day) for each in subscriptions)
         ):
             posted_at[day] = _carry_forward(day, now).posted_at
 
@@ -107,33 +123,47 @@ def _change(
 
 @transaction.atomic
 def post_prices(
-    days: Mapping[date, Sequence[Decimal]], *, source: str, keep_lower: bool = False, by: User | None, now: datetime
+    days: Mapping[date, Sequence[Decimal]],
+    *,
+    source: str,
+    capacity: Capacity | None = None,
+    keep_lower: bool = False,
+    by: User | None,
+    now: datetime,
 ) -> Posted:
-    """Post SPP's prices, all or none. With `keep_lower`, an hour that may no longer rise keeps its posted price."""
+    """Post SPP's prices, all or none. With `keep_lower`, an hour that may no longer rise stays as it is."""
     for day, prices in days.items():
         if len(prices) != len(hours_of_day(day)):
             raise Refused(f"{formats.day(day)} needs {len(hours_of_day(day))} hourly prices, not {len(prices)}.")
     apply_fall_backs(now=now)
     source, span = source[:200], PriceDay.objects.filter(day__range=(min(days), max(days)))
     known = set(span.values_list("day", flat=True))
-    PriceDay.objects.bulk_create(
-        [
-            PriceDay(day=day, market=_texts(days[day]), capacity=["0"] * len(days[day]), source=source, posted_at=now)
-            for day in sorted(days.keys() - known)
-        ],
-        ignore_conflicts=True,  # A day that another request has just posted is then judged as a change, below.
-    )
+    fresh = [
+        PriceDay(
+            day=day,
+            market=_texts(days[day]),
+            capacity=_texts(_with_capacity(day, [ZERO] * len(days[day]), capacity)),
+            source=source,
+            posted_at=now,
+        )
+        for day in sorted(days.keys() - known)
+    ]
+    # A day that another request has just posted is passed over here, and judged as a change below.
+    PriceDay.objects.bulk_create(fresh, ignore_conflicts=True)
     result = Posted([], [], [])
     for posted in span.order_by("day").select_for_update():
         if posted.day not in days:
             continue
-        market = list(days[posted.day])
+        held = posted.capacity_costs
+        pairs = list(zip(days[posted.day], _with_capacity(posted.day, held, capacity), strict=True))
         if keep_lower and now > posting_deadline(posted.day):
-            market = list(map(min, market, posted.market_prices))
-        if market != posted.market_prices:
-            posted.source = source
-            posted.carried = posted.carried and market != list(days[posted.day])
-        changed = _change(posted, market, posted.capacity_costs, by=by, now=now)
+            pairs = [
+                min(*both, key=sum) for both in zip(zip(posted.market_prices, held, strict=True), pairs, strict=True)
+            ]
+        market = [price for price, _ in pairs]
+        if market == list(days[posted.day]):
+            posted.source, posted.carried = source, False
+        changed = _change(posted, market, [cost for _, cost in pairs], by=by, now=now)
         (result.changed if changed else result.unchanged if posted.day in known else result.new).append(posted.day)
     if result.new:
         after = {"From": result.new[0], "To": result.new[-1], "Days": len(result.new), "Source": source}
@@ -142,9 +172,7 @@ def post_prices(
     return result
 
 
-def _locked_day(day: date, cost: Decimal, now: datetime) -> PriceDay:
-    if abs(cost) > MOST_COST:
-        raise Refused(f"Enter dollars per kWh, up to {unit_price(MOST_COST)}.", field="cost")
+def _locked_day(day: date, now: datetime) -> PriceDay:
     apply_fall_backs(now=now)
     if posted := PriceDay.objects.select_for_update().filter(day=day).first():
         return posted
@@ -152,26 +180,16 @@ def _locked_day(day: date, cost: Decimal, now: datetime) -> PriceDay:
 
 
 @transaction.atomic
-def set_capacity_cost(day: date, hours: Collection[int], cost: Decimal, *, by: User | None, now: datetime) -> None:
-    """Set the marginal capacity cost, in $/kWh, of these hours of the clock."""
-    if cost < 0:
-        raise Refused("A capacity cost cannot be negative.", field="cost")
-    posted = _locked_day(day, cost, now)
-    pairs = zip(posted.hours, posted.capacity_costs, strict=True)
-    _change(
-        posted,
-        posted.market_prices,
-        [cost if local(hour).hour in hours else old for hour, old in pairs],
-        by=by,
-        now=now,
-    )
+def set_capacity_cost(day: date, capacity: Capacity, *, by: User | None, now: datetime) -> None:
+    posted = _locked_day(day, now)
+    _change(posted, posted.market_prices, _with_capacity(day, posted.capacity_costs, capacity), by=by, now=now)
     send_alerts(now=now)
 
 
 @transaction.atomic
 def lower_prices(day: date, hours: Collection[int], cost: Decimal, *, by: User, now: datetime) -> None:
     """Bring these hours' marginal cost down to at most `cost`. The capacity cost gives way first."""
-    posted = _locked_day(day, cost, now)
+    posted = _locked_day(day, now)
     market, capacity = posted.market_prices, posted.capacity_costs
     for index, hour in enumerate(posted.hours):
         if local(hour).hour in hours:
