@@ -1,13 +1,15 @@
-from datetime import date, datetime
+from datetime import date
 from decimal import Decimal
 
 from django.db import models
 from django.urls import reverse
+from django.utils import timezone
 
 from enrollment.agreements.models import Agreement, ProgramYear
 from enrollment.core.access import Owned
 from enrollment.customers.models import Site, User
 from enrollment.tariff.money import ZERO
+from enrollment.tariff.refusal import Refused
 from settlement.events.measurements import unpack
 from settlement.rules.baseline import Measurement
 from settlement.rules.calling import Call
@@ -36,6 +38,15 @@ class Event(models.Model):
 
     def get_absolute_url(self) -> str:
         return reverse("events:event", args=[self.pk])
+
+    def require_revision(self, seen: int | None) -> None:
+        """Refuse a change that was made on a stale page, or to an event that is no more."""
+        if seen not in (None, self.revision):
+            raise Refused(
+                f"This event changed after you opened the page: {self.revisions.first()}. Go back and start again."
+            )
+        if self.cancelled_at:
+            raise Refused("This event was cancelled.")
 
 
 class Revision(models.Model):
@@ -74,11 +85,11 @@ class Participation(models.Model):
     """One site's part in an event, and its result."""
 
     class Status(models.TextChoices):
-        WAITING = "waiting_for_data"
+        WAITING = "waiting_for_data", "Waiting for data"
         SETTLED = "settled"
-        CO_SUBSCRIBED = "co_subscribed"
+        CO_SUBSCRIBED = "co_subscribed", "On the DAP or FP bill"
         CANCELLED = "cancelled"
-        VOID = "void"
+        VOID = "void", "Voided"
 
     class Hold(models.TextChoices):
         """What becomes of the buy-through when no notice left in time."""
@@ -94,6 +105,7 @@ class Participation(models.Model):
     start = models.DateTimeField()
     end = models.DateTimeField(help_text="The release, if the site was released early.")
     called_end = models.DateTimeField(help_text="The end as called or extended.")
+    changed_at = models.DateTimeField(default=timezone.now, help_text="When the site was last told of a change.")
     named_days = models.JSONField(default=list, help_text="Baseline days named by staff, in ISO 8601.")
     named_days_reason = models.TextField(blank=True)
     hold = models.CharField(max_length=10, choices=Hold, default=Hold.NONE, blank=True)
@@ -142,10 +154,6 @@ class Participation(models.Model):
     def released(self) -> bool:
         return self.end < self.called_end
 
-    def is_ahead(self, now: datetime) -> bool:
-        """Coming or running."""
-        return self.counts and now < self.end
-
     @property
     def call(self) -> Call:
         return Call(self.start, self.end, self.event.price_per_kwh, self.event.by_quarter)
@@ -157,11 +165,13 @@ class Participation(models.Model):
 
     @property
     def charge_due(self) -> Decimal | None:
-        """The buy-through to bill now: nothing while it is held, or once it is waived."""
-        if self.buy_through_charge is not None and self.hold in (self.Hold.HELD, self.Hold.WAIVED):
-            return ZERO
-        return self.buy_through_charge
+        return charge_due(self.buy_through_charge, self.hold)
 
     @property
     def net(self) -> Decimal | None:
         return None if self.performance_credit is None else self.performance_credit - (self.charge_due or ZERO)
+
+
+def charge_due(charge: Decimal | None, hold: str) -> Decimal | None:
+    """The buy-through to bill now: nothing while it is held, or once it is waived."""
+    return ZERO if charge is not None and hold in (Participation.Hold.HELD, Participation.Hold.WAIVED) else charge

@@ -1,3 +1,67 @@
-from enrollment.core.overview import Link
+from collections.abc import Iterator
+from datetime import datetime
 
-LINKS: list[Link] = []
+from django.db.models import Count
+from django.template.loader import render_to_string
+from django.urls import reverse
+
+from enrollment.core import formats
+from enrollment.core.access import Request, Who
+from enrollment.core.overview import Link, Section, Todo
+from enrollment.customers.models import Site, User
+from enrollment.tariff.calendar import DAY
+from settlement.events import home
+from settlement.events.actions.revising import sites_counted
+from settlement.events.models import Event, Participation
+from settlement.events.queries import events_with_totals, held_charges, scaled, season_totals
+from settlement.events.workings import countdown, tag_of
+
+READINGS_LATE_AFTER = DAY * 2
+LINKS = [
+    Link(Section.EVENTS, "Event history", "events:history", Who.CUSTOMER),
+    Link(Section.EVENTS, "Events", "events:events", Who.STAFF),
+    Link(Section.EVENTS, "Call an event", "events:call", Who.DISPATCH),
+    Link(Section.EVENTS, "Site groups", "events:groups", Who.STAFF),
+    Link(Section.EVENTS, "Held charges", "events:holds", Who.STAFF),
+]
+
+
+def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
+    if held := held_charges().count():
+        text = f"Buy-through is on hold for {sites_counted(held)} that got no notice in time. Waive or uphold it."
+        yield Todo(text, "See held charges", reverse("events:holds"))
+    late = Participation.objects.filter(status=Participation.Status.WAITING, end__lt=now - READINGS_LATE_AFTER)
+    for event_id, start, count in late.values_list("event", "event__start").annotate(Count("pk")).order_by("event")[:5]:
+        url = reverse("events:event", args=[event_id], query={"status": Participation.Status.WAITING})
+        yield Todo(
+            f"The event of {formats.day(start)} is waiting for readings from {sites_counted(count)}.", "See which", url
+        )
+
+
+def home_lead(request: Request, now: datetime) -> str:
+    if request.user.is_staff:
+        ahead = events_with_totals().filter(pk__in=Event.objects.filter(end__gt=now, cancelled_at=None))
+        shown = [
+            (event, scaled(event.scl_watts, 6), event.start <= now, countdown(event.start, event.end, now))  # type: ignore[attr-defined]
+            for event in ahead.order_by("start")
+        ]
+        return render_to_string("events/parts/staff_lead.html", {"events": shown, "user": request.user})
+    cards = home.events_ahead(home.latest_rows(request, now), now)
+    return render_to_string("events/parts/home_lead.html", {"cards": cards}) if cards else ""
+
+
+def home_panel(request: Request, now: datetime) -> str:
+    if request.user.is_staff:
+        return ""
+    rows = home.latest_rows(request, now)
+    context = {"results": home.latest_results(rows, now), "quiet": all(row.end <= now for row in rows)}
+    return render_to_string("events/parts/home_panel.html", context) if context["results"] else ""
+
+
+def site_panel(request: Request, site: Site, now: datetime) -> str:
+    latest = list(site.participations.select_related("agreement__program_year").defer("measurement")[:5])
+    context = {"site": site, "latest": [(part, tag_of(part, now)) for part in latest]}
+    if latest:
+        agreement = latest[0].agreement
+        context |= {"agreement": agreement, "totals": season_totals([], agreement.participations.all(), now)[0]}
+    return render_to_string("events/parts/site_panel.html", context)

@@ -10,6 +10,7 @@ from hashlib import sha256
 from enrollment.agreements.models import Agreement, ProgramYear
 from enrollment.agreements.queries import executed_agreements
 from enrollment.customers.models import Site
+from enrollment.tariff.calendar import QUARTER
 from enrollment.tariff.editions import Standing
 from enrollment.tariff.event_prices import performance_credit
 from enrollment.tariff.money import ZERO, unit_price
@@ -46,6 +47,11 @@ class Included:
     @property
     def site(self) -> Site:
         return self.agreement.site
+
+    @property
+    def begins(self) -> datetime:
+        """When the added time starts, which is what notice is counted from."""
+        return self.call.end - QUARTER * int(self.hours * 4)
 
     @property
     def cost(self) -> Decimal:

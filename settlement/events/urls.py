@@ -1,4 +1,28 @@
-from django.urls import URLPattern
+from django.urls import path
+
+from settlement.events.views import adviser, decisions, dispatch, results, staff
 
 app_name = "events"
-urlpatterns: list[URLPattern] = []
+urlpatterns = [
+    path("events/", results.history, name="history"),
+    path("events/<int:participation_id>/", results.participation, name="participation"),
+    path("events/<int:participation_id>/rows.csv", results.participation_csv, name="participation_csv"),
+    path("sites/<int:site_id>/performance/", results.performance, name="performance"),
+    path("sites/<int:site_id>/adviser/", adviser.adviser, name="adviser"),
+    path("staff/events/", staff.events, name="events"),
+    path("staff/events/call/", dispatch.call, name="call"),
+    path("staff/events/call/market-prices/", dispatch.market_prices, name="market_prices"),
+    path("staff/events/<int:event_id>/", staff.event, name="event"),
+    path("staff/events/<int:event_id>/add-sites/", dispatch.add_sites, name="add_sites"),
+    path("staff/events/<int:event_id>/extend/", dispatch.extend, name="extend"),
+    path("staff/events/<int:event_id>/release/", dispatch.release, name="release"),
+    path("staff/events/<int:event_id>/cancel/", dispatch.cancel, name="cancel"),
+    path("staff/events/results/<int:participation_id>/void/", decisions.void, name="void"),
+    path("staff/events/results/<int:participation_id>/baseline/", decisions.baseline_days, name="name_baseline_days"),
+    path("staff/events/holds/", staff.holds, name="holds"),
+    path("staff/events/holds/<int:participation_id>/", decisions.hold, name="resolve_hold"),
+    path("staff/events/groups/", staff.groups, name="groups"),
+    path("staff/events/groups/add/", staff.group, name="add_group"),
+    path("staff/events/groups/<int:sitegroup_id>/", staff.group, name="group"),
+    path("staff/events/groups/<int:sitegroup_id>/delete/", staff.remove_group, name="delete_group"),
+]

@@ -10,7 +10,7 @@ from enrollment.customers.audit import record
 from enrollment.customers.models import User
 from enrollment.tariff.calendar import DAY
 from enrollment.tariff.refusal import Refused, require
-from settlement.events.actions.revising import require_reason
+from settlement.events.actions.reasons import require_reason
 from settlement.events.models import Participation
 from settlement.events.settling import Outcome, calculate_with_days, lock_sites, settle_sites
 from settlement.rules.baseline import named_day_obstacles

@@ -12,7 +12,8 @@ from enrollment.customers.audit import record
 from enrollment.customers.models import User
 from enrollment.tariff.money import ZERO
 from enrollment.tariff.refusal import Refused, require
-from settlement.events.actions.revising import publish, reopen, require_reason, sites_counted
+from settlement.events.actions.reasons import require_reason
+from settlement.events.actions.revising import publish, reopen, sites_counted
 from settlement.events.models import Event, Participation
 from settlement.events.planning import live_parts, plan_extension
 from settlement.notices.outbox import Change

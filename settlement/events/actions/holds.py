@@ -10,7 +10,7 @@ from enrollment.core import formats
 from enrollment.customers.audit import record
 from enrollment.customers.models import User
 from enrollment.tariff.refusal import Refused
-from settlement.events.actions.revising import require_reason
+from settlement.events.actions.reasons import require_reason
 from settlement.events.models import Participation
 from settlement.events.settling import lock_sites
 

@@ -11,7 +11,6 @@ from enrollment.agreements.models import Agreement, ProgramYear
 from enrollment.customers.audit import record
 from enrollment.customers.models import Site, User
 from enrollment.tariff.calendar import local_date
-from enrollment.tariff.refusal import Refused
 from settlement.events.models import Event, Participation, Revision
 from settlement.events.settling import lock_sites, settle_sites
 from settlement.notices.outbox import Change, announce
@@ -29,12 +28,6 @@ def sites_counted(count: int) -> str:
     return f"{count:,} site{'' if count == 1 else 's'}"
 
 
-def require_reason(reason: str) -> str:
-    if not reason.strip():
-        raise Refused("Give a reason.", field="reason")
-    return reason.strip()
-
-
 def lock_year(year: ProgramYear) -> None:
     """Operators take turns: each sees the other's event before the 24-hour rule is checked."""
     lock_sites(pk__in=Agreement.objects.filter(program_year=year).values("site"))
@@ -44,11 +37,7 @@ def reopen(event: Event, revision: int | None) -> Event:
     """The event as it stands now, locked. `revision` is the one that the operator was looking at."""
     lock_year(event.program_year)
     event = Event.objects.get(pk=event.pk)
-    if revision not in (None, event.revision):
-        latest = event.revisions.first()
-        raise Refused(f"This event changed after you opened the page{f': {latest}' if latest else ''}. Check it again.")
-    if event.cancelled_at:
-        raise Refused("This event was cancelled.")
+    event.require_revision(revision)
     event.revision += 1
     return event
 
@@ -81,6 +70,7 @@ def publish(
         if site_ids:
             settle_sites(site_ids, since=since, cause=CAUSES[change], now=now)
             parts = event.participations.filter(site__in=site_ids).select_related("site", "agreement__program_year")
+            parts.update(changed_at=now)
             announce(event, list(parts), change, now=now)
     missed = [[site.name, why] for site, why in left_out]
     Revision.objects.create(

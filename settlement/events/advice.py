@@ -1,0 +1,103 @@
+"""Gathers a site's past year for the adviser's rules."""
+
+from dataclasses import replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from typing import NamedTuple
+
+from enrollment.agreements.models import Agreement, ProgramYear
+from enrollment.agreements.queries import current_calendar, executed_agreements
+from enrollment.customers.models import Site
+from enrollment.tariff.calendar import DAY, contract_start
+from enrollment.tariff.editions import Standing
+from enrollment.tariff.eligibility import scl_bounds
+from enrollment.tariff.subscription import season_credit, share_step_kw
+from enrollment.tariff.terms import Terms
+from settlement.events.models import Event, Participation
+from settlement.metering import store
+from settlement.rules import adviser
+from settlement.rules.baseline import LOOK_BACK_DAYS
+from settlement.rules.calling import Call
+from settlement.rules.peak import on_peak_maximum
+
+
+class Step(NamedTuple):
+    """The SCL from which the share premium is paid, and what the premium alone is worth there in a season."""
+
+    kw: Decimal
+    share: Decimal
+    worth: Decimal
+
+
+class Events(NamedTuple):
+    replay: adviser.Replay
+    typical: bool
+    left_out: int
+
+
+class PastYear:
+    """What is known of a site's year before `year`, the one that it is choosing terms for."""
+
+    def __init__(self, site: Site, year: ProgramYear) -> None:
+        self.site, self.year, self.calendar = site, year, current_calendar()
+        self.prices, past = year.prices(site.service_level), year.year - 1
+        self.load = store.adviser_load(site.pk, contract_start(past) - DAY * LOOK_BACK_DAYS, contract_start(year.year))
+        own = (
+            site.participations.exclude(status=Participation.Status.CANCELLED)
+            .select_related("event")
+            .defer("measurement")
+        )
+        self.event_days = {day for part in own for day in part.call.days}
+        self.afternoons = adviser.busiest_afternoons(self.load, past, self.event_days, self.calendar)
+        on_file = site.peaks.filter(year=year.year, edition_code=year.edition_code).first()
+        self.peak_on_file = on_file.kw if on_file else None
+        measured = on_peak_maximum(self.load, year.edition, year.year, self.calendar)
+        self.peak_kw = self.peak_on_file if self.peak_on_file is not None else measured.kw if measured else None
+        last = executed_agreements().filter(site=site, program_year__year=past, ends=None).exists()
+        self.standing = Standing.CONTINUING if last else Standing.FIRST_YEAR
+
+    def terms(self, scl_kw: Decimal) -> Terms:
+        """With the edition's plainest options."""
+        edition = self.year.edition
+        return Terms(scl_kw, self.peak_kw, max(edition.notice_factors), min(edition.hour_factors), self.standing)
+
+    def bounds(self) -> tuple[Decimal, Decimal]:
+        """In whole kW, inside the edition's bounds and under any cap on the site."""
+        least, most = scl_bounds(self.year.edition, self.peak_kw)
+        most = min([most, *self.site.scl_caps.filter(year=self.year.year).values_list("kw", flat=True)])
+        return least.quantize(Decimal(1), ROUND_CEILING), most.quantize(Decimal(1), ROUND_FLOOR)
+
+    def step(self, terms: Terms) -> Step | None:
+        edition, year = self.year.edition, self.year.year
+        if not edition.share_step or (exact := share_step_kw(edition, self.peak_kw)) is None:
+            return None
+        at_step = replace(terms, scl_kw=exact.quantize(Decimal(1), ROUND_CEILING))
+        reached, missed = (
+            season_credit(edition, self.prices, year, [(contract_start(year), each)]).total
+            for each in (at_step, replace(at_step, peak_kw=None))
+        )
+        return Step(at_step.scl_kw, edition.share_step[0], reached - missed)
+
+    def usual_scl(self) -> Decimal:
+        """Where the adviser starts: the site's latest promise, or else the step, or else a tenth of its peak."""
+        given_up = (Agreement.Status.DECLINED, Agreement.Status.WITHDRAWN)
+        latest = self.site.agreements.exclude(status__in=given_up).order_by("-program_year__year").first()
+        step = self.step(self.terms(Decimal(0)))
+        return latest.scl_kw if latest else step.kw if step else round((self.peak_kw or Decimal(0)) / 10, 0)
+
+    def events(self, price: Decimal | None) -> Events:
+        """The state's real events where the readings can settle any, at no less than the new minimum price."""
+        least = self.prices.minimum_per_kwh
+        called = Event.objects.filter(
+            program_year__state=self.year.state, program_year__year=self.year.year - 1, cancelled_at=None
+        )
+        real = [
+            Call(each.start, each.end, price or max(each.price_per_kwh, least), each.by_quarter)
+            for each in called.order_by("start")
+        ]
+        trials = adviser.trials(real, self.load, self.event_days, self.calendar)
+        typical = not trials
+        if typical:
+            calls = adviser.typical_calls(self.afternoons, price or least)
+            trials = adviser.trials(calls, self.load, self.event_days, self.calendar, adviser.TYPICAL_EVENTS)
+        replay = adviser.Replay(self.year.edition, self.prices, self.year.year, self.calendar, trials)
+        return Events(replay, typical, 0 if typical else len(real) - len(trials))

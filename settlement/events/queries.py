@@ -1,0 +1,96 @@
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from datetime import datetime
+from decimal import Decimal
+
+from django.db.models import BigIntegerField, Count, F, Q, QuerySet, Sum
+from django.db.models.functions import Cast, Round
+
+from enrollment.agreements.models import Agreement
+from enrollment.core.access import Owned
+from enrollment.customers.models import Contact
+from enrollment.tariff.calendar import QUARTER
+from enrollment.tariff.money import ZERO
+from settlement.events.models import Event, Participation
+
+Status, Hold = Participation.Status, Participation.Hold
+COUNTED = (Status.WAITING, Status.SETTLED, Status.CO_SUBSCRIBED)
+
+
+def with_workings() -> Owned[Participation]:
+    """Participations with all that `workings` needs."""
+    return Participation.objects.select_related("event", "site", "agreement__program_year")
+
+
+def held_charges() -> Owned[Participation]:
+    """Holds that await a decision: those with a charge, or that may yet have one."""
+    return Participation.objects.filter(hold=Hold.HELD, status__in=COUNTED).exclude(buy_through_charge=0)
+
+
+@dataclass
+class Totals:
+    """Sums over the participations that count. `charges` leaves out what is held or waived."""
+
+    events: set[int] = field(default_factory=set)
+    hours: Decimal = ZERO
+    credits: Decimal = ZERO
+    charges: Decimal = ZERO
+    held: Decimal = ZERO
+    waiting: int = 0
+
+    @property
+    def net(self) -> Decimal:
+        return self.credits - self.charges
+
+    def add(self, part: Participation, now: datetime) -> None:
+        self.events.add(part.event_id)
+        self.hours += Decimal((part.end - part.start) // QUARTER) / 4
+        self.credits += part.performance_credit or ZERO
+        self.charges += part.charge_due or ZERO
+        self.held += (part.buy_through_charge or ZERO) if part.hold == Hold.HELD else ZERO
+        self.waiting += part.status == Status.WAITING and part.end <= now
+
+
+def season_totals(
+    agreements: Iterable[Agreement], parts: QuerySet[Participation], now: datetime
+) -> tuple[Totals, list[tuple[Agreement, Totals]]]:
+    """The totals of all, and of each agreement. Hours count from the call, whether settled yet or not."""
+    overall = Totals()
+    each: dict[int, Totals] = defaultdict(Totals)
+    needed = ("event", "agreement", "start", "end", "status", "hold", "performance_credit", "buy_through_charge")
+    for part in parts.filter(status__in=COUNTED).select_related(None).only(*needed):
+        overall.add(part, now)
+        each[part.agreement_id].add(part, now)
+    return overall, [(agreement, each[agreement.pk]) for agreement in agreements]
+
+
+def _whole(name: str, scale: int, which: Q) -> Sum:
+    """SQLite sums decimals as floats, so they are summed as whole numbers."""
+    return Sum(Cast(Round(F(f"participations__{name}") * scale), BigIntegerField()), filter=which)
+
+
+def events_with_totals() -> QuerySet[Event]:
+    counted = Q(participations__status__in=COUNTED)
+    billed = ~Q(participations__hold=Hold.HELD) & ~Q(participations__hold=Hold.WAIVED)
+    return (
+        Event.objects.select_related("program_year")
+        .annotate(
+            sites=Count("participations", filter=counted),
+            waiting=Count("participations", filter=Q(participations__status=Status.WAITING)),
+            scl_watts=_whole("scl_kw", 1000, counted),
+            reduction_wh=_whole("reduction_kwh", 1000, counted),
+            credit_cents=_whole("performance_credit", 100, counted),
+            charge_cents=_whole("buy_through_charge", 100, billed),
+        )
+        .order_by("-start", "-pk")
+    )
+
+
+def scaled(whole: int | None, places: int) -> Decimal | None:
+    return None if whole is None else Decimal(whole).scaleb(-places)
+
+
+def sites_without_a_working_contact(site_ids: Collection[int]) -> set[int]:
+    working = Contact.objects.filter(sites__in=site_ids, removed_at=None, broken_at=None)
+    return set(site_ids) - set(working.order_by().values_list("sites", flat=True))

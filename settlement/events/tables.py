@@ -1,0 +1,80 @@
+"""An event's rows as the page's tables and as a CSV."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any
+
+from enrollment.tariff.money import ZERO, rounded
+from settlement.events.models import Participation
+from settlement.events.workings import Line, is_provisional, span_labels
+from settlement.rules.baseline import Measurement
+from settlement.rules.event import Settlement
+
+
+def tenths(value: Decimal | None) -> str:
+    """Always one decimal, so that a column's digits line up."""
+    return "—" if value is None else f"{rounded(value, places=1):,}".replace("-", "−")
+
+
+def _total(values: list[Decimal | None]) -> Decimal | None:
+    return None if None in values else sum(filter(None, values), ZERO)
+
+
+def result_table(rows: list[Line]) -> dict[str, Any]:
+    figures = [(row.baseline, row.actual, row.reduction, row.due, row.shortfall) for row in rows]
+    labels = span_labels([row.span for row in rows])
+    return {
+        "rows": [
+            (label, row.span.obligated, bool(row.shortfall), *map(tenths, cells))
+            for label, row, cells in zip(labels, rows, figures, strict=True)
+        ],
+        "totals": [tenths(_total(list(column))) for column in zip(*figures, strict=True)],
+    }
+
+
+def target_table(rows: list[Line], measured: Measurement) -> dict[str, Any]:
+    """In whole kW. A limit is rounded down, so that staying under it is always enough."""
+
+    def whole(kw: Decimal | None) -> str:
+        return "—" if kw is None else f"{rounded(kw, places=0):,}"
+
+    def limit(row: Line) -> str:
+        kw = row.kw(row.target)
+        return "Voluntary" if kw is None else f"{int(kw):,}"
+
+    if not measured.has_baseline:
+        return {}
+    labels = span_labels([row.span for row in rows])
+    return {
+        "rows": [
+            (label, whole(row.kw(row.baseline)), limit(row), whole(row.kw(row.actual)))
+            for label, row in zip(labels, rows, strict=True)
+        ],
+        "has_actual": any(row.actual is not None for row in rows),
+        "provisional": is_provisional(measured),
+        "out_of_reach": any(row.baseline is not None and row.due > row.baseline for row in rows),
+    }
+
+
+def csv_rows(part: Participation, rows: list[Line], settled: Settlement | None) -> Iterator[list[object]]:
+    """Exact figures, one header and one row for each row of the event, then the totals with the money."""
+
+    def plain(value: Decimal | None) -> Decimal | None:
+        return None if value is None else value.normalize()
+
+    energies = ["Baseline", "Target", "Actual", "Reduction", "Due", "Shortfall"]
+    yield [
+        *("Site", "Account", "Start", "End", "Obligated"),
+        *(f"{name} kWh" for name in energies),
+        *("Multiplier", "Price per kWh", "Energy LAF", "Performance credit", "Buy-through charge", "Net"),
+    ]
+    site = [part.site.name, part.site.account_number]
+    rates = [plain(part.event.price_per_kwh), part.agreement.energy_laf]
+    figures = [(row.baseline, row.target, row.actual, row.reduction, row.due, row.shortfall) for row in rows]
+    for (span, *_), cells in zip(rows, figures, strict=True):
+        obligated = "yes" if span.obligated else "no"
+        yield [*site, span.start, span.end, obligated, *map(plain, cells), span.multiplier, *rates, None, None, None]
+    if settled:
+        totals = (plain(_total(list(column))) for column in zip(*figures, strict=True))
+        money = [part.performance_credit, part.charge_due, part.net]
+        yield ["Total", site[1], part.start, part.end, None, *totals, None, *rates, *money]

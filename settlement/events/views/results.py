@@ -1,0 +1,184 @@
+"""What a site earned or owes: the history, and one event."""
+
+from datetime import date, datetime
+from typing import Any
+
+from django.http import Http404, HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+
+from enrollment.agreements.models import Agreement
+from enrollment.agreements.queries import current_calendar
+from enrollment.core import clock, formats
+from enrollment.core.access import Request, Who, allow, visible
+from enrollment.core.lists import Column, list_page
+from enrollment.core.spreadsheets import csv_download
+from enrollment.customers.models import Site
+from enrollment.tariff.calendar import Calendar, contract_year_of, local, local_date
+from enrollment.tariff.money import number
+from settlement.events import tables, workings
+from settlement.events.figures import event_figure
+from settlement.events.models import Participation
+from settlement.events.queries import season_totals, with_workings
+from settlement.metering import store
+from settlement.rules.baseline import Measurement
+from settlement.rules.event import Settlement, spans
+
+Status = Participation.Status
+RECENT_DAYS_LISTED = 14
+
+
+def result_columns(now: datetime) -> list[Column]:
+    return [
+        Column("Status", lambda part: workings.tag_of(part, now), "status"),
+        Column("Cut (kWh)", "reduction_kwh", "number", sort="reduction_kwh"),
+        Column("Credit", "performance_credit", "money", sort="performance_credit"),
+        Column("Buy-through", "charge_due", "money", sort="buy_through_charge"),
+        Column("Net", "net", "net"),
+    ]
+
+
+def _picked(request: Request, name: str, offered: Any) -> int | None:
+    return next((each for each in offered if str(each) == request.GET.get(name)), None)
+
+
+@allow(Who.SIGNED_IN)
+def history(request: Request) -> HttpResponse:
+    now, user = clock.now(), request.user
+    site = None
+    if asked := request.GET.get("site"):
+        if not (asked.isascii() and asked.isdigit() and len(asked) < 19):
+            raise Http404
+        site = visible(request, Site.objects.all(), int(asked))
+    elif user.is_staff:
+        return redirect("events:events")
+    agreements = Agreement.objects.visible_to(user).filter(status=Agreement.Status.ACCEPTED)
+    sites = [site] if user.is_staff else Site.objects.filter(agreements__in=agreements).distinct()
+    parts = Participation.objects.visible_to(user)
+    if site:
+        agreements, parts = agreements.filter(site=site), parts.filter(site=site)
+    years = sorted(set(agreements.values_list("program_year__year", flat=True)), reverse=True)
+    latest = parts.values_list("event__program_year__year", flat=True).first()
+    year = _picked(request, "year", years) or latest or next(iter(years), contract_year_of(local_date(now)))
+    parts = parts.filter(event__program_year__year=year).select_related("site", "event").defer("measurement")
+    in_year = agreements.filter(program_year__year=year).select_related("site").order_by("site__name", "pk")
+    totals, by_site = season_totals(in_year, parts, now)
+    columns = [
+        Column("Event", "start", "day", sort="start", link=Participation.get_absolute_url),
+        Column("Site", "site.name", sort="site__name"),
+        Column("Time", lambda part: formats.hours(part.start, part.end)),
+        *result_columns(now),
+    ]
+    return list_page(
+        request,
+        parts.order_by("-start", "site__name", "pk"),
+        columns,
+        title="Event history",
+        lead=f"{site or 'All your sites'} · April {year} to March {year + 1}" if years else "",
+        empty="No event has been called in this contract year. We will notify your contacts when one is.",
+        template="events/history.html",
+        totals=totals,
+        by_site=by_site,
+        years=years,
+        year=year,
+        sites=sites,
+        site=site,
+    )
+
+
+def _laid_out(part: Participation, calendar: Calendar) -> tuple[list[workings.Line], Settlement | None]:
+    if (measured := part.measured) is None:
+        return [], None
+    settled = workings.settlement_of(part, calendar)
+    split = spans(part.call, part.obligated_quarters, part.agreement.edition, calendar)
+    return workings.lines(split, measured, part.scl_kw, settled), settled
+
+
+def short_day(day: date) -> str:
+    return f"{day:%a, %b} {day.day}"
+
+
+def _baseline_days(measured: Measurement) -> dict[str, Any]:
+    """Latest first. Of a long run of days passed over, the oldest are only counted."""
+    listed = measured.passed_over[-RECENT_DAYS_LISTED:]
+    days = sorted([*((day, "") for day in measured.days), *listed], reverse=True)
+    return {
+        "days": [(short_day(day), "Weekend" if why in ("Saturday", "Sunday") else why) for day, why in days],
+        "older_days": [(short_day(day), why) for day, why in reversed(measured.passed_over[:-RECENT_DAYS_LISTED])],
+    }
+
+
+def _settled_facts(part: Participation, settled: Settlement, rows: list[workings.Line]) -> dict[str, Any]:
+    short = sum(bool(row.shortfall) for row in rows)
+    return {
+        "sentence": workings.sentence(settled, part.hold),
+        "short_rows": short,
+        "baseline_kwh": sum(row.baseline for row in settled.rows),
+        "actual_kwh": sum(row.actual for row in settled.rows),
+        "two_multipliers": len({row.span.multiplier for row in rows}) > 1,
+    }
+
+
+@allow(Who.SIGNED_IN)
+def participation(request: Request, participation_id: int) -> HttpResponse:
+    part, now = visible(request, with_workings(), participation_id), clock.now()
+    if part.status == Status.CO_SUBSCRIBED:
+        return redirect("pricing:event", part.pk)
+    measured = part.measured
+    rows, settled = _laid_out(part, current_calendar() if part.status == Status.SETTLED else Calendar())
+    ahead = part.status == Status.WAITING and now < part.end
+    quarters = part.call.quarters
+    context: dict[str, Any] = {
+        "title": f"Event of {local(part.start):%A}, {formats.day(part.start)}",
+        "back": part.event.get_absolute_url() if request.user.is_staff else reverse("events:history"),
+        "part": part,
+        "status": workings.tag_of(part, now),
+        "settled": settled,
+        "ahead": ahead and workings.countdown(part.start, part.end, now),
+        "row_name": "quarter hour" if part.event.by_quarter else "hour",
+        "manages": part.site.company_id in request.user.managed_company_ids,
+        "length": number(part.call.hours),
+    }
+    if measured:
+        context |= _baseline_days(measured) | {"measured": measured}
+        context["voluntary_from"] = part.obligated_quarters < len(quarters) and quarters[part.obligated_quarters]
+        context["figure"] = measured.has_baseline and event_figure(rows)
+        context["table"] = tables.target_table(rows, measured) if ahead else tables.result_table(rows)
+        context["spread"] = sorted(store.coarse_days(part.site_id, [*measured.days, *part.call.days]))
+    if settled:
+        context |= _settled_facts(part, settled, rows)
+    return render(request, "events/participation.html", context)
+
+
+@allow(Who.SIGNED_IN)
+def participation_csv(request: Request, participation_id: int) -> HttpResponse:
+    part = visible(request, with_workings(), participation_id)
+    name = f"event-{local_date(part.start)}-{part.site.account_number}.csv"
+    return csv_download(name, tables.csv_rows(part, *_laid_out(part, current_calendar())))
+
+
+@allow(Who.SIGNED_IN)
+def performance(request: Request, site_id: int) -> HttpResponse:
+    """A site's record, as a page or as a fragment for another page to load."""
+    site, now = visible(request, Site.objects.all(), site_id), clock.now()
+    calendar = current_calendar()
+    rows = []
+    for part in with_workings().filter(site=site, status=Status.SETTLED):
+        settled = workings.settlement_of(part, calendar)
+        if settled and settled.due_kwh:
+            obligated = sum(row.reduction for row in settled.rows if row.span.obligated)
+            rows.append((part, settled.due_kwh, obligated, obligated / settled.due_kwh))
+    due = sum(row[1] for row in rows)
+    context = {
+        "title": "Past performance",
+        "lead": site.name,
+        "back": site.get_absolute_url(),
+        "site": site,
+        "rows": rows,
+        "share": due and sum(row[2] for row in rows) / due,
+        "short": sum(bool(row[0].buy_through_kwh) for row in rows),
+        "unsettled": site.participations.filter(status=Status.WAITING, end__lte=now).count(),
+        "on_other_bills": site.participations.filter(status=Status.CO_SUBSCRIBED, end__lte=now).count(),
+    }
+    fragment = request.headers.get("HX-Request")
+    return render(request, f"events/{'parts/' if fragment else ''}performance.html", context)

@@ -1,0 +1,169 @@
+"""How much should a site promise? A past year's events, replayed on its own load through the settlement rules."""
+
+from bisect import bisect_left
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from enrollment.tariff.calendar import HOUR, Calendar, contract_start, midnight
+from enrollment.tariff.editions import Edition, Prices
+from enrollment.tariff.event_prices import buy_through_charge
+from enrollment.tariff.money import ZERO
+from enrollment.tariff.subscription import season_credit
+from enrollment.tariff.terms import Terms
+from settlement.rules.baseline import BASELINE_DAYS, Measurement, measure
+from settlement.rules.calling import Call, hours_before, obligated_quarters, spacing_obstacles
+from settlement.rules.event import Settlement, settle
+from settlement.rules.load import MISSING, Load, kwh, quarter_kw
+
+AFTERNOON = range(12, 20)
+HOT_DAYS = 10
+TYPICAL_EVENTS, TYPICAL_HOURS = 6, range(14, 19)
+MOST_PERCENT = 200  # The break-even search gives up past this share of the SCL.
+
+
+class Afternoon(NamedTuple):
+    day: date
+    hourly_kw: tuple[Decimal, ...]
+
+
+def busiest_afternoons(load: Load, summer: int, event_days: Collection[date], calendar: Calendar) -> list[Afternoon]:
+    """Whole on-peak afternoons, highest use first. With no weather data, the site's own load stands in for heat."""
+    found = []
+    for day in calendar.on_peak_days(summer):
+        values = load.get(day, ())[AFTERNOON.start * 4 : AFTERNOON.stop * 4]  # Summer days all have 24 hours.
+        if values and MISSING not in values and day not in event_days:
+            found.append(Afternoon(day, tuple(kwh(sum(values[at : at + 4])) for at in range(0, len(values), 4))))
+    return sorted(found, key=lambda each: -sum(each.hourly_kw))
+
+
+def typical_calls(afternoons: Iterable[Afternoon], price: Decimal) -> list[Call]:
+    """An event on each of these afternoons, in the order given."""
+    first, end = HOUR * TYPICAL_HOURS.start, HOUR * TYPICAL_HOURS.stop
+    return [Call(midnight(day) + first, midnight(day) + end, price) for day, _ in afternoons]
+
+
+class Trial(NamedTuple):
+    """An event, and what the site would have drawn in it had it done nothing."""
+
+    call: Call
+    measured: Measurement
+    from_baseline: bool
+
+    @property
+    def lowest_kw(self) -> Decimal:
+        return quarter_kw(min(value or 0 for value in self.measured.actual))
+
+    def cutting(self, kw: Decimal) -> Measurement:
+        """A site cannot cut more than it draws."""
+        cut = int(kw / quarter_kw(1))
+        left = tuple(value and max(value - cut, min(value, 0)) for value in self.measured.actual)
+        return replace(self.measured, actual=left)
+
+
+def trials(
+    calls: Iterable[Call], load: Load, own_event_days: Collection[date], calendar: Calendar, most: int | None = None
+) -> list[Trial]:
+    """The first of the calls that one site could be given and that its readings can settle, in time order.
+
+    On a day when the site really was cutting, its baseline stands in for its load.
+    """
+
+    def tried(call: Call, among: list[Call]) -> Trial:
+        measured = measure(call, load, {*own_event_days, *(day for other in among for day in other.days)}, calendar)
+        if from_baseline := not call.days.isdisjoint(own_event_days):
+            measured = replace(measured, actual=tuple(total // BASELINE_DAYS for total in measured.summed))
+        return Trial(call, measured, from_baseline)
+
+    kept: list[Call] = []
+    for call in calls:
+        if len(kept) != most and not any(spacing_obstacles(call, kept)) and not tried(call, kept).measured.waiting_for:
+            kept.append(call)
+    replayed = (tried(call, kept) for call in sorted(kept, key=lambda call: call.start))
+    return [trial for trial in replayed if not trial.measured.waiting_for]
+
+
+@dataclass(frozen=True)
+class Season:
+    subscription: Decimal
+    events: tuple[Settlement, ...]
+
+    @property
+    def credits(self) -> Decimal:
+        return sum((event.performance_credit for event in self.events), ZERO)
+
+    @property
+    def charges(self) -> Decimal:
+        return sum((event.buy_through_charge for event in self.events), ZERO)
+
+    @property
+    def net(self) -> Decimal:
+        return self.subscription + self.credits - self.charges
+
+
+@dataclass(frozen=True)
+class Option:
+    """`break_even` is the least share of the SCL, to a percent, that must be cut for the season not to lose."""
+
+    terms: Terms
+    season: Season
+    without_cutting: Decimal
+    worst_case: Decimal
+    break_even: Decimal | None
+
+
+@dataclass(frozen=True)
+class Replay:
+    """Past events under the edition and the prices of the year being chosen."""
+
+    edition: Edition
+    prices: Prices
+    year: int
+    calendar: Calendar
+    trials: Sequence[Trial]
+
+    @property
+    def highest_price(self) -> Decimal:
+        return max((trial.call.price_per_kwh for trial in self.trials), default=self.prices.minimum_per_kwh)
+
+    def season(self, terms: Terms, cut_kw: Decimal) -> Season:
+        calls = [trial.call for trial in self.trials]
+        settled = (
+            settle(
+                trial.call,
+                trial.cutting(cut_kw),
+                scl_kw=terms.scl_kw,
+                obligated_quarters=obligated_quarters(trial.call, hours_before(trial.call, calls), terms.hour_limit),
+                energy_laf=self.prices.energy_laf,
+                edition=self.edition,
+                calendar=self.calendar,
+            )
+            for trial in self.trials
+        )
+        subscription = season_credit(self.edition, self.prices, self.year, [(contract_start(self.year), terms)])
+        return Season(subscription.total, tuple(filter(None, settled)))
+
+    def option(self, terms: Terms, cut_kw: Decimal) -> Option:
+        """The worst case: every hour of the limit is called on-peak at the highest price, and nothing is cut."""
+        season, idle = self.season(terms, cut_kw), self.season(terms, ZERO).net
+        missed = terms.scl_kw * terms.hour_limit * self.edition.on_peak_multiplier
+        worst = season.subscription - buy_through_charge(missed, self.highest_price, self.prices.energy_laf)
+        percent = bisect_left(
+            range(MOST_PERCENT + 1), True, key=lambda percent: self.season(terms, terms.scl_kw * percent / 100).net >= 0
+        )
+        break_even = Decimal(percent) / 100 if percent <= MOST_PERCENT else None
+        return Option(terms, season, idle, min(worst, idle), break_even)
+
+    def options(self, terms: Terms, cut_kw: Decimal, short_notice_cut_kw: Decimal) -> list[Option]:
+        """Each notice and hour limit that the edition offers, at this SCL."""
+        longest = max(self.edition.notice_factors)
+        return [
+            self.option(
+                replace(terms, notice_minutes=minutes, hour_limit=hours),
+                cut_kw if minutes == longest else short_notice_cut_kw,
+            )
+            for minutes in self.edition.notice_factors
+            for hours in self.edition.hour_factors
+        ]
