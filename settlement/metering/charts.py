@@ -1,0 +1,128 @@
+"""The load chart, the heat map, and the chart in an upload's preview."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime
+from typing import Any
+
+from enrollment.core.charts import ACCENT, CHARGE, times
+from enrollment.tariff.calendar import DAY, QUARTER, days_between, local, midnight
+from settlement.metering.incoming import Incoming
+from settlement.rules.load import MISSING, Load
+
+Figure = dict[str, Any]
+UNITS_PER_KW = 250_000  # Milliwatt-hours in a quarter hour.
+QUARTER_MS = 900_000
+EVENT_FILL, EVENT_LINE = "rgba(224, 138, 0, 0.3)", "#b86e00"
+DETAILED_DAYS = 62
+
+
+def _on_the_clock(day: date, values: Sequence[int] | None) -> list[float | None]:
+    """kW at 96 wall-clock times. Where autumn repeats an hour, the higher reading is drawn."""
+    if values is None:
+        return [None] * 96
+    if len(values) != 96:
+        clock = [MISSING] * 96
+        for position, value in enumerate(values):
+            wall = local(midnight(day) + QUARTER * position)
+            place = wall.hour * 4 + wall.minute // 15
+            clock[place] = max(clock[place], value)
+        values = clock
+    return [None if value == MISSING else round(value / UNITS_PER_KW, 3) for value in values]
+
+
+def wall_clock_kw(load: Load, first: date, end: date) -> dict[date, list[float | None]]:
+    return {day: _on_the_clock(day, load.get(day)) for day in days_between(first, end)}
+
+
+def _line(kw: dict[date, list[float | None]]) -> Figure:
+    return {
+        "name": "Load",
+        "mode": "lines",
+        "x0": f"{min(kw)} 00:00",
+        "dx": QUARTER_MS,
+        "y": [value for values in kw.values() for value in values],
+        "line": {"color": ACCENT, "width": 1 if len(kw) > 14 else 1.6, "shape": "hv" if len(kw) < 3 else "linear"},
+        "hovertemplate": "%{y:,} kW<extra></extra>",
+    }
+
+
+def _axes(unit: str, hover: str = "%a, %b %-d, %Y, %-I:%M %p") -> Figure:
+    return {"xaxis": {"type": "date", "hoverformat": hover}, "yaxis": {"title": {"text": unit}, "rangemode": "tozero"}}
+
+
+def load_chart(
+    kw: dict[date, list[float | None]],
+    events: Iterable[tuple[datetime, datetime]],
+    peaks: Iterable[tuple[datetime, float]] = (),
+) -> Figure:
+    spans, peaks = [times(event) for event in events], list(peaks)
+    data = [_line(kw)]
+    top = max((value for value in data[0]["y"] if value is not None), default=0)
+    if spans:
+        marker = {"symbol": "triangle-down", "size": 10, "color": EVENT_LINE}
+        where = {"x": [start for start, _ in spans], "y": [top * 1.1] * len(spans)}
+        data.append({"name": "Event", "mode": "markers", "marker": marker, "hoverinfo": "name", **where})
+    if peaks:
+        marker = {"symbol": "circle-open", "size": 11, "color": CHARGE, "line": {"width": 2}}
+        where = {"x": times(at for at, _ in peaks), "y": [value for _, value in peaks]}
+        data.append({"name": "On-peak maximum", "mode": "markers", "marker": marker, "hoverinfo": "name", **where})
+    band = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "fillcolor": EVENT_FILL, "line": {"width": 0}}
+    layout = _axes("kW") | {"shapes": [band | {"x0": start, "x1": end} for start, end in spans]}
+    layout["xaxis"]["range"] = [f"{min(kw)} 00:00", f"{max(kw) + DAY} 00:00"]
+    if len(kw) > 1:  # On a phone a drag scrolls the page, so the slider is the way to zoom.
+        layout["xaxis"]["rangeslider"] = {"thickness": 0.1, "range": layout["xaxis"]["range"], "autorange": False}
+        layout["height"] = 420
+    return {"data": data, "layout": layout}
+
+
+def _mean(values: list[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return round(sum(known) / len(known), 1) if known else None
+
+
+def heat_map(kw: dict[date, list[float | None]]) -> Figure:
+    hours = [f"{hour % 12 or 12} {'AM' if hour < 12 else 'PM'}" for hour in range(24)]
+    heat = {
+        "type": "heatmap",
+        "x": [str(day) for day in kw],
+        "y": hours,
+        "z": [[_mean(values[hour * 4 : hour * 4 + 4]) for values in kw.values()] for hour in range(24)],
+        "colorscale": [[0, "#e3edf4"], [0.75, ACCENT], [1, "#1b2733"]],
+        "colorbar": {"title": {"text": "kW"}, "thickness": 10, "outlinewidth": 0, "exponentformat": "none"},
+        "hoverongaps": False,
+        "hovertemplate": "%{x|%a, %b %-d, %Y}, %{y}: %{z:,} kW<extra></extra>",
+    }
+    yaxis = {"type": "category", "autorange": "reversed", "dtick": 3, "showgrid": False}
+    return {"data": [heat], "layout": {"hovermode": "closest", "xaxis": {"type": "date"}, "yaxis": yaxis}}
+
+
+class Profile:
+    """Gathers a preview's chart while the meters go by: one short load in full, or else all energy by day."""
+
+    def __init__(self) -> None:
+        self.energy: Counter[date] = Counter()
+        self.only: Load | None = None
+
+    def watch(self, meter: Incoming) -> Incoming:
+        load = meter.load()
+        self.only = None if self.energy else load
+        for day, values in load.items():
+            self.energy[day] += sum(values) - values.count(MISSING) * MISSING
+        return meter._replace(load=lambda: load)
+
+    def figure(self) -> Figure | None:
+        if not self.energy:
+            return None
+        first, end = min(self.energy), max(self.energy) + DAY
+        if self.only and (end - first).days <= DETAILED_DAYS:
+            return {"data": [_line(wall_clock_kw(self.only, first, end))], "layout": _axes("kW")}
+        bars = {
+            "type": "bar",
+            "x": [str(day) for day in self.energy],
+            "y": [round(energy / 10**6, 3) for energy in self.energy.values()],
+            "marker": {"color": ACCENT, "line": {"width": 0}},
+            "hovertemplate": "%{y:,} kWh<extra></extra>",
+        }
+        spacing = {"bargap": 0.15 if len(self.energy) <= DETAILED_DAYS else 0}
+        return {"data": [bars], "layout": _axes("kWh a day", "%a, %b %-d, %Y") | spacing}

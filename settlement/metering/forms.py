@@ -1,0 +1,151 @@
+from datetime import date
+from typing import Any
+from zoneinfo import available_timezones
+
+from django import forms
+from django.db.models import QuerySet
+
+from enrollment.core.forms import DateField
+from enrollment.customers.models import Site, User
+from settlement.metering.actions.uploading import CUSTOMER_MEGABYTES, STAFF_MEGABYTES
+from settlement.metering.incoming import YEARS
+from settlement.metering.matching import SITE
+from settlement.metering.models import Upload
+from settlement.metering.readers import Options
+
+MOST_RADIOS = 12
+LONGEST_PERIOD_DAYS = 366
+US_ZONES = {
+    "America/New_York": "Eastern",
+    "America/Denver": "Mountain",
+    "America/Phoenix": "Arizona",
+    "America/Los_Angeles": "Pacific",
+}
+ANSWER_LABELS = {
+    "time_zone": "Time zone",
+    "unit": "Unit",
+    "column": "Column of readings",
+    "stamps": "Each time marks",
+    "meter": "Meter",
+    "date_order": "Dates are written",
+    "decimal": "Decimal mark",
+    "minutes": "Length of an interval",
+    "clock": "The file's clock",
+    "values": "Each value is",
+    "channel": "Channel",
+}
+ANSWER_CHOICES = {
+    "unit": {unit: unit for unit in ("kWh", "Wh", "MWh", "kW", "MW")},
+    "stamps": {"start": "The start of its interval", "end": "The end of its interval"},
+    "date_order": {"mdy": "Month first", "dmy": "Day first", "ymd": "Year first"},
+    "decimal": {"point": "A point (1,234.5)", "comma": "A comma (1.234,5)"},
+    "minutes": {str(minutes): f"{minutes} min" for minutes in (1, 5, 15, 30, 60)},
+    "clock": {"local": "Changes for daylight saving", "standard": "Stays on standard time", "utc": "UTC"},
+    "values": {"interval": "The use in its interval", "cumulative": "A running total"},
+}
+
+
+def answers_in_words(upload: Upload) -> list[tuple[str, str]]:
+    return [
+        (ANSWER_LABELS.get(option, option), ANSWER_CHOICES.get(option, {}).get(value, value))
+        for option, value in upload.answers.items()
+        if option in upload.recalled
+    ]
+
+
+class SiteField(forms.ModelChoiceField):  # type: ignore[type-arg]
+    def label_from_instance(self, site: Any) -> str:
+        return f"{site.name} (account {site.account_number})"
+
+
+def _site_field(sites: QuerySet[Site], *, optional: bool) -> SiteField:
+    empty = "Match by the file's meter or account numbers" if optional else "Choose a site"
+    return SiteField(sites.only("name", "account_number", "company"), required=not optional, empty_label=empty)
+
+
+def _sites_for(upload: Upload) -> QuerySet[Site]:
+    return Site.objects.all() if upload.counts_for_money else Site.objects.filter(company=upload.company_id)
+
+
+class UploadForm(forms.Form):
+    file = forms.FileField(label="Meter file", error_messages={"required": "Choose a file."})
+
+    def __init__(self, user: User, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        most = STAFF_MEGABYTES if user.is_staff else CUSTOMER_MEGABYTES
+        self.fields["file"].help_text = f"CSV, Excel (.xlsx), Green Button XML, or a zip of these, up to {most} MB."
+        sites = Site.objects.all() if user.is_staff else Site.objects.managed_by(user)
+        self.fields["site"] = _site_field(sites, optional=user.is_staff)
+        if not user.is_staff and len(sites) == 1:
+            self.initial["site"] = sites[0].pk
+
+
+class VersionForm(forms.Form):
+    version = forms.IntegerField(widget=forms.HiddenInput)
+
+    def __init__(self, upload: Upload, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.initial["version"] = upload.version
+
+
+class QuestionForm(VersionForm):
+    """The one thing that the file cannot say."""
+
+    def __init__(self, upload: Upload, **kwargs: Any) -> None:
+        super().__init__(upload, **kwargs)
+        question = upload.report["question"]
+        choices, field = question["choices"], forms.Field()
+        if question["option"] == SITE:
+            field = _site_field(_sites_for(upload), optional=False)
+        elif len(choices) > MOST_RADIOS:
+            field = forms.ChoiceField(choices=[("", "Choose one"), *choices])
+        elif choices:
+            field = forms.ChoiceField(choices=choices, widget=forms.RadioSelect)
+        else:
+            field = forms.CharField(max_length=200)
+        field.label, field.error_messages["required"] = question["text"], "Give an answer."
+        self.fields["answer"] = field
+
+
+class AnswersForm(VersionForm):
+    """Every answer at once, to put right what the file was taken to say."""
+
+    def __init__(self, upload: Upload, **kwargs: Any) -> None:
+        super().__init__(upload, **kwargs)
+        self.initial |= upload.answers | {"site": upload.site_id}
+        self.fields["site"] = _site_field(_sites_for(upload), optional=upload.counts_for_money)
+        others = sorted(available_timezones() - {*US_ZONES, Options().time_zone, "localtime", "Factory"})
+        zones = {"": "Central"} | US_ZONES | {zone: zone for zone in others}
+        for option, label in ANSWER_LABELS.items():
+            choices = zones if option == "time_zone" else ANSWER_CHOICES.get(option)
+            if choices is None:
+                self.fields[option] = forms.CharField(label=label, required=False, max_length=200)
+                continue
+            given = upload.answers.get(option, "")
+            offered = {"": "As the file says"} | choices
+            offered.setdefault(given, given)
+            self.fields[option] = forms.ChoiceField(label=label, required=False, choices=offered)
+        self.fields["column"].help_text = "Its name, or its number counting from 1."
+
+
+def _stored_year(day: date) -> None:
+    if day.year not in YEARS:
+        raise forms.ValidationError(f"Enter a date from {YEARS[0]} to {YEARS[-1]}.")
+
+
+class ReadingDateField(DateField):
+    default_validators = [_stored_year]
+
+
+class PeriodForm(forms.Form):
+    first = ReadingDateField(label="From")
+    last = ReadingDateField(label="Through")
+
+    def clean(self) -> None:
+        first, last = self.cleaned_data.get("first"), self.cleaned_data.get("last")
+        if first and last and not 0 <= (last - first).days < LONGEST_PERIOD_DAYS:
+            self.add_error("last", "Choose a day from the first one to a year after it.")
+
+
+class DayForm(forms.Form):
+    day = ReadingDateField()

@@ -1,0 +1,87 @@
+"""Readings on their way into the store: checked, packed, and taken a few sites at a time."""
+
+from collections.abc import Callable, Iterable, Iterator
+from datetime import date
+from functools import lru_cache
+from hashlib import sha256
+from typing import NamedTuple
+
+from enrollment.core import formats
+from enrollment.customers.models import Site
+from enrollment.tariff.money import number
+from enrollment.tariff.refusal import Refused
+from settlement.metering.packed import BLANK, VALUE_BYTES, Day, pack, unpack
+from settlement.rules.load import MISSING, Load, quarter_kw, quarters_in
+
+YEARS = range(1990, 2101)
+LARGEST_QUARTER = 25 * 10**11  # Milliwatt-hours: a demand of 10 GW, which no site reaches.
+DAYS_AT_ONCE = 4000
+
+
+class Incoming(NamedTuple):
+    site: Site
+    load: Callable[[], Load]
+    minutes: int
+
+
+class Packed(NamedTuple):
+    site: Site
+    days: dict[date, Day]
+
+    def digest(self, file_sha256: str) -> str:
+        """The same file, read the same way, has the same digest. Readings sent without a file have none."""
+        if not file_sha256:
+            return ""
+        digest = sha256(f"{file_sha256} {[day.toordinal() for day in self.days]}".encode())
+        digest.update(b"".join(day.packed for day in self.days.values()))
+        return digest.hexdigest()
+
+
+def batches(meters: Iterable[Incoming]) -> Iterator[list[Packed]]:
+    """Memory holds one batch, however many meters there are. A meter with only blanks is passed over."""
+    batch, size = [], 0
+    for site, load, minutes in meters:
+        if days := _packed(site, load(), minutes):
+            batch.append(Packed(site, days))
+            size += len(days)
+        if size >= DAYS_AT_ONCE:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
+
+
+@lru_cache(maxsize=8192)
+def _blank_day(day: date) -> bytes:
+    if day.year not in YEARS:
+        raise Refused(f"A reading is dated {day.year}. Readings must be from {YEARS[0]} to {YEARS[-1]}.")
+    return BLANK * quarters_in(day)
+
+
+def _packed(site: Site, load: Load, minutes: int) -> dict[date, Day]:
+    days = {}
+    for day in sorted(load):
+        blank = _blank_day(day)
+        try:
+            packed = pack(load[day])
+        except (OverflowError, TypeError) as error:
+            raise Refused(f"A reading for {site} on {formats.day(day)} is too large, or not a whole number.") from error
+        if len(packed) != len(blank):
+            due, given = len(blank) // VALUE_BYTES, len(packed) // VALUE_BYTES
+            raise Refused(f"{formats.day(day)} has {due} quarter hours, but {given} were given for {site}.")
+        if packed != blank:
+            days[day] = Day(packed, minutes)
+    _refuse_impossible(site, days)
+    return days
+
+
+def _refuse_impossible(site: Site, days: dict[date, Day]) -> None:
+    # A value whose top three bytes are zero is small enough, which spares making integers of nearly all of them.
+    joined = b"".join(day.packed for day in days.values())
+    if all(joined[byte::VALUE_BYTES].count(0) == len(joined) // VALUE_BYTES for byte in (5, 6, 7)):
+        return
+    for day, (packed, _) in days.items():
+        largest = max(map(abs, set(unpack(packed)) - {MISSING}))
+        if largest > LARGEST_QUARTER:
+            demand = f"{number(quarter_kw(largest), 0)} kW"
+            raise Refused(f"A reading for {site} on {formats.day(day)} means a demand of {demand}. Check the unit.")

@@ -1,0 +1,87 @@
+"""Which site each of a file's meters belongs to."""
+
+import re
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+from enrollment.customers.models import Site
+from enrollment.tariff.refusal import Refused
+from settlement.metering.readers import MeterFile, Question, Series
+
+SITE = "site"  # The one question that is not an option of the readers.
+
+
+@dataclass
+class Match:
+    matched: list[tuple[Series, Site]] = field(default_factory=list)
+    left_out: list[tuple[Series, str]] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+
+
+def _loose(number: str) -> str:
+    """Spreadsheets drop leading zeros, and people add dashes and spaces."""
+    return re.sub(r"[\W_]", "", number).casefold().lstrip("0")
+
+
+class Directory:
+    """Sites by meter number and by account number. A number as written goes before a loose likeness."""
+
+    def __init__(self, sites: list[tuple[int, str, str]]) -> None:
+        self.exact: dict[str, set[int]] = defaultdict(set)
+        self.loose: dict[str, set[int]] = defaultdict(set)
+        for pk, *numbers in sites:
+            for number in filter(_loose, numbers):
+                self.exact[number].add(pk)
+                self.loose[_loose(number)].add(pk)
+
+    def numbered(self, number: str) -> set[int]:
+        return self.exact.get(number) or self.loose.get(_loose(number), set())
+
+    def find(self, series: Series) -> set[int]:
+        return self.numbered(series.meter)
+
+
+def _everyone() -> Directory:
+    return Directory(list(Site.objects.order_by().values_list("pk", "meter_number", "account_number")))
+
+
+def site_numbered(number: str) -> Site:
+    if len(pks := _everyone().numbered(number)) != 1:
+        raise Refused(f"{f'{len(pks)} sites have' if pks else 'No site has'} the account or meter number {number}.")
+    return Site.objects.get(pk__in=pks)
+
+
+def by_number(file: MeterFile) -> Match:
+    directory = _everyone()
+    found = [(series, directory.find(series)) for series in file.series]
+    claims = Counter(pk for _, pks in found if len(pks) == 1 for pk in pks)
+    sites = Site.objects.in_bulk(list(claims))
+    match = Match()
+    for series, pks in found:
+        if len(pks) != 1:
+            reason = f"{len(pks)} sites have this number." if pks else "No site has this meter or account number."
+            match.left_out.append((series, reason))
+        elif claims[(site := sites[min(pks)]).pk] > 1:
+            match.left_out.append((series, f"Another meter in the file also matches {site}."))
+        else:
+            match.matched.append((series, site))
+    if not match.matched:
+        names = ", ".join(series.meter for series in file.series[:5]) + (", …" if len(file.series) > 5 else "")
+        why = f"No single site matches the file's meter numbers ({names})." if names else "The file names no meter."
+        raise Question(f"{why} Which site are these readings for?", SITE, layout=file.layout)
+    return match
+
+
+def to_site(file: MeterFile, site: Site, *, for_staff: bool) -> Match:
+    own = Directory([(site.pk, site.meter_number, site.account_number)])
+    fitting = file.series if len(file.series) == 1 else [series for series in file.series if own.find(series)]
+    if len(fitting) != 1:
+        choices = [(series.meter, f"{series.meter} ({series.total_kwh:,f} kWh)") for series in file.series]
+        raise Question(f"The file holds {len(choices):,} meters. Which is {site}'s?", "meter", choices, file.layout)
+    (series,) = fitting
+    match = Match([(series, site)], [(other, f"It is not {site}'s.") for other in file.series if other is not series])
+    if series.meter and not own.find(series):
+        owner = Site.objects.filter(pk__in=_everyone().find(series)).first() if for_staff else None
+        whose = f"belongs to {owner}, not to {site}" if owner else f"is not {site}'s meter or account number"
+        match.cautions.append(f"The file's meter, {series.meter}, {whose}. Check that this is the right file.")
+    return match

@@ -1,0 +1,70 @@
+"""Background work on uploads, and the progress that their pages show."""
+
+import logging
+import time
+from contextlib import suppress
+from zipfile import is_zipfile
+
+from celery import shared_task
+from django.core.cache import cache
+
+from enrollment.core import clock
+from enrollment.core.background import sweep, wake
+from settlement.metering.actions import importing, uploading, working
+from settlement.metering.models import Upload
+
+logger = logging.getLogger(__name__)
+LARGE_BYTES = 5 * 2**20
+ZIP_RATIO = 20  # Meter data shrinks about this much, in a zip or in an .xlsx, which is one.
+
+
+def begin(upload: Upload) -> None:
+    """A small file is done at once; a large one goes to the worker."""
+    if upload.size * (ZIP_RATIO if is_zipfile(upload.original.path) else 1) > LARGE_BYTES:
+        wake(work_on_upload, upload.pk)
+    else:
+        work_on_upload(upload.pk)
+
+
+@shared_task
+def work_on_upload(upload_id: int) -> None:
+    told_at = 0.0
+
+    # Progress goes through the cache, because the import's own transaction would hide it until the end.
+    def tell(share: float) -> None:
+        nonlocal told_at
+        if time.monotonic() - told_at > 0.25:
+            with suppress(Exception):  # An import must not fail because Redis is down.
+                cache.set(f"upload:{upload_id}", int(share * 100), working.LEASE.seconds)
+            told_at = time.monotonic()
+
+    try:
+        working.work(upload_id, now=clock.now(), progress=tell)
+    except Exception:
+        logger.exception("Work on upload %s stopped; the sweep will try it again.", upload_id)
+    if told_at:
+        with suppress(Exception):
+            cache.delete(f"upload:{upload_id}")
+
+
+def percent_done(upload: Upload) -> int:
+    with suppress(Exception):
+        return cache.get(f"upload:{upload.pk}", 0)
+    return 0
+
+
+@sweep(seconds=30)
+def resume_uploads() -> None:
+    """Take up work whose wake-up was lost, or whose worker died."""
+    for upload_id in Upload.objects.filter(due_at__lte=clock.now()).order_by("pk").values_list("pk", flat=True):
+        work_on_upload(upload_id)
+
+
+@sweep(seconds=30)
+def follow_holiday_corrections() -> None:
+    importing.follow_holiday_corrections()
+
+
+@sweep(seconds=3600)
+def discard_abandoned_uploads() -> None:
+    uploading.discard_abandoned(now=clock.now())
