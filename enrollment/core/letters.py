@@ -13,11 +13,20 @@ def public_url(path: str) -> str:
 
 
 def write_letter(
-    to: Iterable[str], subject: str, body: str, *, now: datetime, path: str = "", key: str | None = None
+    to: Iterable[str],
+    subject: str,
+    body: str,
+    *,
+    now: datetime,
+    path: str = "",
+    key: str | None = None,
+    secret: bool = False,
 ) -> None:
     """Queue an e-mail to each address. `path` is the page that it links to. One `key` reaches an address once."""
     parts = [body, path and public_url(path), f"{settings.UTILITY_NAME} Load Reduction Program"]
     subject, body = " ".join(subject.split())[:255], "\n\n".join(filter(None, parts))
-    letters = [Letter(key=key, to=address, subject=subject, body=body, due_at=now) for address in set(to)]
+    letters = [
+        Letter(key=key, to=address, subject=subject, body=body, secret=secret, due_at=now) for address in set(to)
+    ]
     Letter.objects.bulk_create(letters, ignore_conflicts=True)
     wake(send_letters)

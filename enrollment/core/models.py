@@ -8,6 +8,7 @@ class Letter(models.Model):
     to = models.EmailField()
     subject = models.CharField(max_length=255)
     body = models.TextField()
+    secret = models.BooleanField(default=False, help_text="It holds a code or a link that is erased once sent.")
     due_at = models.DateTimeField(null=True, db_index=True, help_text="Empty once sent or given up.")
     attempts = models.PositiveSmallIntegerField(default=0)
     sent_at = models.DateTimeField(null=True)

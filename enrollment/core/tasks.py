@@ -25,3 +25,5 @@ def send_letters() -> None:
             logger.warning("Letter %s was not sent: %s", letter.pk, type(error).__name__)
         else:
             row.update(due_at=None, sent_at=clock.now())
+        if letter.secret:
+            row.filter(due_at=None).update(body="")
