@@ -1,7 +1,7 @@
 """Keeping stored results equal to a fresh calculation, a batch of sites at a time."""
 
 import json
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
@@ -40,9 +40,9 @@ def _batches(site_ids: Collection[int]) -> Iterator[list[int]]:
     return (ordered[first : first + SITES_AT_ONCE] for first in range(0, len(ordered), SITES_AT_ONCE))
 
 
-def lock_sites(*conditions: Q, **filters: Any) -> list[int]:
+def lock_sites(**filters: Any) -> list[int]:
     """Whatever changes a site's events or results holds this lock, and takes it before any other."""
-    sites = Site.objects.filter(*conditions, **filters).order_by("pk").select_for_update(no_key=True)
+    sites = Site.objects.filter(**filters).order_by("pk").select_for_update(no_key=True)
     return list(sites.values_list("pk", flat=True))
 
 
@@ -104,43 +104,40 @@ def _write(rows: list[tuple[Any, ...]], *, revised: bool, cause: str, now: datet
         )
 
 
+def _store(parts: list[Part], *, cause: str, now: datetime) -> None:
+    revised, touched = [], []
+    for result in work_out(parts):
+        columns, stored = _columns(result), result.part.stored
+        if columns[:3] != stored[:3]:
+            revised.append((result.part.pk, *columns))
+        elif columns != stored:
+            touched.append((result.part.pk, *columns))
+    _write(revised, revised=True, cause=cause, now=now)
+    _write(touched, revised=False, cause=cause, now=now)
+
+
 @transaction.atomic
-def _settle(
-    site_ids: Collection[int], which: Q, keep: Callable[[Part], bool] | None = None, *, cause: str, now: datetime
-) -> None:
-    for batch in _batches(site_ids):
-        lock_sites(pk__in=batch)
-        parts = read_parts(Participation.objects.filter(which, site__in=batch))
-        revised, touched = [], []
-        for result in work_out(list(filter(keep, parts))):
-            columns, stored = _columns(result), result.part.stored
-            if columns[:3] != stored[:3]:
-                revised.append((result.part.pk, *columns))
-            elif columns != stored:
-                touched.append((result.part.pk, *columns))
-        _write(revised, revised=True, cause=cause, now=now)
-        _write(touched, revised=False, cause=cause, now=now)
-
-
 def settle_sites(site_ids: Collection[int], *, cause: str, now: datetime, since: datetime | None = None) -> None:
     """Bring these sites' results up to date: all of them, or those of events that start at `since` or later."""
-    _settle(site_ids, Q(start__gte=since) if since else Q(), cause=cause, now=now)
+    for batch in _batches(site_ids):
+        lock_sites(pk__in=batch)
+        rows = Participation.objects.filter(site__in=batch)
+        _store(read_parts(rows.filter(start__gte=since) if since else rows), cause=cause, now=now)
 
 
 def readings_changed(days_by_site: Mapping[int, Collection[date]], *, cause: str, now: datetime) -> None:
-    """Settle again whatever the readings of these days can affect."""
-    spans = {site_id: (min(days), max(days)) for site_id, days in days_by_site.items() if days}
-    if not spans:
-        return
-    first, last = min(span[0] for span in spans.values()), max(span[1] for span in spans.values())
-    looks_back_to_them = Q(start__lt=midnight(last + DAY * (LOOK_BACK_DAYS + 1))) | ~Q(named_days=[])
+    """Settle again whatever the readings of these days can affect. The caller has locked the sites."""
 
     def draws_on_them(part: Part) -> bool:
-        earliest, latest = spans[part.site_id]
+        days = days_by_site[part.site_id]
         oldest = min(part.named_days, default=start_date(part.call) - DAY * LOOK_BACK_DAYS)
-        return oldest <= latest and earliest <= max(part.call.days)
+        return oldest <= max(days) and min(days) <= max(part.call.days)
 
-    _settle(spans, Q(end__gt=midnight(first)) & looks_back_to_them, draws_on_them, cause=cause, now=now)
+    for batch in _batches([site_id for site_id, days in days_by_site.items() if days]):
+        first, last = min(min(days_by_site[pk]) for pk in batch), max(max(days_by_site[pk]) for pk in batch)
+        looks_back_to_them = Q(start__lt=midnight(last + DAY * (LOOK_BACK_DAYS + 1))) | ~Q(named_days=[])
+        near = Participation.objects.filter(looks_back_to_them, site__in=batch, end__gt=midnight(first))
+        _store(list(filter(draws_on_them, read_parts(near))), cause=cause, now=now)
 
 
 def settle_stale(*, now: datetime) -> None:

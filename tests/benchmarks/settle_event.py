@@ -1,0 +1,70 @@
+"""Settling one event for every site, from stored readings to stored results."""
+
+from functools import partial
+
+from settlement.events.models import Participation
+from settlement.events.settling import readings_changed
+from tests.benchmarks import pandas_settlement
+from tests.benchmarks.fleet import LAST_EVENT_DAY, build_fleet
+from tests.benchmarks.harness import Ratio, best_of, peak_python_bytes
+
+DAYS = 60  # The whole look-back of the last event. A year would only slow the row-per-reading table.
+RUNS = 5
+
+
+def _unsettle(event):
+    empty = dict.fromkeys(
+        ["performance_credit", "buy_through_charge", "reduction_kwh", "buy_through_kwh", "measurement"]
+    )
+    event.participations.update(status=Participation.Status.WAITING, **empty)
+
+
+def _measure(fleet):
+    """Seconds and peak bytes for what an import does once the event day's readings are stored."""
+    event, arrived = fleet.events[-1], {site.pk: [LAST_EVENT_DAY] for site in fleet.sites}
+    work = partial(readings_changed, arrived, cause="Readings arrived", now=fleet.now)
+    seconds = best_of(RUNS, work, before=partial(_unsettle, event))
+    _unsettle(event)
+    memory = peak_python_bytes(work)
+    assert event.participations.filter(status=Participation.Status.SETTLED).count() == len(fleet.sites)
+    return seconds, memory
+
+
+def _pandas_seconds(event):
+    pandas_settlement.make_tables()
+    seconds = best_of(RUNS, partial(pandas_settlement.settle_with_pandas, event), before=pandas_settlement.take_results)
+    stored = event.participations.values_list("pk", "performance_credit", "buy_through_charge")
+    assert pandas_settlement.take_results() == {key: (credit * 100, charge * 100) for key, credit, charge in stored}
+    pandas_settlement.drop_tables()
+    return seconds
+
+
+def run(small=False):
+    sites = 50 if small else 1000
+    fleet = build_fleet(sites, DAYS)
+    seconds, memory = _measure(fleet)
+    yardstick = _pandas_seconds(fleet.events[-1])
+    larger_seconds, larger_memory = _measure(build_fleet(sites * 10, DAYS))
+    work, larger = f"Settle one event for {sites:,} sites", f"Settle one event for {sites * 10:,} sites"
+    itself = f"itself at {sites:,}"
+    return [
+        Ratio(
+            work,
+            "pandas on a row-per-reading table",
+            yardstick / seconds,
+            2,
+            True,
+            f"{seconds:.3f} s; {yardstick:.3f} s",
+        ),
+        Ratio(
+            f"{larger}: time", itself, larger_seconds / seconds, 12, False, f"{larger_seconds:.3f} s; {seconds:.3f} s"
+        ),
+        Ratio(
+            f"{larger}: memory",
+            itself,
+            larger_memory / memory,
+            2,
+            False,
+            f"{larger_memory / 1e6:.1f} MB; {memory / 1e6:.1f} MB",
+        ),
+    ]
