@@ -1,0 +1,89 @@
+"""Previewing a month, and closing it."""
+
+from collections.abc import Iterator
+from datetime import date, datetime
+
+from django.db import connection, transaction
+from django.urls import reverse
+
+from enrollment.core import formats
+from enrollment.core.letters import write_letter
+from enrollment.customers.audit import record
+from enrollment.customers.models import Membership, User
+from enrollment.tariff.calendar import local_date, next_month
+from enrollment.tariff.money import dollars
+from enrollment.tariff.refusal import Refused, require
+from settlement.events.settling import settle_stale
+from settlement.ledger import guards
+from settlement.ledger.models import ClosedMonth, Line
+from settlement.ledger.posting import Pending, add_names, digest, open_month, pending
+from settlement.ledger.workings import add_workings
+
+CHANGED = "The figures have changed since this preview, so nothing was closed. Check the new figures, then close again."
+
+
+def close_obstacles(month: date, now: datetime) -> Iterator[str]:
+    if (due := open_month()) is None:
+        yield "There is nothing to close until a site has enrolled."
+    elif month != due:
+        yield f"Months close in order, and {formats.month(due)} is next."
+    elif local_date(now) < next_month(month):
+        yield f"{formats.month(month)} can be closed from {formats.day(next_month(month))}, when it has ended."
+
+
+def preview(month: date, *, now: datetime) -> Pending:
+    """What closing the open month would post now."""
+    settle_stale(now=now)
+    return pending(month, month)
+
+
+def _tell_customers(month: date, now: datetime) -> None:
+    companies = Line.objects.filter(closed_month=month).values("site__company")
+    managers = Membership.objects.filter(company__in=companies, role=Membership.Role.MANAGER, user__is_active=True)
+    write_letter(
+        managers.values_list("user__email", flat=True),
+        f"Your statement for {formats.month(month)} is ready",
+        f"{formats.month(month)} is closed. You can read its statement, or download it as a PDF or CSV:",
+        now=now,
+        path=reverse("ledger:statements"),
+        key=f"statement:{month}",
+    )
+
+
+@transaction.atomic
+def close_month(month: date, *, fingerprint: str, by: User, now: datetime) -> ClosedMonth:
+    """Post exactly the preview that had this fingerprint. Closing a closed month changes nothing."""
+    guards.lock_ledger(connection)
+    if closed := ClosedMonth.objects.filter(month=month).first():
+        return closed
+    require(close_obstacles(month, now))
+    if guards.missing(connection):
+        raise Refused("The database's guards on closed months are missing. Have `lrportal migrate` run, then close.")
+    draft = preview(month, now=now)
+    if draft.fingerprint != fingerprint:
+        raise Refused(CHANGED)
+    add_names(draft.lines)
+    if unexplained := add_workings(draft.lines):
+        line = unexplained[0]
+        raise Refused(
+            f"Nothing was closed: {line.site_name}'s “{line.description}” does not match its stored readings. "
+            "If it still does not when you try again, have `lrportal verify` run."
+        )
+    for number, line in enumerate(draft.lines, 1):
+        line.number = number
+    Line.objects.bulk_create(draft.lines, batch_size=2000)
+    totals = draft.totals
+    closed = ClosedMonth.objects.create(
+        month=month,
+        closed_at=now,
+        closed_by=by,
+        line_count=totals.count,
+        credit_cents=totals.credit_cents,
+        charge_cents=totals.charge_cents,
+        left_waiting=len(draft.waiting),
+        digest=digest(ClosedMonth.objects.values_list("digest", flat=True).first() or "", draft.lines),
+    )
+    after = {"Lines": totals.count, "Credits": dollars(totals.credits), "Charges": dollars(totals.charges)}
+    record(f"{closed} closed", by=by, now=now, after=after | {"Left waiting": closed.left_waiting})
+    _tell_customers(month, now)
+    return closed

@@ -1,0 +1,89 @@
+"""The e-mail that tells a company that an event has settled, or that its result has changed."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from datetime import datetime
+
+from django.db import transaction
+from django.db.models import F, QuerySet
+from django.db.models.functions import Coalesce
+from django.urls import reverse
+
+from enrollment.core import formats
+from enrollment.core.letters import public_url
+from enrollment.customers.mail import tell_company
+from enrollment.tariff.money import ZERO, dollars, number
+from settlement.events.models import Participation
+from settlement.events.settling import lock_sites
+from settlement.ledger.models import ToldResult
+from settlement.ledger.sources import promised_kwh
+
+Status, Hold = Participation.Status, Participation.Hold
+NO_FIGURES: dict[str, str] = {
+    Status.WAITING: "Waiting for meter readings.",
+    Status.CO_SUBSCRIBED: "Settled in the month's energy charge.",
+    Status.CANCELLED: "Cancelled: no credit and no charge.",
+    Status.VOID: "Void: no credit and no charge.",
+}
+HOLD_WORDS: dict[str, str] = {Hold.HELD: " held for a decision by staff", Hold.WAIVED: " waived"}
+
+
+def result_summary(part: Participation) -> str:
+    if part.status != Status.SETTLED:
+        return NO_FIGURES[part.status]
+    credit = f"Credit {dollars(part.performance_credit or ZERO)}"
+    if not part.buy_through_charge:
+        return f"{credit}, no buy-through."
+    return f"{credit}, buy-through {dollars(part.buy_through_charge)}{HOLD_WORDS.get(part.hold, '')}."
+
+
+def untold() -> QuerySet[Participation]:
+    return Participation.objects.filter(result_revision__gt=Coalesce(F("told_result__revision"), 0))
+
+
+def _paragraph(part: Participation, before: str) -> str:
+    lines = [f"{part.site}, {formats.period(part.start, part.end)}"]
+    if before:
+        lines += [f"Was: {before}", f"Now: {result_summary(part)}", f"Why: {part.cause}"]
+    else:
+        promised, cut = promised_kwh(part), part.reduction_kwh or ZERO
+        did = f"You cut {number(cut, 0)} kWh" if cut >= 0 else f"You used {number(-cut, 0)} kWh more than usual"
+        lines.append(f"{did}{f', and had promised to cut {number(promised, 0)} kWh' if promised else ''}.")
+        lines.append(result_summary(part))
+    return "\n".join([*lines, public_url(reverse("events:participation", args=[part.pk]))])
+
+
+def _write(company_id: int, news: list[tuple[Participation, str]], changed: bool, now: datetime) -> None:
+    first = news[0][0]
+    if len({part.event_id for part, _ in news}) > 1:
+        what = f"{len(news)} event results have {'changed' if changed else 'settled'}"
+    else:
+        where = first.site if len(news) == 1 else f"{len(news)} sites"
+        event = f"the {formats.day(first.start)} event at {where}"
+        what = f"The result of {event} has changed" if changed else f"Your result for {event}"
+    paragraphs = [_paragraph(part, before) for part, before in news]
+    if changed:
+        paragraphs.append("A closed statement stays as it is: any difference appears on the next open month.")
+    tell_company(company_id, what, "\n\n".join(paragraphs), now=now)
+
+
+@transaction.atomic
+def tell_results(company_ids: Collection[int], *, now: datetime) -> list[int]:
+    """Write to these companies, once for what has settled and once for what has changed. Gives the participations."""
+    parts = untold().filter(site__company__in=company_ids)
+    site_ids = lock_sites(pk__in=parts.values("site"))
+    parts = parts.filter(site__in=site_ids).select_related("site").defer("measurement").order_by("start", "site__name")
+    told = dict(ToldResult.objects.filter(participation__in=parts).values_list("participation", "summary"))
+    news, marks = defaultdict(list), []
+    for part in parts:
+        before = told.get(part.pk, "")
+        summary = result_summary(part) if before or part.status == Status.SETTLED else ""
+        if summary != before:
+            news[part.site.company_id, bool(before)].append((part, before))
+        marks.append(ToldResult(participation=part, revision=part.result_revision, summary=summary))
+    for (company_id, changed), results in news.items():
+        _write(company_id, results, changed, now)
+    ToldResult.objects.bulk_create(
+        marks, update_conflicts=True, unique_fields=["participation"], update_fields=["revision", "summary"]
+    )
+    return [mark.pk for mark in marks]

@@ -1,0 +1,154 @@
+"""An agreement's contract year as a case file, which `lrportal settle_case` settles with no database."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any
+
+from enrollment.agreements.models import Agreement
+from enrollment.agreements.queries import current_calendar
+from enrollment.tariff.calendar import (
+    QUARTER,
+    contract_start,
+    days_between,
+    local,
+    local_date,
+    midnight,
+    next_month,
+)
+from settlement.events.models import Participation
+from settlement.events.settling import Outcome, calculate
+from settlement.ledger.actions.telling import result_summary
+from settlement.metering.store import loads_on
+from settlement.pricing.cases import co_subscription_block
+from settlement.rules.baseline import EVENT_DAY
+from settlement.rules.calling import start_date
+from settlement.rules.cases.parsing import FORMAT
+from settlement.rules.load import MISSING, kwh
+
+Status, Hold = Participation.Status, Participation.Hold
+
+
+def _exact(value: Decimal) -> str:
+    return f"{value.normalize():f}"
+
+
+def _agreement(agreement: Agreement) -> dict[str, Any]:
+    terms = agreement.terms
+    block: dict[str, Any] = {
+        "scl_kw": _exact(terms.scl_kw),
+        "peak_kw": None if terms.peak_kw is None else _exact(terms.peak_kw),
+        "notice_minutes": terms.notice_minutes,
+        "hour_limit": terms.hour_limit,
+        "standing": terms.standing.value,
+        "effective": str(agreement.effective),
+    }
+    if changes := [(day, later) for day, later in agreement.timeline[1:] if later]:
+        block["changes"] = [
+            {"from": str(day), "scl_kw": _exact(later.scl_kw), "standing": later.standing.value}
+            for day, later in changes
+        ]
+    if agreement.ends:
+        block["ends"] = str(max(agreement.ends, agreement.effective))
+    return block
+
+
+def _earlier_years_days(outcome: Outcome, own_days: set[date]) -> set[date]:
+    """Days that an event of the year before touched. A case holds one contract year, so it cannot list that event."""
+    passed_over = outcome.measurement.passed_over if outcome.measurement else ()
+    return {day for day, why in passed_over if why == EVENT_DAY} - own_days
+
+
+def _event(outcome: Outcome, own_days: set[date], asked_for: Participation | None) -> dict[str, Any]:
+    part, measured = outcome.participation, outcome.measurement
+    notes = ["The event that this file was downloaded for."] if part == asked_for else []
+    notes.append(f"In the portal: {result_summary(part)}")
+    block: dict[str, Any] = {
+        "start": local(part.start).isoformat(),
+        "end": local(part.called_end).isoformat(),
+        "price_per_kwh": _exact(part.event.price_per_kwh),
+        "buy_through_by": "quarter" if part.event.by_quarter else "hour",
+    }
+    if part.end < part.called_end:
+        block["released"] = local(part.end).isoformat()
+    if outcome.status == Status.VOID:
+        block["void"] = True
+    if part.hold in (Hold.HELD, Hold.WAIVED):
+        block["buy_through_waived"] = True
+    if part.named_days:
+        block["baseline_days"] = part.named_days
+    elif measured and measured.has_baseline and _earlier_years_days(outcome, own_days):
+        block["baseline_days"] = [str(day) for day in measured.days]
+        notes.append("Its baseline days are listed because an event of the contract year before was passed over.")
+    return {"about": " ".join(notes)} | block
+
+
+def _days_read(outcomes: Sequence[Outcome], own_days: set[date]) -> set[date]:
+    """Every day that an event used or passed over, so that the choice of days can be checked too."""
+    days = set(own_days)
+    for outcome in outcomes:
+        if measured := outcome.measurement:
+            days |= {*measured.days, *(day for day, _ in measured.passed_over)} - _earlier_years_days(outcome, own_days)
+    return days
+
+
+def _readings(site_id: int, days: set[date]) -> Iterator[tuple[str, str | None]]:
+    for day, values in sorted(loads_on([site_id], days)[site_id].items()):
+        start = midnight(day)
+        for position, value in enumerate(values):
+            yield local(start + QUARTER * position).isoformat(), None if value == MISSING else _exact(kwh(value))
+
+
+def _months_to_bill(agreement: Agreement, asked_for: Participation | None, now: datetime) -> set[date]:
+    if asked_for:
+        days = asked_for.call.days if asked_for.status == Status.CO_SUBSCRIBED else frozenset()
+    else:
+        year = agreement.program_year.year
+        days = frozenset(
+            days_between(contract_start(year), min(contract_start(year + 1), local_date(now).replace(day=1)))
+        )
+    return {day.replace(day=1) for day in days}
+
+
+def case_file(agreement: Agreement, *, now: datetime, asked_for: Participation | None = None) -> dict[str, Any]:
+    """The whole year, since an event's baseline days and obligated hours depend on the events before it."""
+    year, site = agreement.program_year, agreement.site
+    outcomes = [
+        outcome
+        for outcome in calculate([site.pk])
+        if outcome.participation.agreement_id == agreement.pk
+        and outcome.status != Status.CANCELLED
+        and agreement.terms_on(start_date(outcome.participation.call))
+    ]
+    outcomes.sort(key=lambda outcome: outcome.participation.start)
+    own_days = {day for outcome in outcomes for day in outcome.participation.call.days}
+    days = _days_read(outcomes, own_days)
+    case: dict[str, Any] = {
+        "about": f"{site}, account {site.account_number}, agreement {agreement}, as of {local(now):%Y-%m-%d %H:%M %Z}. "
+        "Cancelled events are left out. Check it with: lrportal settle_case FILE",
+        "format": FORMAT,
+        "edition": year.edition_code,
+        "contract_year": year.year,
+        "prices": {name: _exact(price) for name, price in asdict(agreement.prices).items()},
+        "agreement": _agreement(agreement),
+    }
+    if year.demonstrated_on:
+        case["demonstrated_on"] = str(year.demonstrated_on)
+    if corrections := current_calendar().corrections:
+        case["holidays"] = [{"year": of, "name": name, "date": str(day)} for of, name, day in corrections]
+    case["events"] = [_event(outcome, own_days, asked_for) for outcome in outcomes]
+    if block := co_subscription_block(agreement, _months_to_bill(agreement, asked_for, now)):
+        case["co_subscription"] = block
+        for month in (date.fromisoformat(f"{month}-01") for month in block["months"]):
+            days.update(days_between(month, next_month(month)))
+    case["meter"] = {"readings": list(_readings(site.pk, days))}
+    return case
+
+
+def case_text(case: dict[str, Any]) -> str:
+    """Indented for a reader, with each [start, value] pair on one line."""
+    pair = re.compile(r'\[\n +("[-+:T0-9]+"),\n +("[-.0-9]+"|null)\n +\]')
+    return pair.sub(r"[\1, \2]", json.dumps(case, indent=1)) + "\n"

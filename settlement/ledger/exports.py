@@ -1,0 +1,105 @@
+"""Lines as CSV and .xlsx: the billing export, and a statement's download."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+from decimal import Decimal
+from io import BytesIO
+
+from xlsxwriter import Workbook
+
+from settlement.ledger.models import ClosedMonth, Line
+from settlement.ledger.statements import Statement, in_kind_order, summed
+
+WIDTHS = {
+    "line_id": 17,
+    "billing_month": 14,
+    "line_date": 12,
+    "account_number": 17,
+    "company": 30,
+    "site": 28,
+    "kind": 20,
+    "description": 62,
+    "amount": 14,
+    "corrects_line_id": 17,
+    "cause": 40,
+    "workings": 70,
+}
+COLUMNS = list(WIDTHS)
+CONTROL_COLUMNS = ["control_lines", "control_credits", "control_charges", "control_net"]
+
+
+def row(line: Line) -> list[object]:
+    return [
+        line.reference,
+        f"{line.month:%Y-%m}",
+        line.day,
+        line.account_number,
+        line.company_name,
+        line.site_name,
+        line.kind,
+        line.description,
+        line.amount,
+        line.original.reference if line.original else "",
+        line.cause,
+        line.workings,
+    ]
+
+
+def line_rows(lines: Iterable[Line]) -> Iterator[list[object]]:
+    yield [*COLUMNS]
+    yield from map(row, lines)
+
+
+def statement_rows(statement: Statement) -> Iterator[list[object]]:
+    status = "final" if statement.closed else "not final"
+    yield [*COLUMNS, "status"]
+    yield from ([*row(line), status] for line in statement.lines)
+
+
+def posted_lines(closed: ClosedMonth) -> Iterator[Line]:
+    return closed.lines.prefetch_related("original").iterator(2000)
+
+
+def billing_rows(closed: ClosedMonth) -> Iterator[list[object]]:
+    """The control totals have a last row and columns of their own, so that `amount` still adds up to the net."""
+    yield ["record", *COLUMNS, *CONTROL_COLUMNS]
+    for line in posted_lines(closed):
+        yield ["line", *row(line), *[""] * len(CONTROL_COLUMNS)]
+    totals = closed.totals
+    blanks = [f"{closed.month:%Y-%m}" if column == "billing_month" else "" for column in COLUMNS]
+    yield ["control", *blanks, totals.count, totals.credits, totals.charges, totals.net]
+
+
+def billing_workbook(closed: ClosedMonth) -> bytes:
+    output = BytesIO()
+    book = Workbook(output, {"constant_memory": True})
+    book.set_properties({"title": f"Billing export for {closed}", "created": closed.closed_at.replace(tzinfo=None)})
+    # The quote prefix keeps text from becoming a formula even when someone edits its cell.
+    text, bold = book.add_format({"quote_prefix": True}), book.add_format({"bold": True})
+    money, day = book.add_format({"num_format": "#,##0.00"}), book.add_format({"num_format": "yyyy-mm-dd"})
+
+    def add_sheet(name: str, widths: Iterable[int], rows: Iterable[Iterable[object]]) -> None:
+        sheet = book.add_worksheet(name)
+        sheet.freeze_panes(1, 0)
+        for column, width in enumerate(widths):
+            sheet.set_column(column, column, width)
+        for number, cells in enumerate(rows):
+            for column, value in enumerate(cells):
+                if isinstance(value, date):
+                    sheet.write_datetime(number, column, value, day)
+                elif isinstance(value, Decimal | int):
+                    sheet.write_number(number, column, value, money if isinstance(value, Decimal) else None)
+                elif value:
+                    sheet.write_string(number, column, _plain(str(value)), text if number else bold)
+
+    add_sheet("Lines", WIDTHS.values(), line_rows(posted_lines(closed)))
+    kinds = [*in_kind_order(summed(closed.lines.all(), "kind")), ("Total", closed.totals)]
+    control = [(name, each.count, each.credits, each.charges, each.net) for name, each in kinds]
+    add_sheet("Control totals", (26, 10, 16, 16, 16), [("kind", "lines", "credits", "charges", "net"), *control])
+    book.close()
+    return output.getvalue()
+
+
+def _plain(words: str) -> str:
+    """XlsxWriter copies a string that looks like its own rich text into the sheet unescaped."""
+    return f"{words} " if words.startswith("<r>") and words.endswith("</r>") else words

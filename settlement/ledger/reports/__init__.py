@@ -1,0 +1,1 @@
+"""Read-only views of the money and the program: the season, the dashboard."""

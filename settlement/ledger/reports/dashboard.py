@@ -1,0 +1,188 @@
+"""One program year in figures, for staff."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime
+from decimal import Decimal
+from fractions import Fraction
+from typing import NamedTuple
+
+from django.db.models import Count, Q, Sum
+
+from enrollment.agreements.models import Agreement, ProgramYear
+from enrollment.agreements.queries import executed_agreements
+from enrollment.tariff.calendar import DAY, HOUR, QUARTER, SUMMER_MONTHS, contract_start, local_date
+from enrollment.tariff.editions import notice_label
+from enrollment.tariff.money import ZERO, cents
+from settlement.events.models import Event, Participation
+from settlement.ledger.amounts import SUBSCRIPTION, from_cents
+from settlement.ledger.models import Line
+from settlement.ledger.posting import open_month
+from settlement.ledger.reports.season import CHARGE_CENTS, CREDIT_CENTS, whole
+
+Status = Participation.Status
+COUNTED = ~Q(status__in=[Status.CANCELLED, Status.VOID])
+
+
+@dataclass
+class Group:
+    """Enrolled sites that have something in common."""
+
+    label: str = ""
+    sites: int = 0
+    kw: Decimal = ZERO
+    hours_left: list[Decimal] = field(default_factory=list)
+    kwh_left: Decimal = ZERO
+
+    def add(self, kw: Decimal, hours_left: Decimal) -> None:
+        self.sites, self.kw, self.kwh_left = self.sites + 1, self.kw + kw, self.kwh_left + kw * hours_left
+        self.hours_left.append(hours_left)
+
+    @property
+    def mw(self) -> Decimal:
+        return self.kw / 1000
+
+    @property
+    def mwh_left(self) -> Decimal:
+        return self.kwh_left / 1000
+
+    @property
+    def least_left(self) -> Decimal:
+        return min(self.hours_left)
+
+    @property
+    def most_left(self) -> Decimal:
+        return max(self.hours_left)
+
+    @property
+    def used_up(self) -> int:
+        return self.hours_left.count(ZERO)
+
+
+@dataclass
+class Delivery:
+    """Reading: a site delivers its mean reduction over the event. Only settled sites are compared with their SCL."""
+
+    event: Event
+    called_mw: Fraction = Fraction(0)
+    subscribed_mw: Fraction = Fraction(0)
+    delivered_mw: Fraction = Fraction(0)
+    sites: Counter[str] = field(default_factory=Counter)
+    cost: Decimal = ZERO
+
+    @property
+    def share(self) -> Fraction | None:
+        return self.delivered_mw / self.subscribed_mw if self.subscribed_mw else None
+
+
+@dataclass
+class MonthCost:
+    month: date
+    closed: bool
+    subscription: Decimal = ZERO
+    performance: Decimal = ZERO
+    buy_through: Decimal = ZERO
+
+    @property
+    def net(self) -> Decimal:
+        return self.subscription + self.performance - self.buy_through
+
+
+class Breakdown(NamedTuple):
+    title: str
+    groups: list[Group]
+
+
+class Dashboard:
+    def __init__(self, year: ProgramYear, now: datetime) -> None:
+        self.year, self.today, self.first_open = year, local_date(now), open_month() or date.min
+        self._costs: dict[date, MonthCost] = {}
+        self.deliveries = self._read_events()
+        self.enrolled = Group()
+        self._read_agreements()
+        self.costs = sorted(self._costs.values(), key=lambda cost: cost.month)
+
+    def _cost(self, month: date) -> MonthCost:
+        return self._costs.setdefault(month, MonthCost(month, month < self.first_open))
+
+    def _read_events(self) -> list[Delivery]:
+        deliveries = {event.pk: Delivery(event) for event in self.year.events.order_by("start")}
+        parts = Participation.objects.filter(COUNTED, event__in=deliveries).order_by()
+        sums = Count("pk"), whole("scl_kw", 3), whole("reduction_kwh", 3), CREDIT_CENTS, CHARGE_CENTS
+        groups = parts.values_list("event", "status", "start", "end").annotate(
+            **{f"sum_{place}": each for place, each in enumerate(sums)}
+        )
+        for event_id, status, start, end, count, watts, watt_hours, credit, charge in groups:
+            delivery = deliveries[event_id]
+            delivery.sites[status] += count
+            delivery.called_mw += Fraction(watts, 10**6)
+            if status == Status.SETTLED:
+                delivery.subscribed_mw += Fraction(watts, 10**6)
+                delivery.delivered_mw += Fraction(watt_hours, 10**6) / Fraction(
+                    (end - start) // QUARTER, HOUR // QUARTER
+                )
+                delivery.cost += from_cents(credit - charge)
+                cost = self._cost(local_date(start).replace(day=1))
+                cost.performance += from_cents(credit)
+                cost.buy_through += from_cents(charge)
+        return [delivery for delivery in deliveries.values() if delivery.sites]
+
+    def _read_agreements(self) -> None:
+        year = self.year
+        parts = Participation.objects.filter(COUNTED, event__program_year=year).order_by()
+        obligated = dict(parts.values_list("agreement").annotate(Sum("obligated_quarters")))
+        day = min(self.today, contract_start(year.year + 1) - DAY)
+        summer = [date(year.year, month, 1) for month in SUMMER_MONTHS]
+        unposted = [month for month in summer if month >= self.first_open]
+        groups: dict[str, dict[int, Group]] = defaultdict(lambda: defaultdict(Group))
+        agreements = executed_agreements().select_related(None).select_related("site").prefetch_related("program_year")
+        for agreement in agreements.filter(program_year=year).iterator(2000):
+            if unposted:
+                self._expect(agreement, unposted)
+            if terms := agreement.terms_on(max(day, agreement.effective)):
+                left = max(terms.hour_limit - Decimal(obligated.get(agreement.pk, 0)) / 4, ZERO)
+                for group in (
+                    self.enrolled,
+                    groups["notice"][terms.notice_minutes],
+                    groups["hours"][terms.hour_limit],
+                    groups["level"][agreement.site.service_level],
+                ):
+                    group.add(terms.scl_kw, left)
+        posted = Line.objects.filter(kind=SUBSCRIPTION, season=year.year, site__in=year.agreements.values("site"))
+        for last_day, total in posted.order_by().values_list("day").annotate(Sum("cents")):
+            self._cost(last_day.replace(day=1)).subscription += from_cents(total)
+
+        def labelled(title: str, name: str, label: Callable[[int], str]) -> Breakdown:
+            return Breakdown(title, [replace(group, label=label(key)) for key, group in sorted(groups[name].items())])
+
+        self.by_hours = labelled("Hour limit", "hours", "{} hours".format)
+        by_level = labelled("Service level", "level", "SL{}".format)
+        self.breakdowns = [labelled("Notice", "notice", notice_label), self.by_hours, by_level]
+
+    def _expect(self, agreement: Agreement, months: list[date]) -> None:
+        for credit in agreement.season_credit().months:
+            if credit.month in months:
+                self._cost(credit.month).subscription += credit.amount
+
+    @property
+    def most_mw(self) -> Decimal | None:
+        return self.year.most_kw and self.year.most_kw / 1000
+
+    @property
+    def total(self) -> MonthCost:
+        columns = ("subscription", "performance", "buy_through")
+        return MonthCost(
+            date.min, False, *(sum((getattr(cost, name) for cost in self.costs), ZERO) for name in columns)
+        )
+
+    @property
+    def mean_delivered_mw(self) -> Fraction | None:
+        settled = [each.delivered_mw for each in self.deliveries if each.sites[Status.SETTLED]]
+        return sum(settled, Fraction(0)) / len(settled) if settled else None
+
+    @property
+    def cost_per_kw(self) -> Decimal | None:
+        """The year's cost, over the kW that an average event delivered."""
+        mean = self.mean_delivered_mw
+        return cents(self.total.net, 1 / (mean * 1000)) if mean and mean > 0 else None

@@ -1,0 +1,51 @@
+"""What a customer has earned in the latest season, cheaply enough for the home page."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+
+from django.db.models import Sum
+
+from enrollment.tariff.calendar import contract_start, contract_year_of, local_date, midnight
+from enrollment.tariff.money import ZERO
+from settlement.events.models import Participation
+from settlement.ledger.amounts import SUBSCRIPTION, from_cents
+from settlement.ledger.models import Line
+from settlement.ledger.reports.season import NOT_DUE
+
+
+@dataclass
+class Earnings:
+    """The same figure as the season report's."""
+
+    year: int
+    subscription: Decimal = ZERO
+    performance: Decimal = ZERO
+    buy_through: Decimal = ZERO
+    subscribed_through: date | None = None
+
+    @property
+    def total(self) -> Decimal:
+        return self.subscription + self.performance - self.buy_through
+
+
+def latest_earnings(path: str, ids: Collection[int], today: date) -> Earnings | None:
+    """This contract year's, or last year's until this one has any. `path` is "site" or "site__company"."""
+    since, theirs = contract_year_of(today) - 1, {f"{path}__in": ids}
+    years = {year: Earnings(year) for year in (since, since + 1)}
+    found = set()
+    lines = Line.objects.filter(kind=SUBSCRIPTION, season__in=years, **theirs).order_by("day")
+    for day, cents in lines.values_list("day").annotate(Sum("cents")):
+        found.add(day.year)
+        years[day.year].subscription += from_cents(cents)
+        years[day.year].subscribed_through = day
+    parts = Participation.objects.filter(status="settled", start__gte=midnight(contract_start(since)), **theirs)
+    for start, credit, charge, hold in parts.order_by().values_list(
+        "start", "performance_credit", "buy_through_charge", "hold"
+    ):
+        if earnings := years.get(contract_year_of(local_date(start))):
+            found.add(earnings.year)
+            earnings.performance += credit or ZERO
+            earnings.buy_through += ZERO if hold in NOT_DUE else charge or ZERO
+    return years[max(found)] if found else None

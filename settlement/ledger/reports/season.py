@@ -1,0 +1,147 @@
+"""A season's earnings against its projection, with steps that account for every cent between the two."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+from enum import Enum
+from functools import cached_property
+from typing import NamedTuple
+
+from django.db.models import BigIntegerField, F, Q, QuerySet, Sum
+from django.db.models.functions import Cast, Round
+
+from enrollment.agreements.models import Agreement
+from enrollment.tariff.event_prices import performance_credit
+from enrollment.tariff.money import ZERO
+from enrollment.tariff.subscription import MonthCredit, season_credit
+from settlement.events.models import Participation
+from settlement.ledger.amounts import SUBSCRIPTION, from_cents
+from settlement.ledger.models import Line
+from settlement.ledger.sources import promised_kwh, subscription_key
+
+Status, Hold = Participation.Status, Participation.Hold
+
+
+def whole(field: str, places: int, only: Q | None = None) -> Sum:
+    """A decimal column summed in whole units of its last place. SQLite would sum the decimals as floats."""
+    return Sum(Cast(Round(F(field) * 10**places), BigIntegerField()), filter=only, default=0)
+
+
+NOT_DUE = (Hold.HELD, Hold.WAIVED)  # `Participation.charge_due`, for rows read without their model.
+CREDIT_CENTS = whole("performance_credit", 2)
+CHARGE_CENTS = whole("buy_through_charge", 2, ~Q(hold__in=NOT_DUE))
+
+
+class Step(Enum):
+    """Why the earnings differ from the projection."""
+
+    TERMS = "Changes to your terms during the year"
+    UNPOSTED = "Subscription credits not yet on a closed statement"
+    WAITING = "Events still to be settled"
+    CO_SUBSCRIBED = "Events settled in your energy charge instead"
+    CUT_LESS = "Credit missed by cutting less than you promised"
+    CUT_MORE = "Extra credit for cutting more than you promised"
+    BUY_THROUGH = "Buy-through charges"
+
+
+class MonthRow(NamedTuple):
+    credit: MonthCredit
+    projected: Decimal
+    earned: Decimal
+
+
+class EventRow(NamedTuple):
+    part: Participation
+    projected: Decimal
+
+    @property
+    def promised(self) -> Decimal:
+        return promised_kwh(self.part)
+
+    @property
+    def credit(self) -> Decimal:
+        return self.part.performance_credit or ZERO
+
+    @property
+    def charge(self) -> Decimal:
+        return self.part.charge_due or ZERO
+
+    @property
+    def step(self) -> Step:
+        if self.part.status == Status.SETTLED:
+            return Step.CUT_LESS if self.credit < self.projected else Step.CUT_MORE
+        return Step.WAITING if self.part.status == Status.WAITING else Step.CO_SUBSCRIBED
+
+
+@dataclass(frozen=True)
+class Season:
+    """Earned is the subscription credits on closed statements, and the settled events' credits less their charges.
+
+    Projected is the subscription credit as signed, and what the events called would have paid for exactly the SCL.
+    """
+
+    months: list[MonthRow]
+    events: list[EventRow]
+
+    @property
+    def projected_subscription(self) -> Decimal:
+        return sum((row.projected for row in self.months), ZERO)
+
+    @property
+    def projected_events(self) -> Decimal:
+        return sum((row.projected for row in self.events), ZERO)
+
+    @property
+    def projected(self) -> Decimal:
+        return self.projected_subscription + self.projected_events
+
+    @property
+    def earned(self) -> Decimal:
+        return sum((*(row.earned for row in self.months), *(row.credit - row.charge for row in self.events)), ZERO)
+
+    @property
+    def difference(self) -> Decimal:
+        return self.earned - self.projected
+
+    @cached_property
+    def steps(self) -> list[tuple[str, Decimal]]:
+        steps = dict.fromkeys(Step, ZERO)
+        for month in self.months:
+            steps[Step.TERMS] += month.credit.amount - month.projected
+            steps[Step.UNPOSTED] += month.earned - month.credit.amount
+        for event in self.events:
+            steps[event.step] += event.credit - event.projected
+            steps[Step.BUY_THROUGH] -= event.charge
+        return [(step.value, amount) for step, amount in steps.items() if amount]
+
+
+def combined(seasons: Iterable[Season]) -> Season:
+    every = list(seasons)
+    return Season([row for each in every for row in each.months], [row for each in every for row in each.events])
+
+
+def seasons(agreements: QuerySet[Agreement]) -> dict[Agreement, Season]:
+    """`agreements` is narrowed from `executed_agreements`."""
+    lines = Line.objects.filter(site__in=agreements.values("site"), kind=SUBSCRIPTION)
+    posted = dict(lines.order_by().values_list("key").annotate(Sum("cents")))
+    events = defaultdict(list)
+    parts = Participation.objects.filter(agreement__in=agreements).select_related("event").defer("measurement")
+    for part in parts.order_by("start"):
+        if part.counts:
+            events[part.agreement_id].append(part)
+
+    def season(agreement: Agreement) -> Season:
+        year, as_signed = agreement.program_year, [(agreement.effective, agreement.terms)]
+        signed = season_credit(agreement.edition, agreement.prices, year.year, as_signed, year.demonstrated_on)
+        months = [
+            MonthRow(credit, projected.amount, from_cents(posted.get(subscription_key(agreement, credit.month), 0)))
+            for credit, projected in zip(agreement.season_credit().months, signed.months, strict=True)
+        ]
+        called = [
+            EventRow(part, performance_credit(promised_kwh(part), part.event.price_per_kwh, agreement.energy_laf))
+            for part in events[agreement.pk]
+        ]
+        return Season(months, called)
+
+    return {agreement: season(agreement) for agreement in agreements}

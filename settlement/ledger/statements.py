@@ -1,0 +1,124 @@
+"""A site's or a company's statements: closed months as they were posted, and open months as they stand."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from operator import attrgetter
+from typing import NamedTuple, TypeVar
+
+from django.db.models import Count, Q, QuerySet, Sum
+
+from enrollment.customers.models import Company, Site
+from enrollment.tariff.calendar import local_date
+from settlement.ledger.amounts import PROGRAM_KINDS, Totals, kind_label
+from settlement.ledger.items import Item
+from settlement.ledger.models import ClosedMonth, Line
+from settlement.ledger.posting import Pending, add_names, open_month, pending
+from settlement.ledger.workings import add_workings
+
+Owner = Site | Company
+Key = TypeVar("Key")
+
+
+def sites_of(owner: Owner) -> list[int]:
+    return [owner.pk] if isinstance(owner, Site) else list(owner.sites.values_list("pk", flat=True))
+
+
+def grouped(lines: Iterable[Line], key: Callable[[Line], Key]) -> dict[Key, list[Line]]:
+    groups = defaultdict(list)
+    for line in lines:
+        groups[key(line)].append(line)
+    return dict(groups)
+
+
+def totals_of(lines: Iterable[Line]) -> Totals:
+    return Totals.of(line.cents for line in lines)
+
+
+def summed(lines: QuerySet[Line], by: str) -> dict:
+    """Totals for each value of a field, added up by the database."""
+    credits, charges = (Sum("cents", filter=side, default=0) for side in (Q(cents__gt=0), Q(cents__lt=0)))
+    rows = lines.order_by().values_list(by).annotate(count=Count("pk"), credits=credits, charges=charges)
+    return {key: Totals(count, credit, -charge) for key, count, credit, charge in rows}
+
+
+def in_kind_order(by_kind: dict[str, Totals]) -> list[tuple[str, Totals]]:
+    kinds = [*(kind for kind in PROGRAM_KINDS if kind in by_kind), *sorted(by_kind.keys() - set(PROGRAM_KINDS))]
+    return [(kind_label(kind), by_kind[kind]) for kind in kinds]
+
+
+def kind_totals(lines: Iterable[Line]) -> list[tuple[str, Totals]]:
+    return in_kind_order({kind: totals_of(each) for kind, each in grouped(lines, attrgetter("kind")).items()})
+
+
+class SitePart(NamedTuple):
+    site_id: int
+    name: str
+    account_number: str
+    lines: list[Line]
+    totals: Totals
+
+
+@dataclass(frozen=True)
+class Statement:
+    owner: Owner
+    month: date
+    closed: ClosedMonth | None
+    lines: list[Line]
+    waiting: list[Item] = field(default_factory=list)
+
+    @property
+    def totals(self) -> Totals:
+        return totals_of(self.lines)
+
+    @property
+    def by_kind(self) -> list[tuple[str, Totals]]:
+        return kind_totals(self.lines)
+
+    @property
+    def by_site(self) -> list[SitePart]:
+        parts = [
+            SitePart(site_id, lines[0].site_name, lines[0].account_number, lines, totals_of(lines))
+            for site_id, lines in grouped(self.lines, attrgetter("site_id")).items()
+        ]
+        return sorted(parts, key=attrgetter("name", "site_id"))
+
+
+def _unposted(site_ids: list[int], first_open: date | None, through: date) -> Pending:
+    return pending(first_open, through, site_ids) if first_open and first_open <= through else Pending([], [])
+
+
+def statement(owner: Owner, month: date, *, now: datetime) -> Statement | None:
+    """None for a month that has not begun, or that lies before the ledger's first."""
+    site_ids, first_open = sites_of(owner), open_month()
+    if closed := ClosedMonth.objects.filter(month=month).first():
+        lines = closed.lines.filter(site__in=site_ids).select_related("original").prefetch_related("corrections")
+        return Statement(owner, month, closed, list(lines))
+    if first_open is None or not first_open <= month <= local_date(now):
+        return None
+    draft = _unposted(site_ids, first_open, month)
+    unposted = [line for line in draft.lines if line.month == month]
+    add_names(unposted)
+    add_workings(unposted)
+    waiting = [item for item in draft.waiting if max(item.month, first_open) == month]
+    return Statement(owner, month, None, unposted, waiting)
+
+
+class MonthRow(NamedTuple):
+    month: date
+    closed: bool
+    totals: Totals
+
+
+def months(owner: Owner, *, now: datetime) -> list[MonthRow]:
+    """Each month with something on it, latest first."""
+    site_ids, first_open = sites_of(owner), open_month()
+    if first_open is None:
+        return []
+    posted = Line.objects.filter(site__in=site_ids, closed_month__lt=first_open)
+    rows = [MonthRow(month, True, totals) for month, totals in summed(posted, "closed_month").items()]
+    draft = _unposted(site_ids, first_open, local_date(now).replace(day=1))
+    unposted = {max(item.month, first_open): [] for item in draft.waiting} | grouped(draft.lines, attrgetter("month"))
+    rows += [MonthRow(month, False, totals_of(lines)) for month, lines in unposted.items()]
+    return sorted(rows, reverse=True)

@@ -1,0 +1,133 @@
+"""Staff: the months, the preview and the close, and the billing export."""
+
+from datetime import date
+
+from django.contrib import messages
+from django.core.paginator import Paginator
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
+from django.views.decorators.http import require_POST
+
+from enrollment.core import clock
+from enrollment.core.access import Request, Who, allow
+from enrollment.core.forms import done
+from enrollment.core.lists import PAGE_SIZE, Column, list_page, table
+from enrollment.core.spreadsheets import csv_download, download
+from enrollment.tariff.refusal import Refused
+from settlement.ledger import exports
+from settlement.ledger.actions.closing import close_month, close_obstacles, preview
+from settlement.ledger.models import ClosedMonth, Line
+from settlement.ledger.posting import add_names, named_waiting, open_month
+from settlement.ledger.statements import in_kind_order, kind_totals, summed
+from settlement.ledger.views.statements import month_or_404
+
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+
+
+def _url(month: date) -> str:
+    return reverse("ledger:month", args=[month.year, month.month])
+
+
+def _why(line: Line) -> str:
+    return f"Corrects {line.original}: {line.cause}" if line.original else line.cause and f"Late: {line.cause}"
+
+
+SITE = Column("Site", "site_name", sort="site_name", link=Line.get_absolute_url)
+ITEM = Column("Item", "description", link=lambda line: line.url)
+AMOUNT = Column("Amount", "amount", "net", sort="cents")
+
+
+@allow(Who.STAFF)
+def months(request: Request) -> HttpResponse:
+    columns = [
+        Column("Month", "month", "month", sort="month", link=lambda closed: _url(closed.month)),
+        Column("Closed", "closed_at", "day"),
+        Column("Lines", "line_count", "number"),
+        Column("Credits", "totals.credits", "money"),
+        Column("Charges", "totals.charges", "money"),
+        Column("Net to customers", "totals.net", "net"),
+    ]
+    due = open_month()
+    return list_page(
+        request,
+        ClosedMonth.objects.all(),
+        columns,
+        title="Months",
+        lead="Close each month to post its credits and charges, then hand its export to the billing system.",
+        empty="No month has been closed yet.",
+        template="ledger/months.html",
+        due=due,
+        obstacles=list(close_obstacles(due, clock.now())) if due else [],
+    )
+
+
+def _closed(request: Request, closed: ClosedMonth) -> HttpResponse:
+    return list_page(
+        request,
+        closed.lines.select_related("original"),
+        [Column("Line", "reference", sort="number"), SITE, ITEM, Column("Note", _why), AMOUNT],
+        title=str(closed),
+        empty="Nothing was posted in this month.",
+        search=("site_name", "company_name", "account_number", "description"),
+        template="ledger/closed_month.html",
+        closed=closed,
+        by_kind=in_kind_order(summed(closed.lines.all(), "kind")),
+        back=reverse("ledger:months"),
+    )
+
+
+def _preview(request: Request, month: date) -> HttpResponse:
+    now = clock.now()
+    draft = preview(month, now=now)
+    if request.GET.get("export") == "lines":
+        add_names(draft.lines)
+        return csv_download(f"preview-{month:%Y-%m}.csv", exports.line_rows(draft.lines))
+    if request.GET.get("export") == "waiting":
+        rows = ([name, item.description, item.cause] for name, item in named_waiting(draft.waiting))
+        return csv_download(f"waiting-{month:%Y-%m}.csv", [["site", "item", "why"], *rows])
+    page = Paginator(sorted(draft.lines, key=lambda line: not line.cause), PAGE_SIZE).get_page(request.GET.get("page"))
+    add_names(page)
+    context = {
+        "month": month,
+        "draft": draft,
+        "by_kind": kind_totals(draft.lines),
+        "corrections": sum(bool(line.original_id) for line in draft.lines),
+        "waiting": named_waiting(sorted(draft.waiting, key=lambda item: not item.held)[:PAGE_SIZE]),
+        "page": page,
+        "table": table([SITE, ITEM, Column("Note", _why), AMOUNT], page),
+        "obstacles": list(close_obstacles(month, now)),
+        "back": reverse("ledger:months"),
+    }
+    return render(request, "ledger/preview.html", context)
+
+
+@allow(Who.STAFF)
+def month(request: Request, year: int, month: int) -> HttpResponse:
+    first = month_or_404(year, month)
+    is_open = first == open_month()
+    return _preview(request, first) if is_open else _closed(request, get_object_or_404(ClosedMonth, month=first))
+
+
+@allow(Who.BILLING)
+@require_POST
+def close(request: Request, year: int, month: int) -> HttpResponse:
+    first, now = month_or_404(year, month), clock.now()
+    try:
+        closed = close_month(first, fingerprint=request.POST.get("fingerprint", ""), by=request.user, now=now)
+    except Refused as refusal:
+        messages.error(request, str(refusal))
+        return redirect(_url(first) if first == open_month() else "ledger:months")
+    if closed.closed_at != now:
+        messages.info(request, f"{closed} had already been closed, by {closed.closed_by}. Nothing was posted twice.")
+        return redirect(_url(first))
+    return done(request, f"{closed} is closed. Its billing export is ready.", _url(first))
+
+
+@allow(Who.STAFF)
+def export(request: Request, year: int, month: int, form: str) -> HttpResponse:
+    closed = get_object_or_404(ClosedMonth, month=month_or_404(year, month))
+    name = f"billing-{closed.month:%Y-%m}.{form}"
+    if form == "csv":
+        return csv_download(name, exports.billing_rows(closed))
+    return download(name, XLSX, exports.billing_workbook(closed))
