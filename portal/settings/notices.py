@@ -1,1 +1,16 @@
-"""Text and voice notices."""
+"""Event notices: the sender's patience, its queue, and Twilio."""
+
+from portal.settings.environment import DEMO, env
+
+# Seconds to wait on a provider. The lease and the waits between tries are multiples of it.
+NOTICE_TIMEOUT = env.float("LRPORTAL_NOTICE_TIMEOUT", 15)
+NOTICE_STAND_IN = "portal.demo.channels.Inbox" if DEMO else ""
+
+TWILIO_ACCOUNT_SID = env.str("LRPORTAL_TWILIO_ACCOUNT_SID", "")
+TWILIO_AUTH_TOKEN = env.str("LRPORTAL_TWILIO_AUTH_TOKEN", "")
+TWILIO_FROM = env.str("LRPORTAL_TWILIO_FROM", "")
+TWILIO_URL = env.str("LRPORTAL_TWILIO_URL", "https://api.twilio.com")
+TWILIO_CALLS_PER_SECOND = env.float("LRPORTAL_TWILIO_CALLS_PER_SECOND", 1)
+
+# A worker started without -Q serves both.
+CELERY_TASK_QUEUES = {name: {"exchange": name, "routing_key": name} for name in ("celery", "notices")}

@@ -1,17 +1,101 @@
-from collections.abc import Sequence
-from datetime import datetime
-from enum import StrEnum
+"""Where an event's changes enter the outbox."""
 
+from collections.abc import Collection, Sequence
+from datetime import datetime, timedelta
+from math import ceil
+
+from django.conf import settings
+from django.db.models import Count
+
+from enrollment.agreements.models import Agreement
+from enrollment.core.background import wake
+from enrollment.customers.models import Contact
+from enrollment.tariff.calendar import HOUR, QUARTER, contract_year_of, local_date
 from settlement.events.models import Event, Participation
+from settlement.notices.addressing import write_notices
+from settlement.notices.deadlines import too_late_from
+from settlement.notices.models import ADDS_TIME, CALLS_OFF, Announcement, Change, Notice
+from settlement.notices.tasks import send_notices
+from settlement.rules.calling import notice_deadline
 
+__all__ = ["Change", "announce", "calls_in_time_warning"]
 
-class Change(StrEnum):
-    CALLED = "called"
-    EXTENDED = "extended"
-    RELEASED = "released"
-    CANCELLED = "cancelled"
-    VOIDED = "voided"
+NUDGE_AFTER = timedelta(minutes=15)
+REMIND_BEFORE = timedelta(minutes=30)
+LATE_NEWS_MATTERS = HOUR * 6  # A site can be voided long after its event.
 
 
 def announce(event: Event, participations: Sequence[Participation], change: Change, *, now: datetime) -> None:
-    """Write the notices for this revision of the event, inside the caller's transaction."""
+    """Write the notices for this revision of the event, inside the caller's transaction and after its changes.
+
+    It only inserts, so it never waits for a sender.
+    """
+    ids = [part.pk for part in participations]
+    parts = Participation.objects.filter(pk__in=ids).order_by("pk")
+    extended = Announcement.objects.filter(participation__in=ids if change == Change.EXTENDED else [])
+    ends_as_told = dict(extended.order_by("revision").values_list("participation", "end"))
+    announcements = []
+    for pk, start, end, called_end, scl_kw, obligated, notice_minutes in parts.values_list(
+        "pk", "start", "end", "called_end", "scl_kw", "obligated_quarters", "agreement__notice_minutes"
+    ):
+        told = Announcement(
+            participation_id=pk,
+            revision=event.revision,
+            change=change,
+            at=now,
+            start=start,
+            end=end,
+            price_per_kwh=event.price_per_kwh,
+            scl_kw=scl_kw,
+            obligated_quarters=obligated,
+            matters_until=end if change in ADDS_TIME else max(called_end, now + LATE_NEWS_MATTERS),
+        )
+        if change in ADDS_TIME:
+            _set_deadline(told, ends_as_told.get(pk, start), notice_minutes)
+        if change not in CALLS_OFF:
+            told.remind_at = start - min(REMIND_BEFORE, (start - now) / 3) if now < start else None
+            told.close_at = end if end - now > QUARTER else None
+        announcements.append(told)
+    Announcement.objects.bulk_create(announcements, batch_size=1000)
+    written = Announcement.objects.filter(participation__event=event, revision=event.revision)
+    write_notices(written, Notice.Kind.NEWS, now=now)
+    wake(send_notices)
+
+
+def _set_deadline(told: Announcement, adds_from: datetime, notice_minutes: int) -> None:
+    told.adds_from, told.deadline = adds_from, notice_deadline(adds_from, notice_minutes)
+    told.judge_at = too_late_from(told.deadline)
+    # On short notice the steps shrink, so that staff still have half of the time in which to phone.
+    patience = min(NUDGE_AFTER, (adds_from - told.at) / 4)
+    told.nudge_at, told.alert_at = told.at + patience, told.at + patience * 2
+
+
+def calls_in_time_warning(site_ids: Collection[int], start: datetime, now: datetime) -> str:
+    """A sentence for staff if the voice calls cannot all start before their sites' deadlines, or else ""."""
+    calls_by_notice = (
+        Agreement.objects.filter(
+            site__in=site_ids,
+            status=Agreement.Status.ACCEPTED,
+            program_year__year=contract_year_of(local_date(start)),
+            site__contacts__channel=Contact.Channel.VOICE,
+            site__contacts__removed_at=None,
+            site__contacts__broken_at=None,
+        )
+        .values_list("notice_minutes")
+        .annotate(Count("pk"))
+        .order_by("-notice_minutes")
+    )
+    rate, total, late = settings.TWILIO_CALLS_PER_SECOND, 0, 0
+    for notice_minutes, calls in calls_by_notice:
+        deadline = notice_deadline(start, notice_minutes)
+        ahead = Notice.objects.filter(channel=Contact.Channel.VOICE, due_at__isnull=False, needed_by__lte=deadline)
+        room = int((too_late_from(deadline) - now).total_seconds() * rate) - ahead.count() - total
+        late += calls - min(max(room, 0), calls)
+        total += calls
+    if not late:
+        return ""
+    return (
+        f"{late:,} of the {total:,} voice calls cannot start before their site's deadline: at {rate:g} a second, "
+        f"placing them takes about {ceil(total / rate / 60)} min. A site that has no other contact would have its "
+        "buy-through held. A later start avoids this."
+    )

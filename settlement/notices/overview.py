@@ -1,3 +1,42 @@
-from enrollment.core.overview import Link
+from collections.abc import Iterator
+from datetime import datetime, timedelta
 
-LINKS: list[Link] = []
+from django.db.models import Count
+from django.template.loader import render_to_string
+from django.urls import reverse
+
+from enrollment.core import formats
+from enrollment.core.access import Request, Who
+from enrollment.core.overview import Link, Section, Todo
+from enrollment.customers.models import User
+from settlement.notices.models import ADDS_TIME, Announcement, overtaken
+from settlement.notices.queries import sender_health
+
+LINKS = [
+    Link(Section.EVENTS, "Calendar", "notices:calendar", Who.CUSTOMER),
+    Link(Section.EVENTS, "Notice sender", "notices:sender", Who.STAFF),
+]
+LONG_WAIT = timedelta(minutes=5)
+
+
+def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
+    health = sender_health(now)
+    if health.waiting and not health.running:
+        yield Todo("Notices are waiting, and the sender is not running.", "Look", reverse("notices:sender"), True)
+    elif health.oldest_wait and health.oldest_wait > LONG_WAIT:
+        minutes = health.oldest_wait // timedelta(minutes=1)
+        yield Todo(f"The oldest waiting notice is {minutes:,} minutes old.", "Look", reverse("notices:sender"), True)
+    silent = Announcement.objects.filter(
+        ~overtaken(), change__in=ADDS_TIME, matters_until__gt=now, acknowledged_at=None
+    ).exclude(alert_at__gt=now)
+    by_event = silent.values_list("participation__event", "participation__event__start").annotate(Count("pk"))
+    for event_id, start, sites in by_event.order_by("participation__event__start"):
+        who = "1 site has" if sites == 1 else f"{sites:,} sites have"
+        text = f"{who} not acknowledged the event of {formats.when(start)}."
+        yield Todo(text, "Open the board", reverse("notices:board", args=[event_id]), urgent=True)
+
+
+def home_panel(request: Request, now: datetime) -> str:
+    if not request.user.is_staff:
+        return ""
+    return render_to_string("notices/home_panel.html", {"health": sender_health(now), "now": now})

@@ -1,4 +1,23 @@
-from django.urls import URLPattern
+from django.urls import path
+
+from settlement.notices.views import acknowledging, board, feed, proof, sender, testing, twilio
 
 app_name = "notices"
-urlpatterns: list[URLPattern] = []
+urlpatterns = [
+    path("n/<slug:token>", acknowledging.acknowledge, name="acknowledge"),  # Every character counts in a text.
+    path("n/<slug:token>/event.ics", acknowledging.calendar_entry, name="calendar_entry"),
+    path("events/<int:participation_id>/acknowledge/", acknowledging.acknowledge_event, name="acknowledge_event"),
+    path("events/<int:participation_id>/notices/", proof.proof, name="proof"),
+    path("events/<int:participation_id>/notices.pdf", proof.proof_pdf, name="proof_pdf"),
+    path("events/calendar/", feed.calendar_page, name="calendar"),
+    path("calendar/<slug:token>.ics", feed.feed, name="feed"),
+    path("contacts/<int:contact_id>/test/", testing.test, name="test"),
+    path("contacts/tests/<int:notice_id>/", testing.test_result, name="test_result"),
+    path("staff/events/<int:event_id>/board/", board.board, name="board"),
+    path("staff/events/<int:event_id>/board/load/", board.board_load, name="board_load"),
+    path("staff/events/results/<int:participation_id>/reached/", proof.reached, name="reached"),
+    path("staff/notices/", sender.sender, name="sender"),
+    path("twilio/status/", twilio.status, name="twilio_status"),
+    path("twilio/key/", twilio.key, name="twilio_key"),
+    path("twilio/inbound/", twilio.inbound, name="twilio_inbound"),
+]

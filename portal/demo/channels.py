@@ -1,0 +1,19 @@
+from portal.demo.mail import keep
+from settlement.notices import wording
+from settlement.notices.channels import Channel
+from settlement.notices.models import Attempt
+from settlement.notices.texts import text
+
+
+class Inbox(Channel):
+    """Stands in for every channel, and keeps what each would have said."""
+
+    def send(self, attempt: Attempt) -> str:
+        notice = attempt.notice
+        subject, body = "", text(notice)
+        if notice.channel == "email":
+            subject, body = wording.subject(notice), wording.letter(notice)
+        elif notice.channel == "voice":
+            body = f"“{wording.speech(notice)}”\n\nIn the demo, this link stands for the key: {wording.link(notice)}"
+        keep(notice.channel, notice.address, subject, body)
+        return ""

@@ -1,0 +1,45 @@
+"""Letters to dispatchers about sites that were not reached: one for each event, however many sites."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from datetime import datetime
+
+from django.urls import reverse
+
+from enrollment.core import formats
+from enrollment.core.access import Who
+from enrollment.customers.mail import tell_staff
+from settlement.events.models import Participation
+from settlement.notices.wording import one_line
+
+SITES_NAMED = 20
+
+
+def alert_unacknowledged(participation_ids: Collection[int], *, now: datetime) -> None:
+    advice = "Nobody at these sites has acknowledged the notice. Please phone them; the board lists their contacts."
+    _alert(participation_ids, "No acknowledgement from {sites}", advice, now)
+
+
+def alert_missed_deadline(participation_ids: Collection[int], *, now: datetime) -> None:
+    advice = "No notice left by these sites' deadlines. Their buy-through is held until staff waive or uphold it."
+    _alert(participation_ids, "No notice left in time for {sites}", advice, now)
+
+
+def _alert(participation_ids: Collection[int], subject: str, advice: str, now: datetime) -> None:
+    by_event = defaultdict(list)
+    parts = Participation.objects.filter(pk__in=participation_ids).order_by("-scl_kw", "pk")
+    for event_id, start, name, account in parts.values_list(
+        "event", "event__start", "site__name", "site__account_number"
+    ):
+        by_event[event_id, start].append(one_line(f"- {name} (account {account})"))
+    for (event_id, start), lines in by_event.items():
+        sites = f"{len(lines):,} site{'' if len(lines) == 1 else 's'}"
+        if len(lines) > SITES_NAMED:
+            lines[SITES_NAMED:] = [f"- and {len(lines) - SITES_NAMED:,} more"]
+        tell_staff(
+            Who.DISPATCH,
+            f"{subject.format(sites=sites)}: event of {formats.when(start)}",
+            "\n".join([advice, "", *lines]),
+            path=reverse("notices:board", args=[event_id]),
+            now=now,
+        )

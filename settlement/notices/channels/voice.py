@@ -1,0 +1,31 @@
+from django.conf import settings
+from twilio.twiml.voice_response import VoiceResponse
+
+from settlement.notices.channels import Channel
+from settlement.notices.models import Attempt
+from settlement.notices.twilio_api import Twilio, callback_url
+from settlement.notices.wording import speech
+
+
+class Voice(Channel):
+    lanes = 2
+
+    def __init__(self) -> None:
+        self.twilio = Twilio()
+
+    @property
+    def per_second(self) -> float:
+        return settings.TWILIO_CALLS_PER_SECOND
+
+    def send(self, attempt: Attempt) -> str:
+        script = VoiceResponse()
+        script.gather(num_digits=1, action=callback_url("notices:twilio_key", attempt)).say(
+            speech(attempt.notice), loop=2
+        )
+        return self.twilio.create(
+            "calls",
+            to=attempt.notice.address,
+            twiml=str(script),
+            machine_detection="DetectMessageEnd",  # Waits for the beep, so that voicemail gets the whole message.
+            status_callback=callback_url("notices:twilio_status", attempt),
+        )

@@ -1,0 +1,56 @@
+"""What follows an announcement as time passes. Any number of sweeps may run this at once."""
+
+from collections.abc import Callable
+from datetime import datetime
+from functools import partial
+
+from django.db import transaction
+from django.db.models import QuerySet
+
+from settlement.notices.addressing import still_a_contact, write_notices
+from settlement.notices.alerts import alert_unacknowledged
+from settlement.notices.deadlines import judge_deadlines
+from settlement.notices.models import CALLS_OFF, Announcement, Notice, overtaken
+
+Kind = Notice.Kind
+Announcements = QuerySet[Announcement]
+
+
+def follow_up(*, now: datetime) -> None:
+    _tell_new_and_mended_contacts(now)
+    _when_due("remind_at", partial(write_notices, kind=Kind.REMINDER), now)
+    _when_due("nudge_at", _nudge, now)
+    _when_due("alert_at", _alert, now)
+    _when_due("close_at", partial(write_notices, kind=Kind.ENDED), now)
+    judge_deadlines(now=now)
+
+
+@transaction.atomic
+def _when_due(field: str, act: Callable[..., None], now: datetime) -> None:
+    due = Announcement.objects.filter(**{f"{field}__lte": now}).select_for_update(skip_locked=True, no_key=True)
+    if ids := list(due.values_list("pk", flat=True)):
+        taken = Announcement.objects.filter(pk__in=ids)
+        act(taken.filter(~overtaken()), now=now)
+        taken.update(**{field: None})
+
+
+def _nudge(announcements: Announcements, *, now: datetime) -> None:
+    write_notices(announcements.filter(acknowledged_at=None), Kind.NUDGE, now=now)
+
+
+def _alert(announcements: Announcements, *, now: datetime) -> None:
+    silent = announcements.filter(acknowledged_at=None, end__gt=now)
+    alert_unacknowledged(list(silent.values_list("participation", flat=True)), now=now)
+
+
+def _tell_new_and_mended_contacts(now: datetime) -> None:
+    current = Announcement.objects.filter(~overtaken(), matters_until__gt=now)
+    if current.exists():
+        write_notices(current.filter(end__gt=now).exclude(change__in=CALLS_OFF), Kind.NEWS, now=now)
+        Notice.objects.filter(
+            still_a_contact(),
+            announcement__in=current,
+            kind=Kind.NEWS,
+            state=Notice.State.FAILED,
+            contact__broken_at=None,
+        ).update(state=Notice.State.WAITING, due_at=now)

@@ -1,0 +1,16 @@
+import sys
+from typing import Any
+
+from django.core.management.base import BaseCommand
+
+from enrollment.core import clock
+from settlement.notices.actions.bounces import record_bounce
+
+
+class Command(BaseCommand):
+    help = "Read one returned e-mail from standard input, and record it if it is the bounce of a notice."
+
+    def handle(self, *args: str, **options: Any) -> None:
+        # It succeeds either way: a mail server would answer a failure with another bounce.
+        recorded = record_bounce(sys.stdin.buffer.read(), now=clock.now())
+        self.stdout.write("The bounce was recorded." if recorded else "This is not the bounce of a notice.")

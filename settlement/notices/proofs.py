@@ -1,0 +1,60 @@
+"""The record of a notice, in words: what went where, when, and the answer."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import NamedTuple
+
+from enrollment.core import formats
+from enrollment.customers.models import Contact
+from enrollment.tariff.calendar import local
+from settlement.notices.models import Announcement, Attempt, Notice
+
+State, Outcome, Report = Notice.State, Attempt.Outcome, Attempt.Report
+TONES = {Outcome.STARTED: "quiet", Outcome.ACCEPTED: "info", Report.DELIVERED: "good", Report.UNANSWERED: "warn"}
+UNSENT = {
+    State.OVERTAKEN: "Later news, or an acknowledgement, made it needless.",
+    State.EXPIRED: "It could not be sent while it mattered.",
+}
+
+
+class Line(NamedTuple):
+    what: str
+    to: str
+    when: str
+    status: tuple[str, str]
+    answer: str
+
+
+def stamp(moment: datetime) -> str:
+    wall = local(moment)
+    return f"{formats.day(moment)}, {wall.hour % 12 or 12}:{wall:%M:%S %p %Z}"
+
+
+def answer(told: Announcement) -> str:
+    if told.acknowledged_at:
+        return f"Acknowledged on {formats.when(told.acknowledged_at)} by {told.acknowledged_by}."
+    return "Not acknowledged."
+
+
+def channel_label(channel: str) -> str:
+    return dict(Contact.Channel.choices).get(channel, channel)
+
+
+def lines(notice: Notice) -> Iterator[Line]:
+    """One for each try, then one for a notice that has not gone."""
+    to = f"{channel_label(notice.channel)} to {notice.contact.name}, {notice.address}"
+    attempts = list(notice.attempts.all())
+    for attempt in attempts:
+        status = attempt.get_report_display() or attempt.get_outcome_display()
+        tone = TONES.get(attempt.report or attempt.outcome, "bad")  # type: ignore[call-overload]
+        said = attempt.report_detail or attempt.detail
+        if attempt.reported_at:
+            said = f"{said} Reported at {formats.wall_time(attempt.reported_at)}."
+        if notice.acknowledged_at and attempt is attempts[-1]:
+            said = f"{said} Acknowledged at {formats.wall_time(notice.acknowledged_at)}."
+        what = str(notice) if attempt.number == 1 else f"{notice}, try {attempt.number}"
+        yield Line(what, to, stamp(attempt.left_at or attempt.started_at), (status, tone), said.strip())
+    if notice.state == State.WAITING and notice.due_at:
+        yield Line(str(notice), to, f"Due {stamp(notice.due_at)}", ("Waiting", "warn"), "")
+    elif notice.state in UNSENT or (notice.state == State.FAILED and not attempts):
+        yield Line(str(notice), to, "", ("Not sent", "quiet"), UNSENT.get(State(notice.state), notice.problem))

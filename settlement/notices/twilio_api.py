@@ -1,0 +1,76 @@
+"""Twilio's client, its error codes and its signatures, as the text and voice channels share them."""
+
+import logging
+from typing import Any
+
+from django.conf import settings
+from django.http import HttpRequest
+from django.urls import reverse
+from requests import ConnectTimeout, RequestException
+from twilio.base.exceptions import TwilioRestException
+from twilio.http.http_client import TwilioHttpClient
+from twilio.request_validator import RequestValidator
+from twilio.rest import Client
+from urllib3.exceptions import MaxRetryError
+
+from enrollment.core.letters import public_url
+from settlement.notices.channels import NotSent
+from settlement.notices.models import Attempt
+
+Outcome = Attempt.Outcome
+STOPPED = "This number replied STOP. Text START from it to get notices again."
+FINAL_ERRORS = {
+    "21610": STOPPED,
+    "21211": "This is not a valid phone number.",
+    "21217": "This is not a valid phone number.",
+    "13224": "This is not a valid phone number.",
+    "21614": "This number cannot receive texts.",
+    "30006": "This number is a landline, or its carrier cannot be reached.",
+}
+
+_unlogged = logging.Logger("twilio", logging.CRITICAL)  # Its request log would hold phone numbers and links.
+
+
+def is_set_up() -> bool:
+    return bool(settings.TWILIO_ACCOUNT_SID and settings.TWILIO_AUTH_TOKEN and settings.TWILIO_FROM)
+
+
+class Twilio:
+    def __init__(self) -> None:
+        self.http = TwilioHttpClient(timeout=settings.NOTICE_TIMEOUT, logger=_unlogged)
+
+    def create(self, resource: str, **fields: Any) -> str:
+        # Checked first: given no credentials, the client would look for some in the environment.
+        if not is_set_up():
+            raise NotSent(Outcome.BUSY, "Texts and voice calls are not set up.")
+        client = Client(settings.TWILIO_ACCOUNT_SID, settings.TWILIO_AUTH_TOKEN, http_client=self.http)
+        client.api.base_url = settings.TWILIO_URL
+        try:
+            return str(getattr(client, resource).create(from_=settings.TWILIO_FROM, **fields).sid)
+        except TwilioRestException as error:
+            raise _refusal(error) from error
+        except RequestException as error:
+            if isinstance(error, ConnectTimeout) or (error.args and isinstance(error.args[0], MaxRetryError)):
+                raise NotSent(Outcome.BUSY, "Could not reach Twilio.") from error
+            raise NotSent(Outcome.UNKNOWN, "Twilio did not answer.") from error
+
+
+def _refusal(error: TwilioRestException) -> NotSent:
+    if reason := FINAL_ERRORS.get(str(error.code)):
+        return NotSent(Outcome.BROKEN, reason)
+    detail = f"Twilio answered {error.status}" + (f" with error {error.code}." if error.code else ".")
+    if error.status in (401, 403, 404, 429, 503):
+        return NotSent(Outcome.BUSY, detail)
+    return NotSent(Outcome.UNKNOWN if error.status >= 500 else Outcome.RETRY, detail)
+
+
+def callback_url(route: str, attempt: Attempt) -> str:
+    """It names the attempt, since a callback can come before Twilio's reply, or when the reply was lost."""
+    return public_url(reverse(route, query={"attempt": attempt.pk}))
+
+
+def signed_by_twilio(request: HttpRequest) -> bool:
+    """Twilio signs the public address, which behind a proxy is not the one that the request arrives on."""
+    signature = request.headers.get("X-Twilio-Signature", "")
+    url = public_url(request.get_full_path())
+    return is_set_up() and RequestValidator(settings.TWILIO_AUTH_TOKEN).validate(url, request.POST, signature)
