@@ -15,5 +15,6 @@ if "sqlite" in DATABASES["default"]["ENGINE"]:
 DATABASES["default"]["CONN_MAX_AGE"] = 0
 CACHES = {"default": {"BACKEND": "django.core.cache.backends.locmem.LocMemCache"}}
 BACKGROUND = "inline"
+TWILIO_ACCOUNT_SID = TWILIO_AUTH_TOKEN = TWILIO_URL = ""  # A test reaches only the stand-in that it starts.
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
 WHITENOISE_AUTOREFRESH = True  # Spares each test client a scan of every static file.

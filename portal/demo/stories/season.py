@@ -1,5 +1,6 @@
 """The backbone: accounts, last season's enrollment and events, and this year's open window."""
 
+from collections.abc import Iterator
 from datetime import date, datetime
 from decimal import Decimal
 from functools import partial
@@ -91,6 +92,15 @@ def call(story: Story, state: str, event: Call, now: datetime) -> None:
     run_sweeps(now)
 
 
+def past_events(story: Story) -> Iterator[tuple[datetime, str, Call]]:
+    """Each event with the moment at which it is called, and its state."""
+    for state, month, day, hour, hours, price in EVENTS:
+        start = moment(story.past, month, day, hour)
+        while Calendar().day_off(start.date()):
+            start += DAY
+        yield start - HOUR * 5, state, Call(start, start + HOUR * hours, Decimal(price))
+
+
 def plan(story: Story) -> None:
     past, year = story.past, story.year
     enrolled = tuple(each.key for each in cast.SITES if each.terms)
@@ -100,12 +110,9 @@ def plan(story: Story) -> None:
     story.at(moment(past, 2, 1))(partial(add_contacts, story))
     story.at(moment(past, 2, 10))(partial(apply, story, past, enrolled))
     story.at(moment(past, 2, 17))(partial(accept_all, story, past, enrolled))
-    for state, month, day, hour, hours, price in EVENTS:
-        start = moment(past, month, day, hour)
-        while Calendar().day_off(start.date()):
-            start += DAY
-        story.at(start - HOUR * 5)(partial(call, story, state, Call(start, start + HOUR * hours, Decimal(price))))
-        story.at(start + DAY)(deliver_readings)
+    for called_at, state, event in past_events(story):
+        story.at(called_at)(partial(call, story, state, event))
+        story.at(event.start + DAY)(deliver_readings)
     story.at(moment(past, 10, 1, 6))(deliver_readings)
     story.at(moment(past, 12, 15))(partial(post_years, story, year))
     story.at(moment(year, 1, 8))(partial(apply, story, year, ("steel", "water", "college", "sawmill")))
