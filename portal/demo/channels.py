@@ -1,7 +1,9 @@
+from enrollment.core import clock
 from portal.demo.mail import keep
 from settlement.notices import wording
+from settlement.notices.actions.reports import record_report
 from settlement.notices.channels import Channel
-from settlement.notices.models import Attempt
+from settlement.notices.models import Attempt, Notice
 from settlement.notices.texts import text
 
 
@@ -16,4 +18,6 @@ class Inbox(Channel):
         elif notice.channel == "voice":
             body = f"“{wording.speech(notice)}”\n\nIn the demo, this link stands for the key: {wording.link(notice)}"
         keep(notice.channel, notice.address, subject, body)
+        if notice.channel != "email" and notice.kind in (Notice.Kind.NEWS, Notice.Kind.TEST):
+            record_report(attempt.pk, Attempt.Report.DELIVERED, now=clock.now())
         return ""

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from django.db import transaction
 from django.db.models import Exists, F, OuterRef, QuerySet, Subquery
 
+from settlement.events.actions.holds import hold_buy_through
 from settlement.notices.alerts import alert_missed_deadline
 from settlement.notices.models import CALLED_OFF, Announcement, Attempt, Notice
 
@@ -61,8 +62,6 @@ def judge_deadlines(*, now: datetime) -> None:
 
 def _hold(late_ids: Iterable[int], now: datetime) -> None:
     """Time that was called off, or released before it began, needed no notice."""
-    from settlement.events.actions.holds import hold_buy_through  # The events' actions import the outbox.
-
     missed = Announcement.objects.filter(pk__in=late_ids, participation__end__gt=F("adds_from")).exclude(
         participation__status__in=CALLED_OFF
     )

@@ -22,7 +22,7 @@ Outcome, State = Attempt.Outcome, Notice.State
 # Claiming one notice at a time would spend longer on the database than on the mail server. A batch grows only
 # while it stays brief, which bounds both the repeats after a crash and how stale a claimed notice can get.
 BATCH_SECONDS = 0.25
-LARGEST_BATCH = 50
+FIRST_BATCH, LARGEST_BATCH = 10, 100
 LEASE_TIMEOUTS = 4
 LONGEST_WAIT_TIMEOUTS = 20
 
@@ -42,8 +42,8 @@ def note_run() -> None:
 
 def drain(name: str) -> bool:
     """Send what is due on one channel. False if its provider is in trouble and should be left alone a moment."""
-    size = 1
     with closing(open_channel(name)) as channel:
+        size = 1 if channel.per_second else FIRST_BATCH
         while _wait_for_turn(name, channel.per_second) and (attempts := claim(name, size, now=clock.now())):
             began = time.monotonic()
             tried = _hand_over(channel, attempts)
@@ -52,7 +52,7 @@ def drain(name: str) -> bool:
             if tried[-1].outcome in (Outcome.BUSY, Outcome.UNKNOWN):
                 return False
             if not channel.per_second:
-                size = min(size * 4, LARGEST_BATCH) if took < BATCH_SECONDS else max(len(tried) // 2, 1)
+                size = min(size * 2, LARGEST_BATCH) if took < BATCH_SECONDS else max(len(tried) // 2, 1)
     return True
 
 
