@@ -13,7 +13,7 @@ from django.urls import reverse
 from enrollment.agreements.queries import current_calendar, executed_agreements
 from enrollment.core import formats
 from enrollment.tariff.calendar import DAY, contract_year_of, midnight, next_month
-from enrollment.tariff.money import ZERO
+from enrollment.tariff.money import ZERO, dollars, number
 from enrollment.tariff.subscription import MonthCredit
 from settlement.events.models import Participation
 from settlement.ledger.items import Item
@@ -24,7 +24,7 @@ from settlement.rules.dynamic.bill import MonthBill, MonthInputs, season_best_bi
 from settlement.rules.dynamic.energy import Curtailment
 from settlement.rules.dynamic.hours import Hourly
 from settlement.rules.rates.best_bill import first_year_seasons
-from settlement.rules.rates.engine import Line, total
+from settlement.rules.rates.engine import Line, lacking_note, total
 from settlement.rules.rates.rate import rate_on
 
 REMEMBERED_MONTHS = 10_000
@@ -73,11 +73,19 @@ class Month:
     best_bill: Line | None
 
     @property
+    def subscription_credit(self) -> Decimal | None:
+        return -self.credit.amount if self.credit else None
+
+    @property
+    def other(self) -> Decimal | None:
+        lines = [*self.bill.franchise, *filter(None, [self.best_bill])]
+        return total(lines) if lines else None
+
+    @property
     def total(self) -> Decimal | None:
         if self.bill.charges is None:
             return None
-        others = total([*self.bill.franchise, *filter(None, [self.best_bill])])
-        return self.bill.charges + others - (self.credit.amount if self.credit else ZERO)
+        return self.bill.charges + (self.subscription_credit or ZERO) + (self.other or ZERO)
 
 
 class Biller:
@@ -150,24 +158,28 @@ def _month_items(biller: Biller, month: date) -> Iterator[Item]:
     this, bill = biller.subscription, biller.bill(month)
     url = reverse("pricing:bill", args=[this.pk, month.year, month.month])
 
-    def item(kind: str, label: str, charge: Decimal | None, waiting: str = " ".join(bill.waiting_for)) -> Item:
+    def item(kind: str, label: str, charge: Decimal | None, workings: str, waiting: str = "") -> Item:
         key, description = f"{kind}:{this.site_id}:{month:%Y-%m}", f"{label}, {formats.month(month)}"
         if charge is None:
-            return Item(key, this.site_id, month, kind, description, None, url, waiting)
+            return Item(key, this.site_id, month, kind, description, None, url, waiting or " ".join(bill.waiting_for))
         cause = "The readings, prices, base line or rates behind this bill changed"
-        return Item(key, this.site_id, month, kind, description, ZERO - charge, url, cause)
+        return Item(key, this.site_id, month, kind, description, ZERO - charge, url, cause, workings)
 
-    standard = bill.standard if bill.energy_charge is not None else None
-    lacks = f" (lacks {', '.join(standard.lacks)})" if standard and standard.lacks else ""
-    yield item("standard_bill", f"Standard Bill{lacks}", standard.total if standard else None)
-    yield item("energy_charge", f"{this.tariff.name} energy charge", bill.energy_charge)
+    if bill.standard and bill.energy_charge is not None:
+        lines = "; ".join(f"{line.label} {dollars(line.amount)}" for line in bill.standard.lines)
+        workings = f"{this.schedule} on the base line: {lines}. {lacking_note(bill.standard.lacks)}".strip()
+        yield item("standard_bill", "Standard Bill", bill.standard.total, workings)
+    else:
+        yield item("standard_bill", "Standard Bill", None, "")
+    use = f"{number(bill.load_kwh)} kWh used against a base line of {number(bill.base_line_kwh)} kWh, priced by hour"
+    yield item("energy_charge", f"{this.tariff.name} energy charge", bill.energy_charge, use)
     if this.franchise_percent:
-        yield item("franchise_payment", "Franchise payment", None if bill.charges is None else total(bill.franchise))
+        amount = None if bill.charges is None else total(bill.franchise)
+        yield item("franchise_payment", "Franchise payment", amount, "".join(line.working for line in bill.franchise))
     season, line = biller.best_bill(month)
     if season:
-        yield item(
-            "best_bill_credit", "Best Bill credit", line.amount if line else None, "A month of the season is waiting."
-        )
+        amount, workings = (line.amount, line.working) if line else (None, "")
+        yield item("best_bill_credit", "Best Bill credit", amount, workings, "A month of the season has no bill yet.")
 
 
 def ledger_items(through: date, site_ids: Collection[int] | None = None) -> Iterator[Item]:

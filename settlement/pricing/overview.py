@@ -1,3 +1,81 @@
-from enrollment.core.overview import Link
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
 
-LINKS: list[Link] = []
+from django.template.loader import render_to_string
+from django.urls import reverse
+
+from enrollment.core import formats
+from enrollment.core.access import Request, Who
+from enrollment.core.overview import Link, Section, Todo
+from enrollment.customers.models import Site, User
+from enrollment.tariff.calendar import DAY, local_date
+from settlement.pricing import queries
+from settlement.pricing.models import PriceDay, Subscription
+from settlement.rules.dynamic.membership import STATE
+from settlement.rules.dynamic.posting import REMINDER, posting_deadline
+from settlement.rules.dynamic.tariffs import TARIFFS
+from settlement.rules.rates.rate import rate_on
+
+Status = Subscription.Status
+
+
+def _subscriptions(user: Any) -> list[tuple[Any, ...]]:
+    """The menu and the to-dos share one query in a request."""
+    if not hasattr(user, "price_subscriptions"):
+        found = Subscription.objects.filter(site__company__in=user.company_ids).exclude(status=Status.WITHDRAWN)
+        user.price_subscriptions = list(found.values_list("pk", "status", "tariff_code", "site__name", "site__company"))
+    return user.price_subscriptions
+
+
+def _has_any(user: Any) -> bool:
+    return bool(_subscriptions(user))
+
+
+LINKS = [
+    Link(Section.PRICES, "Today and tomorrow", "pricing:prices", Who.CUSTOMER, _has_any),
+    Link(Section.PRICES, "Bills and base lines", "pricing:mine", Who.CUSTOMER, _has_any),
+    Link(Section.PRICES, "Subscribers", "pricing:subscribers", Who.STAFF),
+    Link(Section.PRICES, "Hourly prices", "pricing:price_days", Who.STAFF),
+    Link(Section.PRICES, "Rates", "pricing:rates", Who.STAFF),
+    Link(Section.PRICES, "Riders", "pricing:riders", Who.STAFF),
+]
+
+
+def customer_todos(user: User, now: datetime) -> Iterator[Todo]:
+    for pk, status, tariff, site, company in _subscriptions(user):
+        if status == Status.OFFERED and company in user.managed_company_ids:
+            text = f"{site} can take {TARIFFS[tariff].name} once you accept its base line."
+            yield Todo(text, "Check it", reverse("pricing:subscription", args=[pk]))
+
+
+def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
+    today = local_date(now)
+    live = list(Subscription.objects.filter(status__in=(Status.DRAFT, Status.ACCEPTED)).select_related("site"))
+    for each in live if user.may["program"] else ():
+        if not each.accepted:
+            url = reverse("pricing:set_base_line", args=[each.pk])
+            yield Todo(f"{each.site} needs a base line for {each.tariff.name}.", "Build it", url)
+    if not (user.may["billing"] and live):
+        return
+    days = [day for day in (today, today + DAY) if any(each.covers(day) for each in live)]
+    for day in sorted(set(days) - set(PriceDay.objects.filter(day__in=days).values_list("day", flat=True))):
+        text = f"Post the prices for {formats.day(day)}, due {formats.when(posting_deadline(day))}."
+        yield Todo(text, "Import", reverse("pricing:import"), urgent=now >= posting_deadline(day) - REMINDER)
+    rates = queries.all_rates()
+    billed = (each for each in live if each.accepted)
+    for code in sorted(
+        {each.schedule for each in billed if not rate_on(rates, each.schedule, each.service_level, each.starts)}
+    ):
+        url = reverse("pricing:add_rate", query={"code": code})
+        yield Todo(f"Standard Bills are waiting for the {code} rate.", "Enter it", url)
+
+
+def site_panel(request: Request, site: Site, now: datetime) -> str:
+    today = local_date(now)
+    found = list(site.price_subscriptions.exclude(status=Status.WITHDRAWN))
+    may_add = request.user.may["program"] and site.state == STATE and all(each.ends for each in found)
+    if not (found or may_add):
+        return ""
+    rows = [(each, each.standing(today), each.covers(today)) for each in found]
+    return render_to_string("pricing/site_panel.html", {"site": site, "rows": rows, "may_add": may_add})

@@ -65,6 +65,9 @@ class PricedTime:
     end: datetime
     price: Fraction | None
 
+    def is_above(self, level: Decimal | None) -> bool:
+        return level is not None and self.price is not None and self.price > level
+
 
 def day_prices(subscription: Subscription, day: date) -> list[PricedTime]:
     """What this subscriber pays in each hour or period of a day's notice. Empty until the day is posted."""

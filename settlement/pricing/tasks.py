@@ -5,15 +5,13 @@ from enrollment.core import clock, formats
 from enrollment.core.access import Who
 from enrollment.core.background import sweep
 from enrollment.customers import mail
-from enrollment.tariff.calendar import DAY, HOUR, contract_start, contract_year_of, local_date
+from enrollment.tariff.calendar import DAY, contract_start, contract_year_of, local_date
 from settlement.pricing import queries
 from settlement.pricing.actions.alerts import send_alerts
 from settlement.pricing.actions.caps import refresh_caps
 from settlement.pricing.actions.prices import apply_fall_backs
 from settlement.pricing.models import PriceDay
-from settlement.rules.dynamic.posting import posting_deadline
-
-REMINDER = 2 * HOUR
+from settlement.rules.dynamic.posting import REMINDER, posting_deadline
 
 
 @sweep(seconds=60)

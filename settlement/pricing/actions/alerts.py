@@ -12,11 +12,12 @@ from enrollment.core.letters import write_letter
 from enrollment.customers import audit
 from enrollment.customers.models import User
 from enrollment.tariff.calendar import DAY, local_date
-from enrollment.tariff.money import rounded, unit_price
+from enrollment.tariff.money import unit_price
 from enrollment.tariff.refusal import Refused
 from settlement.pricing import queries
 from settlement.pricing.actions.subscriptions import lock
 from settlement.pricing.models import PriceAlert, Subscription
+from settlement.pricing.wording import per_kwh
 
 CONFIDENTIAL = "These prices are confidential. Do not pass them on without the utility's written consent."
 
@@ -50,9 +51,9 @@ def send_alerts(*, now: datetime) -> None:
         )
         for alert in alerts.select_related("user", "subscription__site").order_by("pk"):
             lines = [
-                f"{formats.hours(each.start, each.end)}: {unit_price(rounded(each.price, places=5))} per kWh"
+                f"{formats.hours(each.start, each.end)}: {per_kwh(each.price)} per kWh"
                 for each in queries.day_prices(alert.subscription, day)
-                if each.end > now and each.price is not None and each.price > alert.above
+                if each.end > now and each.is_above(alert.above)
             ]
             if lines:
                 subject = f"Price alert for {alert.subscription.site} on {formats.day(day)}"

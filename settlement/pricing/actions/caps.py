@@ -5,8 +5,8 @@ from datetime import datetime
 from decimal import Decimal
 
 from django.db import transaction
-from enrollment.agreements.actions.caps import set_base_line_cap
 
+from enrollment.agreements.actions.caps import set_base_line_cap
 from enrollment.agreements.models import Agreement, ProgramYear, SclCap
 from enrollment.agreements.queries import current_calendar
 from enrollment.customers.models import Site, User

@@ -54,8 +54,7 @@ def set_rider(code: str, *, new: bool, by: User, now: datetime, **terms: Any) ->
     if new and current:
         raise Refused(f"There is already a rider named {code}.", field="code")
     _check_dates(terms.get("starts"), terms.get("ends"))
-    row = RiderTerms(code=code, **terms)
-    units = {row.rider.unit, *([Unit.KW] if row.per_kw_if_demand_billed else [])}
+    units = RiderTerms(code=code, **terms).rider.units
     if current and (stranded := {factor.unit for factor in current.factors} - units):
         raise Refused(f"{code} has factors per {either(sorted(stranded))}, so it must keep that unit.", field="unit")
     before = RiderTerms.objects.filter(code=code).values(*terms).first()
@@ -75,7 +74,7 @@ def add_factor(row: RiderFactor, *, by: User, now: datetime) -> None:
         raise Refused("A factor starts with a billing month: choose the first day of one.", field="starts")
     if factor.component not in rider.components:
         raise Refused(f"Choose {either(rider.components)}.", field="component")
-    if factor.unit is not rider.unit and not (factor.unit is Unit.KW and rider.per_kw_if_demand_billed):
+    if factor.unit not in rider.units:
         raise Refused(f"{rider.code} is charged per {rider.unit}.", field="unit")
     if factor.unit is not Unit.KWH and factor.period in (Period.ON_PEAK, Period.OFF_PEAK):
         raise Refused("Only a factor per kWh can be on-peak or off-peak.", field="period")

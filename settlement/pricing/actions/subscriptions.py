@@ -141,8 +141,8 @@ def ends_after_notice(subscription: Subscription, notice_on: date) -> date:
 
 
 @transaction.atomic
-def give_notice(subscription: Subscription, *, notice_on: date | None = None, by: User, now: datetime) -> Subscription:
-    """The customer's written notice, given here today, or recorded by staff with the day on which it came."""
+def give_notice(subscription: Subscription, *, notice_on: date | None = None, by: User, now: datetime) -> date:
+    """Written notice, given here today or recorded by staff with its date. Gives the first day off the tariff."""
     this, today = lock(subscription), local_date(now)
     if not this.accepted or this.ends:
         raise Refused("Notice has already been given." if this.ends else "The site is not on this tariff.")
@@ -158,7 +158,7 @@ def give_notice(subscription: Subscription, *, notice_on: date | None = None, by
     body = f"{this.site} is billed on {this.schedule} from {formats.day(this.ends)}."
     mail.tell_company(this.site.company_id, f"{this.site} leaves {name}", body, now=now, path=path)
     mail.tell_staff(Who.PROGRAM, f"{this.site} leaves {name}", body, now=now, path=path)
-    return this
+    return this.ends
 
 
 @transaction.atomic

@@ -4,9 +4,11 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, date, datetime, time
 from decimal import Decimal
 
-from enrollment.tariff.calendar import CENTRAL, DAY, local
+from enrollment.tariff.calendar import CENTRAL, DAY, HOUR, local
 from enrollment.tariff.money import unit_price
 from settlement.rules.dynamic.hours import hours_of_day
+
+REMINDER = 2 * HOUR  # How long before the deadline staff hear of a missing day.
 
 
 def posting_deadline(day: date) -> datetime:

@@ -52,17 +52,17 @@ def parse_hours(text: str) -> frozenset[int]:
     return frozenset((first + step) % 24 for first, length in lengths for step in range(length))
 
 
-def _runs(values: Collection[int]) -> list[tuple[int, int]]:
+def runs(values: Collection[int]) -> list[tuple[int, int]]:
     groups = groupby(enumerate(sorted(values)), lambda pair: pair[1] - pair[0])
     return [(run[0][1], run[-1][1]) for run in (list(group) for _, group in groups)]
 
 
 def months_text(months: Collection[int]) -> str:
-    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in _runs(months))
+    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs(months))
 
 
 def hours_text(hours: Collection[int]) -> str:
-    return ", ".join(f"{first}-{last + 1}" for first, last in _runs(hours))
+    return ", ".join(f"{first}-{last + 1}" for first, last in runs(hours))
 
 
 def _charge(section: read.Fields) -> Charge:

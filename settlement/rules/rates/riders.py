@@ -83,6 +83,10 @@ class Rider:
             and not self._exempts(rate.rate_class, account.service_level)
         )
 
+    @property
+    def units(self) -> set[Unit]:
+        return {self.unit, Unit.KW} if self.per_kw_if_demand_billed else {self.unit}
+
     def unit_for(self, rate: Rate) -> Unit:
         return Unit.KW if self.per_kw_if_demand_billed and rate.demand_billed else self.unit
 

@@ -1,0 +1,152 @@
+"""A month's bill, and an event's part in it."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime
+from fractions import Fraction
+from typing import Any
+
+from django.http import Http404, HttpResponse
+from django.shortcuts import redirect, render
+
+from enrollment.core import clock
+from enrollment.core.access import Request, Who, allow, visible
+from enrollment.core.spreadsheets import csv_download
+from enrollment.tariff.calendar import HOUR, QUARTER, local_date
+from enrollment.tariff.money import cents, rounded
+from settlement.events.models import Participation
+from settlement.metering.store import loads_on
+from settlement.pricing import charts, queries
+from settlement.pricing.billing import Biller, curtailment
+from settlement.pricing.views.subscriptions import SUBSCRIPTIONS
+from settlement.pricing.wording import per_kwh
+from settlement.rules.calling import start_date
+from settlement.rules.dynamic.base_line import billed_base_line
+from settlement.rules.dynamic.energy import INCREMENTAL_MULTIPLIER, Kind, Part, reduced_base_line, total
+from settlement.rules.load import quarter_kw, quarters, reading
+from settlement.rules.rates.engine import lacking_note
+
+AROUND_AN_EVENT = 3 * HOUR
+CSV_HEADER = ("start", "end", "kind", "load_kwh", "base_line_kwh", "billed_against_kwh", "usd_per_kwh", "charge_usd")
+
+
+def _parts_csv(name: str, parts: Iterable[Part]) -> HttpResponse:
+    rows = (
+        (
+            part.start,
+            part.end,
+            part.kind.value,
+            *(rounded(kwh, places=6) for kwh in (part.load, part.contracted, part.base_line)),
+            *(rounded(money, places=10) for money in (part.price, part.amount)),
+        )
+        for part in parts
+    )
+    return csv_download(name, [CSV_HEADER, *rows])
+
+
+def _summed(parts: Sequence[Part]) -> dict[str, Any]:
+    return {
+        "load": sum(part.load for part in parts),
+        "contracted": sum(part.contracted for part in parts),
+        "base_line": sum(part.base_line for part in parts),
+        "amount": total(parts),
+        "net": cents(-sum(part.amount for part in parts)),
+    }
+
+
+@allow(Who.SIGNED_IN)
+def bill(request: Request, subscription_id: int, year: int, month: int) -> HttpResponse:
+    this, today = visible(request, SUBSCRIPTIONS, subscription_id), local_date(clock.now())
+    months = this.months(today)
+    first = next((each for each in months if (each.year, each.month) == (year, month)), None)
+    if first is None:
+        raise Http404
+    biller = Biller(this)
+    parts = biller.inputs(first).energy().parts
+    if request.GET.get("export") == "csv":
+        return _parts_csv(f"energy-charge-{this.site.account_number}-{first:%Y-%m}.csv", parts)
+    by_day: dict[date, list[Part]] = defaultdict(list)
+    for part in parts:
+        by_day[local_date(part.start)].append(part)
+    days = {day: _summed(each) for day, each in by_day.items()}
+    events = {event: [part for part in parts if part.call == event.call] for event in biller.events_in(first)}
+    shown, place = biller.month(first), months.index(first)
+    context = {
+        "subscription": this,
+        "month": shown,
+        "bill": shown.bill,
+        "open": first == months[-1] and this.covers(today),
+        "lacks": lacking_note(shown.bill.standard.lacks) if shown.bill.standard else "",
+        "so_far": _summed(parts),
+        "ordinary": _summed([part for part in parts if part.call is None]),
+        "events": [(event, _summed(each) if each else None) for event, each in events.items()],
+        "days": days.items(),
+        "figure": charts.days(*({day: row[key] for day, row in days.items()} for key in ("load", "contracted"))),
+        "season": [biller.bill(each) for each in shown.best_bill_season],
+        "previous": months[place - 1] if place else None,
+        "next": months[place + 1] if first != months[-1] else None,
+        "back": this.get_absolute_url(),
+    }
+    return render(request, "pricing/bill.html", context)
+
+
+def _event_figure(called: Participation, base_line: dict[datetime, Fraction]) -> charts.Figure:
+    bound = curtailment(called)
+    moments = list(quarters(called.start - AROUND_AN_EVENT, called.end + AROUND_AN_EVENT))
+    load = loads_on([called.site_id], {local_date(moment) for moment in moments})[called.site_id]
+    base = {moment: base_line.get(moment.replace(minute=0)) for moment in moments}
+    obligated = bound.call.quarters[: bound.obligated_quarters]
+    return charts.event(
+        {moment: None if (value := reading(load, moment)) is None else quarter_kw(value) for moment in moments},
+        base,
+        {each: None if (kw := base[each]) is None else reduced_base_line(kw, bound.scl_kw) for each in obligated},
+        until=moments[-1] + QUARTER,
+        reduced_until=bound.call.start + QUARTER * len(obligated),
+        span=(called.start, called.end),
+    )
+
+
+def _targets(called: Participation, base_line: dict[datetime, Fraction]) -> list[dict[str, Any]]:
+    """Before the readings come: the load to stay under in each obligated hour."""
+    bound, rows = curtailment(called), {}
+    for moment in bound.call.quarters[: bound.obligated_quarters]:
+        if (kw := base_line.get(hour := moment.replace(minute=0))) is not None:
+            row = {"start": moment, "base_line": kw, "reduced": reduced_base_line(kw, bound.scl_kw)}
+            rows.setdefault(hour, row)["end"] = moment + QUARTER
+    return list(rows.values())
+
+
+@allow(Who.SIGNED_IN)
+def event(request: Request, participation_id: int) -> HttpResponse:
+    called = visible(request, Participation.objects.select_related("event", "site"), participation_id)
+    this = queries.in_service(start_date(called.call)).filter(site=called.site_id).first()
+    if called.status != Participation.Status.CO_SUBSCRIBED:
+        return redirect("events:participation", called.pk)
+    if this is None:
+        raise Http404
+    biller, now = Biller(this), clock.now()
+    months = sorted({day.replace(day=1) for day in called.call.days if this.covers(day)})
+    parts: list[Part] = []
+    base_line: dict[datetime, Fraction] = {}
+    for inputs in map(biller.inputs, months):
+        parts += [part for part in inputs.energy().parts if part.call == called.call]
+        base_line |= billed_base_line(this.tariff, inputs.cbl.hourly(inputs.month, inputs.calendar), inputs.month)
+    if request.GET.get("export") == "csv":
+        return _parts_csv(f"event-{called.event_id}-{called.site.account_number}.csv", parts)
+    billed_quarters = sum(this.covers(day) for day, _ in called.call.slots)
+    complete = sum((part.end - part.start) // QUARTER for part in parts) == billed_quarters
+    context = {
+        "called": called,
+        "subscription": this,
+        "months": [month for month in months if month <= local_date(now)],
+        "over": called.end <= now,
+        "complete": complete,
+        "total": _summed(parts),
+        "rows": [(part, per_kwh(part.price), cents(-part.amount), part.kind is Kind.VOLUNTARY) for part in parts],
+        "targets": [] if complete else _targets(called, base_line),
+        "obligated": curtailment(called).obligated_quarters,
+        "voluntary": curtailment(called).obligated_quarters < len(called.call.quarters),
+        "double": called.event.price_per_kwh * INCREMENTAL_MULTIPLIER,
+        "figure": _event_figure(called, base_line),
+    }
+    return render(request, "pricing/event.html", context)
