@@ -15,6 +15,7 @@ from enrollment.customers.models import User
 from portal.demo import cast
 from portal.demo.feed import deliver_readings
 from portal.demo.models import InboxMessage
+from portal.demo.prices import deliver_prices
 from portal.demo.story import run_sweeps
 
 YEARS_AHEAD = 3  # Each year ahead is a year of synthetic readings to make.
@@ -43,6 +44,7 @@ def move_clock(request: HttpRequest) -> HttpResponse:
         messages.error(request, f"The demo date did not move. Choose a date in {last_year} or before.")
     else:
         run_sweeps(clock.now())  # What was due before the jump goes out on time.
+        deliver_prices(form.cleaned_data["now"], clock.now())
         clock.move_demo_clock(form.cleaned_data["now"])
         deliver_readings(clock.now())
         run_sweeps(clock.now())

@@ -87,7 +87,6 @@ def offer(subscription: Subscription, draft: Draft, *, after: int | None = None,
         raise Refused("This request is no longer waiting for a base line.")
     require(rider_obstacles(this, draft.cbl))
     base_line = _store(this, draft, this.starts, "", after, now)
-    this.base_lines.exclude(pk=base_line.pk).delete()
     this.status = Subscription.Status.OFFERED
     this.save()
     name = this.tariff.name

@@ -104,7 +104,7 @@ def accept(subscription: Subscription, base_line_id: int, *, by: User, now: date
         raise Refused("Only a manager of the customer's company can accept its base line.")
     offered = this.base_lines.latest("pk")
     if offered.pk != base_line_id:
-        raise Refused("Staff replaced the base line while you were reading. Check the new one, then accept it.")
+        raise Refused("Staff have replaced this base line. Check the new one, then accept it.")
     require([*_availability(this.site, this.tariff, this.by_election), *rider_obstacles(this, offered.cbl)])
     this.status, this.accepted_by, this.accepted_at = Status.ACCEPTED, by, now
     this.save()

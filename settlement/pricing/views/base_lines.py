@@ -80,7 +80,7 @@ def base_line(request: Request, baseline_id: int) -> HttpResponse:
         subscriptions.accept(this, shown.pk, by=request.user, now=clock.now())
         return done(request, f"You accepted the base line for {this.tariff.name}.", this)
 
-    contract_year = contract_year_of(shown.starts)
+    replacement = this.base_lines.filter(starts=shown.starts, pk__gt=shown.pk).values_list("pk", flat=True).last()
     return form_page(
         request,
         AcceptForm(**posted(request)),
@@ -88,9 +88,10 @@ def base_line(request: Request, baseline_id: int) -> HttpResponse:
         template="pricing/base_line.html",
         base_line=shown,
         subscription=this,
-        may_accept=manager and this.status == Subscription.Status.OFFERED,
+        replacement=replacement,
+        may_accept=manager and this.status == Subscription.Status.OFFERED and not replacement,
         total_kwh=sum(hourly.values()),
-        limit_kw=limit_kw(this, shown.cbl, contract_year),
+        limit_kw=limit_kw(this, shown.cbl, contract_year_of(shown.starts)),
         months=[(usage.month, sum(usage.kwh.values()), shown.cbl.demand_kw(usage.month)) for usage in year],
         periods=PERIODS,
         by_period=[row for usage in year for row in _by_period(usage)] if this.tariff.by_period else [],
