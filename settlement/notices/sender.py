@@ -165,9 +165,9 @@ def record(tried: Sequence[Attempt], untried: Sequence[Attempt], *, now: datetim
                 seconds = settings.NOTICE_TIMEOUT * min(2 ** min(attempt.number, 10) / 6, LONGEST_WAIT_TIMEOUTS)
                 final = attempt.outcome == Outcome.BROKEN
                 fail(attempt.notice, attempt.detail, None if final else now + timedelta(seconds=seconds))
-        if unused := [attempt for attempt in untried if attempt.pk in leased]:
-            Attempt.objects.filter(pk__in=[attempt.pk for attempt in unused]).delete()
-            returned = Notice.objects.filter(pk__in=[attempt.notice_id for attempt in unused])
+        if untried:
+            Attempt.objects.filter(pk__in=[attempt.pk for attempt in untried]).delete()
+            returned = Notice.objects.filter(pk__in=[each.notice_id for each in untried if each.pk in leased])
             returned.update(state=State.WAITING, due_at=now, tries=F("tries") - 1)
 
 

@@ -36,16 +36,20 @@ def record_report(
     attempt.left_at = attempt.left_at or now
     if report:
         attempt.report, attempt.report_detail, attempt.reported_at = report, detail, now
-    attempt.save(update_fields=["left_at", "report", "report_detail", "reported_at"])
+    if attempt.outcome == Attempt.Outcome.STARTED:
+        attempt.outcome = Attempt.Outcome.ACCEPTED
+    attempt.save()
 
     if report == Report.DELIVERED:
         row.update(state=State.DELIVERED, due_at=None, problem="")
     elif report is None:
-        row.filter(state=State.WAITING).update(state=State.SENT, due_at=None, problem="")
+        row.filter(state__in=[State.WAITING, State.SENDING]).update(state=State.SENT, due_at=None, problem="")
     elif state != State.DELIVERED:
         if final:
             blame_contact(notice, detail, now=now)
-        if attempt.number == tries and state in (State.WAITING, State.SENDING, State.SENT):
+        in_hand = state == State.SENDING and tries != attempt.number
+        another_left = notice.attempts.filter(left_at__isnull=False, report="").exists()
+        if state in (State.WAITING, State.SENDING, State.SENT) and not (in_hand or another_left):
             _try_again(notice, attempt, final, now)
         if told and report == Report.UNDELIVERED:
             judge_again(told, now=now)
