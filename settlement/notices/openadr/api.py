@@ -1,0 +1,183 @@
+"""The OpenADR routes. A client reads its own sites' programs and events, and writes its own VENs and reports."""
+
+import json
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from http import HTTPStatus
+from typing import Any
+
+from django.core.exceptions import RequestDataTooBig
+from django.db import transaction
+from django.db.models import QuerySet
+from django.http import HttpRequest, JsonResponse
+from django.views.decorators.csrf import csrf_exempt
+from rest_framework.serializers import Serializer
+
+from enrollment.agreements.models import Agreement, ProgramYear
+from enrollment.core import clock
+from enrollment.core.access import Who, allow
+from enrollment.core.limits import TooMany, throttle
+from enrollment.customers.models import Site
+from settlement.events.models import Participation
+from settlement.notices.openadr import objects, schemas
+from settlement.notices.openadr.models import Credential, Report, Ven
+from settlement.notices.openadr.oauth import bearer
+
+MOST_VENS = 100
+SEEN_EVERY = timedelta(minutes=1)
+
+
+class Problem(Exception):
+    def __init__(self, status: int, detail: str) -> None:
+        self.status, self.detail = status, detail
+
+
+def _sites(client: Credential) -> QuerySet[Site]:
+    return client.sites.filter(company=client.company_id)
+
+
+def _programs(client: Credential) -> QuerySet[ProgramYear]:
+    enrolled = Agreement.objects.filter(site__in=_sites(client), status=Agreement.Status.ACCEPTED)
+    return ProgramYear.objects.filter(pk__in=enrolled.values("program_year"))
+
+
+def _events(client: Credential) -> QuerySet[Participation]:
+    """Latest first, so that a client that reads one page has the coming events. A cancelled one disappears."""
+    gone = Participation.Status.CANCELLED, Participation.Status.VOID
+    return (
+        Participation.objects.filter(site__in=_sites(client)).exclude(status__in=gone).select_related("event", "site")
+    )
+
+
+def _place_ven(ven: Ven) -> None:
+    others = ven.credential.vens.exclude(pk=ven.pk)
+    if others.filter(content__venName=ven.content["venName"]).exists():
+        raise Problem(409, "You already have a VEN of that name.")
+    if others.count() >= MOST_VENS:
+        raise Problem(400, f"One client may have {MOST_VENS} VENs.")
+
+
+def _place_report(report: Report) -> None:
+    if not (part := _events(report.credential).filter(pk=report.content["eventID"]).first()):
+        raise Problem(400, "eventID: There is no such event.")
+    report.participation = part
+
+
+@dataclass(frozen=True)
+class Collection:
+    """`filters` maps a query parameter to a lookup. A collection with a `request` can be written to."""
+
+    rows: Callable[[Credential], QuerySet[Any]]
+    show: Callable[[Any], objects.Object]
+    filters: dict[str, str]
+    request: type[Serializer] | None = None
+    place: Callable[[Any], None] = lambda row: None
+
+
+COLLECTIONS = {
+    "programs": Collection(_programs, objects.program, {}),
+    "events": Collection(_events, objects.event, {"programID": "event__program_year"}),
+    "vens": Collection(
+        lambda client: client.vens.all(), objects.ven, {"venName": "content__venName"}, schemas.VenRequest, _place_ven
+    ),
+    "reports": Collection(
+        lambda client: client.reports.select_related("participation__event"),
+        objects.report,
+        {
+            "programID": "participation__event__program_year",
+            "eventID": "participation",
+            "clientName": "content__clientName",
+        },
+        schemas.ReportRequest,
+        _place_report,
+    ),
+}
+
+
+def _checked(serializer: type[Serializer], data: Any) -> dict[str, Any]:
+    checked = serializer(data=data)
+    if not checked.is_valid():
+        raise Problem(400, json.dumps(checked.errors))
+    return checked.validated_data
+
+
+def _body(request: HttpRequest) -> Any:
+    """Null fields are dropped, and whatever PostgreSQL cannot keep in JSON is refused."""
+    try:
+        body = json.loads(request.body, object_hook=lambda fields: {k: v for k, v in fields.items() if v is not None})
+        storable = b"\\u0000" not in json.dumps(body, allow_nan=False, ensure_ascii=False).encode()
+    except (ValueError, RecursionError, RequestDataTooBig):
+        storable = False
+    if not storable:
+        raise Problem(400, "The body must be JSON of at most 2.5 MB, with finite numbers and no NUL character.")
+    return body
+
+
+def _list(collection: Collection, client: Credential, request: HttpRequest, now: datetime) -> list[objects.Object]:
+    query, rows = _checked(schemas.Query, request.GET), collection.rows(client)
+    for parameter, lookup in collection.filters.items():
+        if value := query.get(parameter):
+            unknown_id = parameter.endswith("ID") and not re.fullmatch(schemas.ID, value)
+            rows = rows.none() if unknown_id else rows.filter(**{lookup: value})
+    if query["active"] and rows.model is Participation:
+        rows = rows.filter(end__gt=now)
+    return [collection.show(row) for row in rows[query["skip"] : query["skip"] + query["limit"]]]
+
+
+@transaction.atomic
+def _store(collection: Collection, row: Ven | Report, request: HttpRequest, now: datetime) -> objects.Object:
+    assert collection.request
+    Credential.objects.select_for_update(no_key=True).get(pk=row.credential_id)
+    row.content, row.modified_at = _checked(collection.request, _body(request)), now
+    collection.place(row)
+    row.save()
+    return collection.show(row)
+
+
+def _answer(request: HttpRequest, name: str, object_id: str | None) -> tuple[int, Any]:
+    client, now = bearer(request), clock.now()
+    if client is None:
+        raise Problem(401, "Send a bearer token from auth/token. It may have expired, or been revoked.")
+    if client.last_seen_at is None or abs(now - client.last_seen_at) > SEEN_EVERY:
+        Credential.objects.filter(pk=client.pk).update(last_seen_at=now)
+    if name == "notifiers":
+        return 200, {"WEBHOOK": False}
+    if (collection := COLLECTIONS.get(name)) is None:
+        raise Problem(404, f"This server has {', '.join(COLLECTIONS)}. Poll events; it has no subscriptions.")
+    if request.method != "GET":
+        if not collection.request:
+            raise Problem(403, f"A client may only read {name}.")
+        throttle("changes", client.pk, limit=120, seconds=60)
+    rows = collection.rows(client)
+    if object_id is None:
+        if request.method == "GET":
+            return 200, _list(collection, client, request, now)
+        if request.method == "POST":
+            return 201, _store(collection, rows.model(credential=client, created_at=now), request, now)
+    elif not (row := re.fullmatch(schemas.ID, object_id) and rows.filter(pk=object_id).first()):
+        raise Problem(404, "There is no such object. A cancelled event disappears.")
+    elif request.method == "PUT":
+        return 200, _store(collection, row, request, now)
+    elif request.method in ("GET", "DELETE"):
+        shown = collection.show(row)
+        if request.method == "DELETE":
+            row.delete()
+        return 200, shown
+    raise Problem(405, f"{request.method} is not offered here.")
+
+
+@csrf_exempt
+@allow(Who.ANYONE)
+def endpoint(request: HttpRequest, collection: str, key: str | None = None) -> JsonResponse:
+    try:
+        status, content = _answer(request, collection, key)
+        return JsonResponse(content, status=status, safe=False)
+    except TooMany as refusal:
+        status, detail = 429, str(refusal)
+    except Problem as problem:
+        status, detail = problem.status, problem.detail
+    headers = {"WWW-Authenticate": "Bearer"} if status == 401 else {}
+    body = {"title": HTTPStatus(status).phrase, "status": status, "detail": detail}
+    return JsonResponse(body, status=status, headers=headers)

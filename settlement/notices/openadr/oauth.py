@@ -1,0 +1,70 @@
+"""OAuth 2 client credentials (RFC 6749, section 4.4). Tokens are signed, and are checked for revocation on each use."""
+
+from base64 import b64decode
+from contextlib import suppress
+from urllib.parse import unquote_plus
+
+from django.core import signing
+from django.http import HttpRequest, JsonResponse
+from django.urls import reverse
+from django.views.decorators.csrf import csrf_exempt
+from django.views.decorators.http import require_GET, require_POST
+
+from enrollment.core.access import Who, allow
+from enrollment.core.letters import public_url
+from enrollment.core.limits import TooMany, client_address, throttle
+from enrollment.core.tokens import digest
+from settlement.notices.openadr.models import Credential
+
+TOKEN_SECONDS = 3600
+SALT = "openadr-token"
+
+
+def _authorization(request: HttpRequest, scheme: str) -> str:
+    given, _, value = request.headers.get("Authorization", "").partition(" ")
+    return value.strip() if given.lower() == scheme else ""
+
+
+def _client(request: HttpRequest) -> tuple[str, str]:
+    if basic := _authorization(request, "basic"):
+        with suppress(ValueError):
+            client_id, _, secret = b64decode(basic).decode().partition(":")
+            return unquote_plus(client_id), unquote_plus(secret)
+    return request.POST.get("client_id", ""), request.POST.get("client_secret", "")
+
+
+def _error(status: int, error: str, description: str) -> JsonResponse:
+    return JsonResponse({"error": error, "error_description": description}, status=status)
+
+
+@allow(Who.ANYONE)
+@require_GET
+def server(request: HttpRequest) -> JsonResponse:
+    return JsonResponse({"tokenURL": public_url(reverse("openadr:token"))})
+
+
+@csrf_exempt
+@allow(Who.ANYONE)
+@require_POST
+def token(request: HttpRequest) -> JsonResponse:
+    client_id, secret = _client(request)
+    try:
+        throttle("token requests", client_address(request), limit=300, seconds=60)
+        throttle("token requests", (client_address(request), client_id), limit=20, seconds=60)
+    except TooMany as refusal:
+        return _error(429, "invalid_request", str(refusal))
+    if request.POST.get("grant_type") != "client_credentials":
+        return _error(400, "unsupported_grant_type", "Send grant_type=client_credentials, form-encoded.")
+    credential = Credential.objects.filter(secret_digest=digest(secret), revoked_at=None).first()
+    if credential is None or credential.client_id != client_id:
+        return _error(401, "invalid_client", "The client id or secret is wrong, or has been revoked.")
+    access_token = signing.dumps(credential.client_id, salt=SALT)
+    return JsonResponse({"access_token": access_token, "token_type": "Bearer", "expires_in": TOKEN_SECONDS})
+
+
+def bearer(request: HttpRequest) -> Credential | None:
+    try:
+        client_id = signing.loads(_authorization(request, "bearer"), salt=SALT, max_age=TOKEN_SECONDS)
+    except signing.BadSignature:
+        return None
+    return Credential.objects.filter(client_id=client_id, revoked_at=None).first()

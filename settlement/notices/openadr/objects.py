@@ -1,0 +1,70 @@
+"""The portal's rows as OpenADR objects. `targets` differs between 3.0 and 3.1, so none has it."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from enrollment.agreements.models import ProgramYear
+from enrollment.tariff.calendar import contract_start, midnight, window_start
+from settlement.events.models import Participation
+from settlement.notices.openadr.models import Report, Submitted, Ven
+
+Object = dict[str, Any]
+PAYLOADS = [
+    {"objectType": "EVENT_PAYLOAD_DESCRIPTOR", "payloadType": "SIMPLE"},
+    {"objectType": "EVENT_PAYLOAD_DESCRIPTOR", "payloadType": "PRICE", "units": "KWH", "currency": "USD"},
+    {"objectType": "EVENT_PAYLOAD_DESCRIPTOR", "payloadType": "DISPATCH_SETPOINT_RELATIVE", "units": "KW"},
+]
+
+
+def _stamp(moment: datetime) -> str:
+    return moment.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def _period(start: datetime, end: datetime) -> Object:
+    return {"start": _stamp(start), "duration": f"PT{int((end - start).total_seconds()) // 60}M"}
+
+
+def _metadata(kind: str, pk: int, created: datetime, modified: datetime) -> Object:
+    return {
+        "id": str(pk),
+        "objectType": kind,
+        "createdDateTime": _stamp(created),
+        "modificationDateTime": _stamp(modified),
+    }
+
+
+def program(year: ProgramYear) -> Object:
+    opened = midnight(window_start(year.year))
+    return _metadata("PROGRAM", year.pk, opened, opened) | {
+        "programName": f"Load Reduction {year}",
+        "intervalPeriod": _period(midnight(contract_start(year.year)), midnight(contract_start(year.year + 1))),
+        "payloadDescriptors": PAYLOADS,
+    }
+
+
+def event(part: Participation) -> Object:
+    """One site's part in an event. OpenADR wants JSON numbers; these have few enough digits to be written exactly."""
+    period = _period(part.start, part.end)
+    values = (1, float(part.event.price_per_kwh), float(-part.scl_kw))
+    payloads = [{"type": kind["payloadType"], "values": [value]} for kind, value in zip(PAYLOADS, values, strict=True)]
+    return _metadata("EVENT", part.pk, part.event.called_at, part.changed_at) | {
+        "programID": str(part.event.program_year_id),
+        "eventName": f"{part.site.account_number}: {part.site.name}",
+        "payloadDescriptors": PAYLOADS,
+        "intervalPeriod": period,
+        "intervals": [{"id": 0, "intervalPeriod": period, "payloads": payloads}],
+    }
+
+
+def _submitted(kind: str, row: Submitted) -> Object:
+    return (
+        row.content | _metadata(kind, row.pk, row.created_at, row.modified_at) | {"clientID": row.credential.client_id}
+    )
+
+
+def ven(row: Ven) -> Object:
+    return _submitted("VEN", row)
+
+
+def report(row: Report) -> Object:
+    return _submitted("REPORT", row) | {"programID": str(row.participation.event.program_year_id)}  # 3.0 requires it.
