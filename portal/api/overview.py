@@ -1,3 +1,4 @@
-from enrollment.core.overview import Link
+from enrollment.core.access import Who
+from enrollment.core.overview import Link, Section
 
-LINKS: list[Link] = []
+LINKS = [Link(Section.SETTINGS, "API keys", "api:keys", Who.SIGNED_IN)]

@@ -1,0 +1,66 @@
+"""Every error has one shape: a code, a message, and details that name the fields."""
+
+from collections.abc import Iterator
+from http import HTTPStatus
+from typing import Any
+
+from django.core.exceptions import RequestDataTooBig
+from django.http import HttpRequest, JsonResponse
+from django.views.decorators.csrf import csrf_exempt
+from rest_framework import serializers
+from rest_framework.exceptions import ValidationError
+from rest_framework.response import Response
+from rest_framework.views import exception_handler
+
+from enrollment.core.access import Who, allow
+from enrollment.core.limits import TooMany
+from enrollment.tariff.refusal import Refused
+
+CODES = {400: "invalid", 401: "unauthenticated", 409: "refused", 413: "too_large", 429: "rate_limited"}
+
+
+class DetailSerializer(serializers.Serializer):
+    field = serializers.CharField(allow_null=True)
+    message = serializers.CharField()
+
+
+class ErrorSerializer(serializers.Serializer):
+    code = serializers.CharField()
+    message = serializers.CharField()
+    details = DetailSerializer(many=True)
+
+
+def _body(status: int, details: list[tuple[str | None, str]]) -> dict[str, Any]:
+    return {
+        "code": CODES.get(status, HTTPStatus(status).name.lower()),
+        "message": " ".join(f"{field}: {message}" if field else message for field, message in details[:10]),
+        "details": [{"field": field, "message": message} for field, message in details],
+    }
+
+
+def _flattened(errors: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str | None, str]]:
+    if isinstance(errors, str):
+        yield ".".join(path) or None, errors
+        return
+    for name, inner in errors.items() if isinstance(errors, dict) else enumerate(errors):
+        unnamed = name == "non_field_errors" or (isinstance(errors, list) and isinstance(inner, str))
+        yield from _flattened(inner, path if unnamed else (*path, str(name)))
+
+
+def handle(error: Exception, context: dict[str, Any]) -> Response | None:
+    if isinstance(error, Refused):
+        status, headers = (429, {"Retry-After": "60"}) if isinstance(error, TooMany) else (409, {})
+        details = [(error.field or None, reason) for reason in error.reasons]
+        return Response(_body(status, details), status=status, headers=headers)
+    if isinstance(error, RequestDataTooBig):
+        return Response(_body(413, [(None, "A JSON body may have 2.5 MB. Send less, or send a file.")]), status=413)
+    if response := exception_handler(error, context):
+        errors = response.data if isinstance(error, ValidationError) else response.data["detail"]
+        response.data = _body(response.status_code, list(_flattened(errors)))
+    return response
+
+
+@csrf_exempt
+@allow(Who.ANYONE)
+def no_such_route(request: HttpRequest) -> JsonResponse:
+    return JsonResponse(_body(404, [(None, "There is no such route. Routes end with a slash.")]), status=404)
