@@ -68,6 +68,7 @@ def event_figure(rows: list[Line]) -> dict[str, Any]:
     ticks = on_the_hour[:: -(-len(on_the_hour) // MOST_TICKS)]
     layout = {
         "barmode": "overlay",
+        "margin": {"r": 24},
         "hovermode": "x",
         "hoverlabel": {"bgcolor": "white", "align": "left"},
         "xaxis": {
@@ -78,7 +79,7 @@ def event_figure(rows: list[Line]) -> dict[str, Any]:
             "tickcolor": MUTED,
             "zeroline": False,
         },
-        "yaxis": {"title": {"text": "kW"}, "range": _room_around(traces[:3])},
+        "yaxis": {"title": {"text": "kW"}, "range": _room_around(traces[:3]), "ticklabelstandoff": 5},
     }
     drawn = [trace for trace in traces if any(value is not None for value in trace["y"])]
     return {"data": [*drawn, hover], "layout": layout}

@@ -43,11 +43,19 @@ class AccountNumbersField(forms.CharField):
         return found
 
 
-class SiteBoxesField(forms.ModelMultipleChoiceField):
+class SiteBoxesField(forms.MultipleChoiceField):
     widget = forms.CheckboxSelectMultiple
 
-    def label_from_instance(self, site: Any) -> str:
-        return f"{site.name} ({site.account_number})"
+    def __init__(self, sites: QuerySet[Site], **kwargs: Any) -> None:
+        self.sites = {str(site.pk): site for site in sites}
+        labels = [(key, f"{site.name} ({site.account_number})") for key, site in self.sites.items()]
+        super().__init__(choices=labels, error_messages={"invalid_choice": "Choose from the sites listed."}, **kwargs)
+
+    def prepare_value(self, value: Any) -> Any:
+        return value and [getattr(each, "pk", each) for each in value]
+
+    def clean(self, value: Any) -> list[Site]:
+        return [self.sites[key] for key in dict.fromkeys(super().clean(value))]
 
 
 def sites_field(sites: QuerySet[Site], **kwargs: Any) -> forms.Field:

@@ -129,9 +129,10 @@ def participation(request: Request, participation_id: int) -> HttpResponse:
     ahead = part.status == Status.WAITING and now < part.end
     quarters = part.call.quarters
     context: dict[str, Any] = {
-        "title": f"Event of {local(part.start):%A}, {formats.day(part.start)}",
+        "title": f"Event of {formats.day(part.start)}",
         "back": part.event.get_absolute_url() if request.user.is_staff else reverse("events:history"),
         "part": part,
+        "weekday": f"{local(part.start):%A}",
         "status": workings.tag_of(part, now),
         "settled": settled,
         "ahead": ahead and workings.countdown(part.start, part.end, now),
@@ -144,7 +145,7 @@ def participation(request: Request, participation_id: int) -> HttpResponse:
         context["voluntary_from"] = part.obligated_quarters < len(quarters) and quarters[part.obligated_quarters]
         context["figure"] = measured.has_baseline and event_figure(rows)
         context["table"] = tables.target_table(rows, measured) if ahead else tables.result_table(rows)
-        context["spread"] = sorted(store.coarse_days(part.site_id, [*measured.days, *part.call.days]))
+        context["coarse"] = store.coarse_days(part.site_id, [*measured.days, *part.call.days])
     if settled:
         context |= _settled_facts(part, settled, rows)
     return render(request, "events/participation.html", context)
