@@ -5,13 +5,14 @@ Rows are read as tuples: building a model for each would cost more than settling
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from decimal import Decimal
 from functools import lru_cache
 from itertools import islice
 from typing import Any, NamedTuple
 
-from django.db.models import Q, QuerySet
+from django.db.models import Q, QuerySet, TextField
+from django.db.models.functions import Cast
 
 from enrollment.agreements.models import Agreement
 from enrollment.agreements.queries import current_calendar, executed_agreements
@@ -76,7 +77,7 @@ class _Pending(NamedTuple):
 
 
 # Each of a site's events as (start, end, whether its hours count toward the agreement in hand).
-History = tuple[tuple[datetime, datetime, bool], ...]
+History = tuple[tuple[str, str, bool], ...]
 
 shared_call = lru_cache(maxsize=1024)(Call)  # Sites share one Call, and with it the quarter hours that it caches.
 
@@ -93,17 +94,25 @@ def read_parts(rows: QuerySet[Participation]) -> list[Part]:
 def _amended(site_ids: Collection[int]) -> dict[int, Agreement]:
     """The few agreements whose terms are no longer as signed."""
     changed = Q(amendments__isnull=False) | Q(ends__isnull=False)
-    return {agreement.pk: agreement for agreement in executed_agreements().filter(changed, site__in=site_ids)}
+    near = executed_agreements().filter(changed, site__gte=min(site_ids), site__lte=max(site_ids))
+    return {agreement.pk: agreement for agreement in near}
+
+
+@lru_cache(maxsize=1024)
+def _period(*written: str) -> Call:
+    """Sites share a few times, so the database gives them as text and each is parsed once."""
+    start, end = (moment.replace(tzinfo=moment.tzinfo or UTC) for moment in map(datetime.fromisoformat, written))
+    return Call(start, end, ZERO)
 
 
 def _events_by_site(site_ids: Collection[int], until: datetime, amended: dict[int, Agreement]) -> dict[int, list[Any]]:
     called = Participation.objects.filter(site__in=site_ids, start__lt=until).exclude(status=Status.CANCELLED)
-    found = defaultdict(list)
-    void = Status.VOID.value
-    for site_id, agreement_id, start, end, status in called.order_by().values_list(
-        "site", "agreement", "start", "end", "status"
-    ):
-        if agreement_id not in amended or amended[agreement_id].terms_on(start_date(shared_call(start, end, ZERO))):
+    rows = called.order_by().values_list(
+        "site", "agreement", Cast("start", TextField()), Cast("end", TextField()), "status"
+    )
+    found, void = defaultdict(list), Status.VOID.value
+    for site_id, agreement_id, start, end, status in rows:
+        if agreement_id not in amended or amended[agreement_id].terms_on(start_date(_period(start, end))):
             found[site_id].append((start, end, None if status == void else agreement_id))
     return found
 
@@ -111,7 +120,7 @@ def _events_by_site(site_ids: Collection[int], until: datetime, amended: dict[in
 @lru_cache(maxsize=1024)
 def _standing(call: Call, history: History, hour_limit: int) -> tuple[int, frozenset[date]]:
     """The obligated quarter hours, and the event days. Reading: a voided event's day is still an event day."""
-    others = [(shared_call(start, end, ZERO), counted) for start, end, counted in history]
+    others = [(_period(start, end), counted) for start, end, counted in history]
     used = hours_before(call, (other for other, counted in others if counted))
     return obligated_quarters(call, used, hour_limit), frozenset(day for other, _ in others for day in other.days)
 

@@ -15,6 +15,7 @@ from settlement.events import tables, workings
 from settlement.events.calculation import STRUCK_OUT, shared_call
 from settlement.events.measurements import unpack
 from settlement.events.models import Participation, charge_due
+from settlement.events.queries import latest_notices
 from settlement.rules.event import spans
 
 Status = Participation.Status
@@ -70,6 +71,7 @@ def events_ahead(rows: list[Row], now: datetime) -> list[dict[str, Any]]:
     for row in rows:
         if now < row.end:
             grouped[row.status in STRUCK_OUT, row.start, row.end, row.event].append(row)
+    told = latest_notices([row.pk for sites in grouped.values() for row in sites]) if grouped else {}
     cards = []
     for (off, start, end, _), sites in sorted(grouped.items()):
         sites.sort(key=lambda row: row.site__name)
@@ -79,8 +81,8 @@ def events_ahead(rows: list[Row], now: datetime) -> list[dict[str, Any]]:
                 "running": start <= now,
                 "countdown": workings.countdown(start, end, now),
                 "price": sites[0].event__price_per_kwh,
-                "shown": [(row, _targets(row)) for row in sites[:TABLES_SHOWN]],
-                "others": sites[TABLES_SHOWN:],
+                "shown": [(row, _targets(row), told.get(row.pk)) for row in sites[:TABLES_SHOWN]],
+                "others": [(row, told.get(row.pk)) for row in sites[TABLES_SHOWN:]],
             }
         cards.append(card)
     return cards

@@ -99,9 +99,9 @@ class Participation(models.Model):
         WAIVED = "waived"
         UPHELD = "upheld"
 
-    event = models.ForeignKey(Event, models.PROTECT, related_name="participations")
+    event = models.ForeignKey(Event, models.PROTECT, related_name="participations", db_index=False)
     agreement = models.ForeignKey(Agreement, models.PROTECT, related_name="participations")
-    site = models.ForeignKey(Site, models.PROTECT, related_name="participations")
+    site = models.ForeignKey(Site, models.PROTECT, related_name="participations", db_index=False)
     start = models.DateTimeField()
     end = models.DateTimeField(help_text="The release, if the site was released early.")
     called_end = models.DateTimeField(help_text="The end as called or extended.")

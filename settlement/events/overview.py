@@ -2,6 +2,7 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from django.db.models import Count
+from django.middleware.csrf import get_token
 from django.template.loader import render_to_string
 from django.urls import reverse
 
@@ -47,7 +48,10 @@ def home_lead(request: Request, now: datetime) -> str:
         ]
         return render_to_string("events/parts/staff_lead.html", {"events": shown, "user": request.user})
     cards = home.events_ahead(home.latest_rows(request, now), now)
-    return render_to_string("events/parts/home_lead.html", {"cards": cards}) if cards else ""
+    if not cards:
+        return ""
+    context = {"cards": cards, "csrf_token": get_token(request), "here": request.path}
+    return render_to_string("events/parts/home_lead.html", context)
 
 
 def home_panel(request: Request, now: datetime) -> str:

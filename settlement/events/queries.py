@@ -3,6 +3,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
+from typing import Any
 
 from django.db.models import BigIntegerField, Count, F, Q, QuerySet, Sum
 from django.db.models.functions import Cast, Round
@@ -13,6 +14,7 @@ from enrollment.customers.models import Contact
 from enrollment.tariff.calendar import QUARTER
 from enrollment.tariff.money import ZERO
 from settlement.events.models import Event, Participation
+from settlement.notices.models import Announcement
 
 Status, Hold = Participation.Status, Participation.Hold
 COUNTED = (Status.WAITING, Status.SETTLED, Status.CO_SUBSCRIBED)
@@ -94,3 +96,9 @@ def scaled(whole: int | None, places: int) -> Decimal | None:
 def sites_without_a_working_contact(site_ids: Collection[int]) -> set[int]:
     working = Contact.objects.filter(sites__in=site_ids, removed_at=None, broken_at=None)
     return set(site_ids) - set(working.order_by().values_list("sites", flat=True))
+
+
+def latest_notices(participation_ids: Collection[int]) -> dict[int, Any]:
+    """For each, the `revision` of what it was last told, and `acknowledged_at`."""
+    told = Announcement.objects.filter(participation__in=participation_ids).order_by("revision")
+    return {row["participation"]: row for row in told.values("participation", "revision", "acknowledged_at")}

@@ -1,7 +1,8 @@
 """The yardstick: one event settled with pandas from a table with a row for each reading.
 
-It asks only for the event's clock hours on the days that can count, reads and writes by COPY, and keeps money in
-integers. It knows only OK-2022, and whole-hour events on days without a clock change.
+It asks only for the event's clock hours on the five likely days, and on the rest of the look-back only for sites with
+a gap. It reads and writes by COPY, and keeps money in integers. It knows only OK-2022, and whole-hour
+events on days without a clock change.
 """
 
 from io import BytesIO
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 from django.db import connection
 
-from enrollment.tariff.calendar import DAY, Calendar, local_date, midnight
+from enrollment.tariff.calendar import DAY, QUARTER, Calendar, local_date, midnight
 from settlement.metering.models import MeterDay
 from settlement.rules.load import MISSING
 
@@ -59,6 +60,23 @@ def _cents(fifths_of_mwh, price, laf):
     return (fifths_of_mwh.astype(object) * price * laf.astype(object) * 2 + scale) // (2 * scale)
 
 
+def _readings(event, backs, site_ids=None):
+    """The event's clock hours, so many days back."""
+    return _frame(
+        f"""SELECT site_id, back, (date_part('epoch', start - first) / 900)::int AS quarter, mwh
+            FROM unnest(%s::int[], %s::timestamptz[]) AS days (back, first)
+            JOIN reading ON start >= first AND start < first + %s {"AND site_id = ANY(%s)" if site_ids else ""}""",
+        [backs, [event.start - DAY * back for back in backs], event.end - event.start, *filter(None, [site_ids])],
+    )
+
+
+def _baseline_days(event, readings, earlier):
+    counts = readings.groupby(["site_id", "back"]).size()
+    whole = counts[counts == (event.end - event.start) // QUARTER].index
+    usable = whole.difference(pd.MultiIndex.from_frame(earlier[["site_id", "back"]])).to_frame(index=False)
+    return usable[usable.back > 0].groupby("site_id").head(5)
+
+
 def settle_with_pandas(event):
     parts = _frame(
         """SELECT p.id, p.site_id, (a.scl_kw * 1000000)::bigint AS scl, (a.energy_laf * 100000)::bigint AS laf, a.hour_limit
@@ -70,18 +88,13 @@ def settle_with_pandas(event):
                   (extract(epoch FROM "end" - start) / 3600)::int AS hours FROM events_participation WHERE start < %s""",
         [local_date(event.start), event.start],
     )
-    backs = [0, *(back for back in range(1, 46) if not Calendar().day_off(local_date(event.start) - DAY * back))]
-    readings = _frame(
-        """SELECT site_id, back, (date_part('epoch', start - first) / 900)::int AS quarter, mwh
-           FROM unnest(%s::int[], %s::timestamptz[]) AS days (back, first)
-           JOIN reading ON start >= first AND start < first + %s""",
-        [backs, [event.start - DAY * back for back in backs], event.end - event.start],
-    )
-    quarters = int((event.end - event.start).total_seconds()) // 900
-    counts = readings.groupby(["site_id", "back"]).size()
-    whole = counts[counts == quarters].index
-    usable = whole.difference(pd.MultiIndex.from_frame(earlier[["site_id", "back"]])).to_frame(index=False)
-    chosen = usable[usable.back > 0].groupby("site_id").head(5)
+    work_days = [back for back in range(1, 46) if not Calendar().day_off(local_date(event.start) - DAY * back)]
+    likely = sorted(set(work_days) - set(earlier.back))[:5]
+    readings = _readings(event, [0, *likely])
+    counts = _baseline_days(event, readings, earlier).groupby("site_id").size().reindex(parts.index, fill_value=0)
+    if with_gaps := counts.index[counts < 5].tolist():
+        readings = pd.concat([readings, _readings(event, sorted(set(work_days) - set(likely)), with_gaps)])
+    chosen = _baseline_days(event, readings, earlier)
     readings["hour"] = readings.quarter // 4
     baseline = readings.merge(chosen).groupby(["site_id", "hour"]).mwh.sum()
     actual = readings[readings.back == 0].groupby(["site_id", "hour"]).mwh.sum()

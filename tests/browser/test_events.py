@@ -56,6 +56,8 @@ def test_a_customer_sees_the_event_coming_then_what_it_earned(visit, inspect, se
     follow(page, "Cold Store")
     says(page, "Provisional")
     inspect(page, "event-coming")
+    press(page, "Acknowledge")
+    says(page, "Acknowledged Jul 21, 2026, 9:30 AM CDT")
 
     deliver(agreement.site, cut(working_days("2026-07-20", "2026-07-22"), START, WORKED_CUTS))
     set_clock("2026-07-22 09:00")

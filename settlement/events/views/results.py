@@ -19,7 +19,7 @@ from enrollment.tariff.money import number
 from settlement.events import tables, workings
 from settlement.events.figures import event_figure
 from settlement.events.models import Participation
-from settlement.events.queries import season_totals, with_workings
+from settlement.events.queries import latest_notices, season_totals, with_workings
 from settlement.metering import store
 from settlement.rules.baseline import Measurement
 from settlement.rules.event import Settlement, spans
@@ -146,6 +146,8 @@ def participation(request: Request, participation_id: int) -> HttpResponse:
         context["figure"] = measured.has_baseline and event_figure(rows)
         context["table"] = tables.target_table(rows, measured) if ahead else tables.result_table(rows)
         context["coarse"] = store.coarse_days(part.site_id, [*measured.days, *part.call.days])
+    if ahead and not request.user.is_staff:
+        context["told"] = latest_notices([part.pk]).get(part.pk)
     if settled:
         context |= _settled_facts(part, settled, rows)
     return render(request, "events/participation.html", context)
