@@ -1,7 +1,7 @@
 from django.conf import settings
 from django.urls import URLPattern, URLResolver, include, path
 
-from portal import assets, health, views
+from portal import account_import, assets, health, views
 
 urlpatterns: list[URLPattern | URLResolver] = [
     path("", views.home, name="home"),
@@ -12,6 +12,8 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("healthz", health.alive, name="healthz"),
     path("readyz", health.ready, name="readyz"),
     path("accounts/", include("allauth.urls")),
+    path("staff/accounts/import/", account_import.upload, name="import_accounts"),
+    path("staff/accounts/import/template/", account_import.template, name="accounts_template"),
     path("", include("enrollment.customers.urls")),
     path("", include("enrollment.agreements.urls")),
     path("", include("settlement.metering.urls")),

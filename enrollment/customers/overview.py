@@ -1,7 +1,77 @@
-from enrollment.core.access import Who
-from enrollment.core.overview import Link, Section
+from collections.abc import Iterator
+from datetime import datetime
+
+from django.db.models import Q
+from django.template.defaultfilters import pluralize
+from django.template.loader import render_to_string
+from django.urls import reverse
+
+from enrollment.core.access import Request, Who
+from enrollment.core.overview import Link, Section, Todo
+from enrollment.customers.actions.claims import UNDECIDED
+from enrollment.customers.models import Claim, Contact, Site, User
+from enrollment.customers.queries import companies_yet_to_confirm, live_contacts, may_change, review_began, site_history
+
+ENTRIES_SHOWN = 6
 
 LINKS = [
     Link(Section.SITES, "Your sites", "customers:sites", Who.CUSTOMER),
     Link(Section.CONTACTS, "Contacts", "customers:contacts", Who.CUSTOMER),
+    Link(Section.CUSTOMERS, "Companies", "customers:all_companies", Who.STAFF),
+    Link(Section.CUSTOMERS, "Sites", "customers:all_sites", Who.STAFF),
+    Link(Section.CUSTOMERS, "Claims", "customers:claims", Who.STAFF),
+    Link(Section.CUSTOMERS, "Contact check", "customers:unconfirmed", Who.STAFF),
+    Link(Section.CUSTOMERS, "Broken contacts", "customers:broken", Who.STAFF),
+    Link(Section.CUSTOMERS, "Import", "import_accounts", Who.PROGRAM),
+    Link(Section.REPORTS, "Audit log", "customers:audit", Who.STAFF),
+    Link(Section.SETTINGS, "Your account", "customers:account", Who.SIGNED_IN),
+    Link(Section.SETTINGS, "Team", "customers:companies", Who.CUSTOMER),
+    Link(Section.SETTINGS, "Staff", "customers:staff", Who.STAFF),
+    Link(Section.SETTINGS, "Customer users", "customers:users", Who.STAFF),
 ]
+
+
+def _way_in(user: User) -> Todo:
+    claim = user.claims.filter(status__in=UNDECIDED).first()
+    if claim is None:
+        return Todo("Claim your utility account to see your sites.", "Claim an account", reverse("customers:claim"))
+    url = reverse("customers:claim_code", args=[claim.pk])
+    if claim.status == Claim.Status.OPEN:
+        return Todo(f"Enter the code for account {claim.account_number}.", "Enter the code", url)
+    return Todo(f"The program staff are checking your claim on account {claim.account_number}.", "See the claim", url)
+
+
+def customer_todos(user: User, now: datetime) -> Iterator[Todo]:
+    if not user.company_ids:
+        yield _way_in(user)
+        return
+    wanting = Q(broken_at__isnull=False) | Q(confirmed_at__lt=review_began(now))
+    contacts = Contact.objects.filter(wanting, company__in=user.managed_company_ids, removed_at=None)
+    faults = list(contacts.order_by().values_list("broken_at", flat=True))
+    if broken := sum(map(bool, faults)):
+        text = f"Event notices cannot reach {broken} of your contacts."
+        yield Todo(text, "Mend contacts", reverse("customers:contacts"), urgent=True)
+    if None in faults:
+        yield Todo("Are your contacts for event notices still right?", "Check contacts", reverse("customers:contacts"))
+
+
+def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
+    if count := Claim.objects.filter(status=Claim.Status.WAITING).count():
+        text = f"{count} account claim{pluralize(count, ' is,s are')} waiting."
+        yield Todo(text, "See claims", reverse("customers:claims"))
+    if count := live_contacts().exclude(broken_at=None).count():
+        yield Todo(f"Notices cannot reach {count} contact{pluralize(count)}.", "See which", reverse("customers:broken"))
+    if count := companies_yet_to_confirm(now).count():
+        text = f"{count} compan{pluralize(count, 'y has,ies have')} not confirmed their contacts this year."
+        yield Todo(text, "See who", reverse("customers:unconfirmed"))
+
+
+def site_panel(request: Request, site: Site, now: datetime) -> str:
+    context = {
+        "site": site,
+        "contacts": live_contacts().filter(sites=site),
+        "entries": site_history(site, request.user)[:ENTRIES_SHOWN],
+        "may_change": may_change(request.user, site.company_id),
+        "user": request.user,
+    }
+    return render_to_string("customers/site_panel.html", context)

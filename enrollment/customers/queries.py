@@ -3,9 +3,14 @@ from datetime import date, datetime
 from django.db.models import Count, Exists, OuterRef, Prefetch, Q, QuerySet
 
 from enrollment.agreements.models import Agreement
-from enrollment.core.access import Owned
+from enrollment.core.access import Owned, Who
 from enrollment.customers.models import AuditEntry, Company, Contact, Membership, Site, User
 from enrollment.tariff.calendar import contract_year_of, local_date, midnight, window_start
+
+
+def may_change(user: User, company_id: int) -> bool:
+    """A company's team and contacts are kept by its managers, and by the program's."""
+    return Who.PROGRAM.admits(user) or company_id in user.managed_company_ids
 
 
 def live_contacts() -> Owned[Contact]:
@@ -62,3 +67,14 @@ def site_history(site: Site, user: User) -> QuerySet[AuditEntry]:
     """The site's own entries, and those that bear on its whole company, such as who has access."""
     entries = AuditEntry.objects.visible_to(user).select_related("by")
     return entries.filter(Q(site=site) | Q(site=None, company=site.company_id))
+
+
+def unproven_users(email: str) -> QuerySet[User]:
+    """A sign-up that never confirmed its address. It gives way to whoever proves the address theirs."""
+    return User.objects.filter(email=email.lower(), last_login=None, is_staff=False).exclude(
+        emailaddress__verified=True
+    )
+
+
+def account_holder(email: str) -> User | None:
+    return User.objects.filter(email=email.lower()).exclude(pk__in=unproven_users(email)).first()

@@ -54,6 +54,8 @@ MIDDLEWARE = [
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "allauth.account.middleware.AccountMiddleware",
+    "enrollment.customers.sessions.end_stale_sessions",
+    "enrollment.customers.second_factor.require_second_factor",
     "enrollment.core.charts.allow_chart_styles",
 ]
 

@@ -1,17 +1,31 @@
+"""Users, companies, sites, and who has access to them."""
+
 from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
 
 from allauth.account.models import EmailAddress
 from django.db import transaction
+from django.db.models import F
 
+from enrollment.core.letters import write_letter
+from enrollment.customers.actions.locks import lock_company, lock_register, lock_sites
 from enrollment.customers.audit import record
-from enrollment.customers.models import Company, Membership, Site, User
+from enrollment.customers.checks import one_line
+from enrollment.customers.mail import tell_company
+from enrollment.customers.models import Company, Invitation, Membership, Site, User
+from enrollment.customers.queries import active_managers, unproven_users
+from enrollment.customers.site_details import LABELS, UNIQUE, differences, facts, read_detail
+from enrollment.tariff.editions import either
+from enrollment.tariff.refusal import Refused
+
+STATE_IS_FIXED = "This site has applied under its state's tariff, so its state cannot change."
 
 
 @transaction.atomic
 def create_user(email: str, *, name: str, password: str | None, roles: Iterable[str] | None = None) -> User:
     """A user whose address is already known to be theirs. Any `roles`, even none, make them staff."""
+    unproven_users(email).delete()
     user = User(email=email.lower(), name=name, is_staff=roles is not None, roles=list(roles or ()))
     user.set_password(password)
     user.save()
@@ -20,21 +34,152 @@ def create_user(email: str, *, name: str, password: str | None, roles: Iterable[
 
 
 @transaction.atomic
+def rename_user(user: User, name: str, *, now: datetime) -> None:
+    name = one_line(name, "name", 120)
+    if name != user.name:
+        record("Name changed", by=user, now=now, before={user.email: user.name}, after={user.email: name})
+        user.name = name
+        user.save(update_fields=["name"])
+
+
+def end_sessions(user: User) -> None:
+    User.objects.filter(pk=user.pk).update(session_epoch=F("session_epoch") + 1)
+    user.refresh_from_db(fields=["session_epoch"])
+
+
+@transaction.atomic
 def add_company(name: str, *, by: User, now: datetime) -> Company:
-    company = Company.objects.create(name=name)
-    record("Company added", company=company, by=by, now=now, after={"Name": name})
+    lock_register()
+    company = Company.objects.create(name=_free_name(name, None))
+    record("Company added", company=company, by=by, now=now, after={"Name": company.name})
+    return company
+
+
+@transaction.atomic
+def rename_company(company: Company, name: str, *, by: User, now: datetime) -> Company:
+    lock_register()
+    company = lock_company(company.pk)
+    before, company.name = company.name, _free_name(name, company.pk)
+    if company.name != before:
+        company.save()
+        record(
+            "Company renamed", company=company, by=by, now=now, before={"Name": before}, after={"Name": company.name}
+        )
     return company
 
 
 @transaction.atomic
 def add_site(company: Company, *, by: User, now: datetime, **details: Any) -> Site:
-    site = Site.objects.create(company=company, **details)
-    record("Site added", site=site, by=by, now=now)
+    lock_register()
+    site = Site(company=company, **details)
+    _save(site)
+    record("Site added", site=site, by=by, now=now, after=facts(site))
     return site
 
 
 @transaction.atomic
-def grant_access(user: User, company: Company, role: str, *, by: User | None, now: datetime) -> Membership:
-    membership, _ = Membership.objects.update_or_create(user=user, company=company, defaults={"role": role})
-    record("Access given", company=company, by=by, now=now, after={user.email: membership.get_role_display()})
+def change_site(
+    site: Site, *, company: Company | None = None, reason: str = "", by: User, now: datetime, **details: Any
+) -> Site:
+    """A site can move to another company only to mend a slip: its history would go with it."""
+    lock_register()
+    [site] = lock_sites(Site.objects.filter(pk=site.pk))
+    before, state = facts(site) | {"Company": site.company.name}, site.state
+    if company and company != site.company:
+        if site.agreements.exists() or site.contacts.exists():
+            raise Refused("A site with contacts or an application cannot move to another company.", field="company")
+        site.company = company
+    for field, value in details.items():
+        setattr(site, field, value)
+    _save(site)
+    if site.state != state and site.agreements.exists():
+        raise Refused(STATE_IS_FIXED, field="state")
+    if changes := differences(before, facts(site) | {"Company": site.company.name}):
+        record(
+            "Site changed",
+            site=site,
+            by=by,
+            now=now,
+            reason=one_line(reason, "reason", 2000, required=False),
+            **changes,
+        )
+    return site
+
+
+@transaction.atomic
+def grant_access(
+    user: User, company: Company, role: str, *, by: User | None, now: datetime, reason: str = ""
+) -> Membership:
+    """Add a user to the company's team, or change their role in it."""
+    label = role_label(role)
+    if user.is_staff:
+        raise Refused("A staff account cannot join a company. Use another e-mail address.")
+    lock_company(company.pk)
+    membership = Membership.objects.filter(user=user, company=company).first()
+    if membership is None:
+        news = f"{user} ({user.email}) now has access to {company}. Role: {label}. If that is wrong, remove them here:"
+        tell_company(company.pk, f"{user} joined {company}", news, now=now, path=company.get_absolute_url())
+        record("Access given", company=company, by=by, now=now, after={user.email: label}, reason=reason)
+        return Membership.objects.create(user=user, company=company, role=role)
+    if membership.role != role:
+        _step_down(membership)
+        before = {user.email: membership.get_role_display()}
+        membership.role = role
+        membership.save()
+        record(
+            "Access changed", company=company, by=by, now=now, before=before, after={user.email: label}, reason=reason
+        )
+        write_letter([user.email], f"Your role at {company} changed", f"Your role is now: {label}.", now=now)
     return membership
+
+
+@transaction.atomic
+def change_role(membership: Membership, role: str, *, by: User, now: datetime) -> Membership:
+    """Unlike `grant_access`, this never brings back someone who has just been removed."""
+    company = lock_company(membership.company_id)
+    if not Membership.objects.filter(pk=membership.pk).exists():
+        raise Refused(f"{membership.user} is no longer on the team.")
+    return grant_access(membership.user, company, role, by=by, now=now)
+
+
+@transaction.atomic
+def revoke_access(membership: Membership, *, by: User, now: datetime) -> None:
+    company = lock_company(membership.company_id)
+    if current := Membership.objects.filter(pk=membership.pk).first():
+        _step_down(current)
+        current.delete()
+        email = current.user.email
+        record("Access removed", company=company, by=by, now=now, before={email: current.get_role_display()})
+        write_letter([email], f"Your access to {company} ended", f"{by} took you off the team of {company}.", now=now)
+
+
+def role_label(role: str) -> str:
+    if role not in Membership.Role.values:
+        raise Refused(f"Choose {either(Membership.Role.values)}.", field="role")
+    return Membership.Role(role).label
+
+
+def _step_down(membership: Membership) -> None:
+    """A manager's open invitations end with their authority."""
+    if membership.role != Membership.Role.MANAGER:
+        return
+    if not active_managers().filter(company=membership.company_id).exclude(pk=membership.pk).exists():
+        raise Refused(f"{membership.user} is the only manager of {membership.company}. Make someone else one first.")
+    Invitation.objects.filter(company=membership.company_id, invited_by=membership.user_id).delete()
+
+
+def _free_name(name: str, company_id: int | None) -> str:
+    name = one_line(name, "name", 200)
+    if Company.objects.filter(name__iexact=name).exclude(pk=company_id or 0).exists():
+        raise Refused(f"There is already a company called {name}.", field="name")
+    return name
+
+
+def _save(site: Site) -> None:
+    for field in LABELS:
+        setattr(site, field, read_detail(field, getattr(site, field)))
+    for field in UNIQUE:
+        number = getattr(site, field)
+        if number and (other := Site.objects.filter(**{f"{field}__iexact": number}).exclude(pk=site.pk).first()):
+            raise Refused(f"{other} ({other.company}) already has this number.", field=field)
+    site.save()

@@ -3,10 +3,12 @@ from datetime import datetime
 
 from django.db import transaction
 from django.db.models import Count, Q
+from django.urls import reverse
 
 from enrollment.customers.actions.locks import lock_company, lock_sites
 from enrollment.customers.audit import record, record_for_each
 from enrollment.customers.checks import email_address, one_line
+from enrollment.customers.mail import tell_company
 from enrollment.customers.models import Company, Contact, Site, User
 from enrollment.customers.phones import dialable_number
 from enrollment.customers.queries import binding_agreements, live_contacts, unconfirmed_contacts
@@ -103,12 +105,15 @@ def confirm_contacts(company: Company, *, by: User, now: datetime) -> None:
 
 @transaction.atomic
 def mark_broken(contact: Contact, reason: str, *, now: datetime) -> bool:
-    """Record that notices cannot reach this contact. False if that was already known."""
+    """Record that notices cannot reach this contact, and tell its managers. False if that was already known."""
     same = Contact.objects.filter(pk=contact.pk, address=contact.address, broken_at=None)
     if not same.update(broken_at=now, broken_reason=reason[:200]):
         return False
     facts = {"Contact": str(contact)}
     record_for_each(contact.sites.all(), "Contact stopped working", by=None, now=now, after=facts, reason=reason)
+    news = f"Event notices cannot reach {contact}. {reason}\n\nPlease mend or replace it before the next event:"
+    path = reverse("customers:contacts")
+    tell_company(contact.company_id, "One of your contacts has stopped working", news, now=now, path=path)
     return True
 
 

@@ -1,11 +1,9 @@
-from collections.abc import Callable
 from typing import Any
 
 from django import forms
-from django.contrib import messages
 from django.db.models import Count, Prefetch
 from django.http import HttpResponse
-from django.shortcuts import redirect, render
+from django.shortcuts import render
 from django.urls import reverse
 from django.utils.http import url_has_allowed_host_and_scheme
 from django.views.decorators.http import require_POST
@@ -15,15 +13,11 @@ from enrollment.core.access import Request, Who, allow, managed, visible
 from enrollment.core.forms import done, form_page, posted
 from enrollment.customers.actions import contacts as actions
 from enrollment.customers.forms.contacts import SharedContactForm
-from enrollment.customers.models import Company, Contact, Site, User
-from enrollment.customers.queries import live_contacts, review_began
-from enrollment.tariff.refusal import Refused
+from enrollment.customers.models import Company, Contact, Site
+from enrollment.customers.queries import live_contacts, may_change, review_began
+from enrollment.customers.views.replies import press
 
 FORM = "customers/contact_form.html"
-
-
-def may_change(user: User, company_id: int) -> bool:
-    return Who.PROGRAM.admits(user) or company_id in user.managed_company_ids
 
 
 def _next(request: Request, otherwise: str) -> str:
@@ -36,16 +30,6 @@ def _list_url(request: Request, company_id: int) -> str:
     if request.user.is_staff:
         return reverse("customers:company_contacts", args=[company_id])
     return reverse("customers:contacts")
-
-
-def _press(request: Request, act: Callable[[], object], message: str, to: str) -> HttpResponse:
-    """A button with no form of its own: a refusal is shown on the page that it came from."""
-    try:
-        act()
-    except Refused as refusal:
-        messages.error(request, str(refusal))
-        return redirect(to)
-    return done(request, message, to)
 
 
 def _contacts_page(request: Request, companies: list[Company]) -> HttpResponse:
@@ -170,7 +154,7 @@ def unshare_contact(request: Request, site_id: int, contact_id: int) -> HttpResp
 def share_contact(request: Request, site_id: int, contact_id: int) -> HttpResponse:
     site = managed(request, Site.objects.all(), site_id, or_staff=Who.PROGRAM)
     contact = visible(request, live_contacts().filter(company=site.company_id), contact_id)
-    return _press(
+    return press(
         request,
         lambda: actions.share_contact(contact, site, by=request.user, now=clock.now()),
         f"{contact} will get notices for {site}.",
@@ -182,7 +166,7 @@ def share_contact(request: Request, site_id: int, contact_id: int) -> HttpRespon
 @require_POST
 def confirm_contacts(request: Request, company_id: int) -> HttpResponse:
     company = managed(request, Company.objects.all(), company_id, or_staff=Who.PROGRAM)
-    return _press(
+    return press(
         request,
         lambda: actions.confirm_contacts(company, by=request.user, now=clock.now()),
         "Thank you. We will ask again next year.",

@@ -1,12 +1,140 @@
-from django.http import HttpResponse
-from django.shortcuts import render
+"""A company's page: who has access, and who is invited."""
 
-from enrollment.core.access import Request, Who, allow, visible
-from enrollment.customers.models import Company
+from typing import Any
+
+from django import forms
+from django.http import HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.views.decorators.http import require_POST
+
+from enrollment.core import clock
+from enrollment.core.access import Request, Who, allow, managed, visible
+from enrollment.core.forms import done, form_page, posted
+from enrollment.core.lists import table
+from enrollment.customers.actions import accounts, invitations
+from enrollment.customers.forms.access import InviteForm, RoleForm
+from enrollment.customers.models import AuditEntry, Company, Invitation, Membership
+from enrollment.customers.queries import live_contacts, may_change, sites_with_standing
+from enrollment.customers.views.replies import press
+from enrollment.customers.views.sites import site_columns
+from enrollment.tariff.calendar import local_date
+
+SITES_SHOWN = 10
+ENTRIES_SHOWN = 5
+
+
+@allow(Who.CUSTOMER)
+def companies(request: Request) -> HttpResponse:
+    mine = list(request.user.memberships.select_related("company").order_by("company__name"))
+    if len(mine) == 1:
+        return redirect(mine[0].company)
+    return render(request, "customers/companies.html", {"title": "Your companies", "memberships": mine})
 
 
 @allow(Who.SIGNED_IN)
 def company(request: Request, company_id: int) -> HttpResponse:
-    company = visible(request, Company.objects.all(), company_id)
-    facts = [(member.user, member.get_role_display()) for member in company.memberships.select_related("user")]
-    return render(request, "customers/company.html", {"title": company.name, "facts": facts})
+    company, now = visible(request, Company.objects.all(), company_id), clock.now()
+    today = local_date(now)
+    sites = sites_with_standing(request.user, today).filter(company=company)[:SITES_SHOWN]
+    context = {
+        "title": company.name,
+        "company": company,
+        "members": company.memberships.select_related("user").order_by("role", "user__email"),
+        "invitations": company.invitations.all(),
+        "now": now,
+        "table": table(site_columns(today, with_company=False), sites),
+        "site_count": company.sites.count(),
+        "entries": AuditEntry.objects.filter(company=company, site=None).select_related("by")[:ENTRIES_SHOWN],
+        "may_change": may_change(request.user, company.pk),
+    }
+    return render(request, "customers/company.html", context)
+
+
+@allow(Who.CUSTOMER, Who.PROGRAM)
+def invite(request: Request, company_id: int) -> HttpResponse:
+    company = managed(request, Company.objects.all(), company_id, or_staff=Who.PROGRAM)
+
+    def act(answers: dict[str, Any]) -> HttpResponse:
+        invitation = invitations.invite(company, **answers, by=request.user, now=clock.now())
+        return done(request, f"We sent an invitation to {invitation.email}.", company)
+
+    return form_page(
+        request,
+        InviteForm(initial={"role": Membership.Role.MANAGER}, **posted(request)),
+        act,
+        title="Invite someone",
+        lead=f"They will see every site of {company}. A consultant can use one address for all of their clients.",
+        button="Send the invitation",
+        back=company.get_absolute_url(),
+    )
+
+
+def _invitation(request: Request, invitation_id: int) -> tuple[Invitation, str]:
+    """The invitation, if this user may handle it, and the page that lists it."""
+    invitation = visible(request, Invitation.objects.all(), invitation_id)
+    managed(request, Invitation.objects.all(), invitation_id, or_staff=Who.PROGRAM if invitation.company else Who.ADMIN)
+    return invitation, invitation.company.get_absolute_url() if invitation.company else reverse("customers:staff")
+
+
+@allow(Who.CUSTOMER, Who.PROGRAM, Who.ADMIN)
+@require_POST
+def invite_again(request: Request, invitation_id: int) -> HttpResponse:
+    invitation, back = _invitation(request, invitation_id)
+    return press(
+        request,
+        lambda: invitations.invite_again(invitation, by=request.user, now=clock.now()),
+        f"We sent a new link to {invitation.email}. The old one no longer works.",
+        back,
+    )
+
+
+@allow(Who.CUSTOMER, Who.PROGRAM, Who.ADMIN)
+@require_POST
+def withdraw_invitation(request: Request, invitation_id: int) -> HttpResponse:
+    invitation, back = _invitation(request, invitation_id)
+    return press(
+        request,
+        lambda: invitations.withdraw_invitation(invitation, by=request.user, now=clock.now()),
+        f"The invitation to {invitation.email} is withdrawn.",
+        back,
+    )
+
+
+@allow(Who.CUSTOMER, Who.PROGRAM)
+def change_role(request: Request, membership_id: int) -> HttpResponse:
+    member = managed(request, Membership.objects.all(), membership_id, or_staff=Who.PROGRAM)
+
+    def act(answers: dict[str, Any]) -> HttpResponse:
+        changed = accounts.change_role(member, answers["role"], by=request.user, now=clock.now())
+        return done(request, f"The role of {member.user} is now: {changed.get_role_display()}.", member.company)
+
+    form = RoleForm(initial={"role": member.role}, **posted(request))
+    lead = f"{member.user} ({member.user.email}) at {member.company}."
+    return form_page(request, form, act, title="Change a role", lead=lead, back=member.company.get_absolute_url())
+
+
+@allow(Who.CUSTOMER, Who.PROGRAM)
+def remove_member(request: Request, membership_id: int) -> HttpResponse:
+    member = visible(request, Membership.objects.all(), membership_id)
+    leaving = member.user == request.user
+    if not leaving:
+        managed(request, Membership.objects.all(), membership_id, or_staff=Who.PROGRAM)
+
+    def act(_: dict[str, Any]) -> HttpResponse:
+        accounts.revoke_access(member, by=request.user, now=clock.now())
+        news = f"{member.user} no longer has access to {member.company}."
+        return done(request, news, "home" if leaving else member.company)
+
+    notified = live_contacts().filter(company=member.company, address=member.user.email).exists()
+    return form_page(
+        request,
+        forms.Form(**posted(request)),
+        act,
+        title="Leave this company?" if leaving else "Remove this person?",
+        lead="Access ends at once." + (" Event notices go on until you also remove the contact." if notified else ""),
+        facts=[("Person", f"{member.user} ({member.user.email})"), ("Company", member.company)],
+        button="Leave" if leaving else "Remove",
+        danger=True,
+        back=member.company.get_absolute_url(),
+    )

@@ -1,0 +1,45 @@
+from typing import Any
+
+from django import forms
+
+from enrollment.core.forms import ReasonField
+from enrollment.customers.models import Company, Site
+from enrollment.customers.site_details import LABELS
+
+HINTS = {
+    "meter_number": "Meter files are matched to the site by this number.",
+    "state": "It decides which tariff applies.",
+    "schedule": "Its code on the bill, such as PL-TOU or LPL-TOU.",
+    "email_on_file": "A code goes here when someone claims the account.",
+}
+
+
+class CompanyForm(forms.Form):
+    name = forms.CharField(label="Company name", max_length=200)
+
+
+class NewCompanyForm(CompanyForm):
+    email = forms.EmailField(
+        label="E-mail address of its first manager",
+        max_length=254,
+        required=False,
+        help_text="We send them an invitation now. They can then invite their colleagues.",
+    )
+
+
+class SiteForm(forms.Form):
+    """The fields are the model's, but it is not a ModelForm: the action checks and saves."""
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        labels = LABELS | {"interval_meter": "It has an interval meter"}
+        self.fields = forms.fields_for_model(Site, list(LABELS), labels=labels, help_texts=HINTS) | self.fields
+
+
+class ChangeSiteForm(SiteForm):
+    company = forms.ModelChoiceField(
+        Company.objects.all(),
+        empty_label=None,
+        help_text="A site can move only until it has a contact or an application.",
+    )
+    reason = ReasonField(required=False, help_text="The customer sees this in the site's history.")

@@ -1,0 +1,27 @@
+"""How long a sign-in lasts. It goes by the real clock, whatever the demo's date."""
+
+import time
+from collections.abc import Callable
+
+from django.contrib import messages
+from django.contrib.auth import logout
+from django.http import HttpRequest, HttpResponse
+
+SIGNED_IN_AT, SEEN_AT = "signed_in_at", "seen_at"
+LONGEST_SECONDS = 12 * 3600
+STAFF_IDLE_SECONDS = 30 * 60
+
+
+def end_stale_sessions(get_response: Callable[[HttpRequest], HttpResponse]) -> Callable[[HttpRequest], HttpResponse]:
+    def middleware(request: HttpRequest) -> HttpResponse:
+        if began := request.session.get(SIGNED_IN_AT):
+            now = time.time()
+            idle = now - request.session.get(SEEN_AT, began) if request.user.is_staff else 0
+            if now - began >= LONGEST_SECONDS or idle >= STAFF_IDLE_SECONDS:
+                logout(request)
+                messages.info(request, "Your session has ended. Sign in again to go on.")
+            elif idle >= 60:  # Spares most requests a write.
+                request.session[SEEN_AT] = now
+        return get_response(request)
+
+    return middleware

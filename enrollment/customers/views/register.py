@@ -1,0 +1,128 @@
+"""Staff keep the register of companies and sites."""
+
+from typing import Any
+
+from django.db.models import Count, Exists, OuterRef
+from django.forms import model_to_dict
+from django.http import HttpResponse
+from django.urls import reverse
+from django_filters import FilterSet, ModelChoiceFilter
+
+from enrollment.core import clock
+from enrollment.core.access import Request, Who, allow, visible
+from enrollment.core.forms import done, form_page, posted
+from enrollment.core.lists import Button, Column, list_page
+from enrollment.customers.actions import accounts
+from enrollment.customers.actions.invitations import invite_company
+from enrollment.customers.forms.accounts import ChangeSiteForm, CompanyForm, NewCompanyForm, SiteForm
+from enrollment.customers.models import Company, Invitation, Site
+from enrollment.customers.queries import active_managers, sites_with_standing
+from enrollment.customers.site_details import LABELS
+from enrollment.customers.views.sites import SEARCHED, site_columns
+from enrollment.tariff.calendar import local_date
+
+
+class SiteFilter(FilterSet):
+    company = ModelChoiceFilter(queryset=Company.objects.all(), empty_label="Any")
+
+    class Meta:
+        model = Site
+        fields = ["company", "state"]
+
+
+def _buttons(request: Request) -> list[Button]:
+    offered = [
+        Button("Add a company", reverse("customers:add_company")),
+        Button("Import a file", reverse("import_accounts")),
+    ]
+    return offered if Who.PROGRAM.admits(request.user) else []
+
+
+def _access(company: Any) -> tuple[str, str]:
+    if company.managed:
+        return "Has a manager", "good"
+    return ("Invited", "info") if company.invited else ("No manager", "warn")
+
+
+@allow(Who.STAFF)
+def companies(request: Request) -> HttpResponse:
+    rows = Company.objects.annotate(
+        site_count=Count("sites"),
+        managed=Exists(active_managers().filter(company=OuterRef("pk"))),
+        invited=Exists(Invitation.objects.filter(company=OuterRef("pk"), expires_at__gt=clock.now())),
+    ).order_by("name", "pk")
+    columns = [
+        Column("Company", "name", sort="name", link=Company.get_absolute_url),
+        Column("Access", _access, "status", sort="managed"),
+        Column("Sites", "site_count", "number", sort="site_count"),
+    ]
+    empty = "No companies yet. Add one, or import a file of accounts and sites."
+    return list_page(request, rows, columns, title="Companies", empty=empty, search=["name"], buttons=_buttons(request))
+
+
+@allow(Who.STAFF)
+def sites(request: Request) -> HttpResponse:
+    today = local_date(clock.now())
+    columns = site_columns(today, with_company=True)
+    if request.GET.get("export"):  # With every detail, the download can be edited and imported again.
+        columns += [Column(label, field) for field, label in LABELS.items() if field not in ("name", "account_number")]
+    return list_page(
+        request,
+        sites_with_standing(request.user, today),
+        columns,
+        title="Sites",
+        lead="To add a site, open its company.",
+        empty="No sites yet. Add a company first, or import a file of accounts and sites.",
+        search=SEARCHED,
+        filters=SiteFilter,
+        buttons=_buttons(request),
+    )
+
+
+@allow(Who.PROGRAM)
+def add_company(request: Request) -> HttpResponse:
+    def act(answers: dict[str, Any]) -> HttpResponse:
+        company = invite_company(**answers, by=request.user, now=clock.now())
+        invited = f", and {answers['email']} is invited" if answers["email"] else ""
+        return done(request, f"{company} is added{invited}. Now add its sites.", company)
+
+    form, back = NewCompanyForm(**posted(request)), reverse("customers:all_companies")
+    return form_page(request, form, act, title="Add a company", button="Add company", back=back)
+
+
+@allow(Who.PROGRAM)
+def rename_company(request: Request, company_id: int) -> HttpResponse:
+    company = visible(request, Company.objects.all(), company_id)
+
+    def act(answers: dict[str, Any]) -> HttpResponse:
+        accounts.rename_company(company, answers["name"], by=request.user, now=clock.now())
+        return done(request, "The name is saved.", company)
+
+    form = CompanyForm(initial={"name": company.name}, **posted(request))
+    return form_page(request, form, act, title="Rename a company", back=company.get_absolute_url())
+
+
+@allow(Who.PROGRAM)
+def add_site(request: Request, company_id: int) -> HttpResponse:
+    company = visible(request, Company.objects.all(), company_id)
+
+    def act(answers: dict[str, Any]) -> HttpResponse:
+        site = accounts.add_site(company, **answers, by=request.user, now=clock.now())
+        return done(request, f"{site} is added.", site)
+
+    form, back = SiteForm(**posted(request)), company.get_absolute_url()
+    return form_page(request, form, act, title="Add a site", lead=f"For {company}.", button="Add site", back=back)
+
+
+@allow(Who.PROGRAM)
+def change_site(request: Request, site_id: int) -> HttpResponse:
+    site = visible(request, Site.objects.all(), site_id)
+
+    def act(answers: dict[str, Any]) -> HttpResponse:
+        return done(
+            request, f"{accounts.change_site(site, **answers, by=request.user, now=clock.now())} is saved.", site
+        )
+
+    form = ChangeSiteForm(initial=model_to_dict(site), **posted(request))
+    lead = "An agreement that is already signed keeps its prices and loss factors."
+    return form_page(request, form, act, title=f"Edit {site}", lead=lead, back=site.get_absolute_url())
