@@ -141,6 +141,7 @@ class Ruling(models.Model):
     year = models.PositiveSmallIntegerField()
     late_until = models.DateField(null=True, help_text="The last day on which the site may enroll late.")
     refusal = models.TextField(blank=True, help_text="Why the site may not enroll, if it may not.")
+    enrolled_before = models.BooleanField(default=False, help_text="In the year before, under no agreement held here.")
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["site", "year"], name="one_ruling_a_year")]

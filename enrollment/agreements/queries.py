@@ -1,6 +1,13 @@
-from enrollment.agreements.models import Agreement, ObservedHoliday
+from collections.abc import Collection
+from datetime import date
+
+from django.db.models import Exists, F, OuterRef, Q, QuerySet
+
+from enrollment.agreements.models import TIME_TO_PAY, Agreement, EquipmentCharge, ObservedHoliday, Peak, ProgramYear, SclCap
 from enrollment.core.access import Owned
-from enrollment.tariff.calendar import Calendar
+from enrollment.customers.models import Contact
+from enrollment.tariff.calendar import Calendar, contract_year_of
+from enrollment.tariff.eligibility import TRUSTED_COMPLETENESS
 
 
 def current_calendar() -> Calendar:
@@ -11,3 +18,40 @@ def executed_agreements() -> Owned[Agreement]:
     """Accepted agreements, ready for `timeline`. A removed site's is among them, with its `ends`."""
     accepted = Agreement.objects.filter(status=Agreement.Status.ACCEPTED)
     return accepted.select_related("site", "program_year").prefetch_related("amendments")
+
+
+def reachable_sites(site_ids: Collection[int]) -> set[int]:
+    """Those of these sites that have a working contact."""
+    working = Contact.objects.filter(sites__in=site_ids, removed_at=None, broken_at=None)
+    return set(working.values_list("sites", flat=True))
+
+
+def overdue_charges(today: date) -> Owned[EquipmentCharge]:
+    return EquipmentCharge.objects.filter(paid_on=None, charged_on__lte=today - TIME_TO_PAY)
+
+
+def peaks_in_use(year: int) -> QuerySet[Peak]:
+    """A site's peak is measured under every edition's hours. These are under the one that its state posted."""
+    posted = ProgramYear.objects.filter(year=year, state=OuterRef("site__state"), edition_code=OuterRef("edition_code"))
+    return Peak.objects.filter(Exists(posted), year=year)
+
+
+def peaks_to_check(year: int) -> QuerySet[Peak]:
+    """Peaks that a customer has asked about, or that hold up a signed application."""
+    waiting = Agreement.objects.filter(site=OuterRef("site"), program_year__year=year, status=Agreement.Status.SUBMITTED)
+    read, due = TRUSTED_COMPLETENESS.as_integer_ratio()
+    thin = Q(measured_kw__isnull=False, estimated_kw=None, confirmed=False, share__lt=F("quarters_due") * read)
+    peaks = peaks_in_use(year).alias(share=F("quarters_read") * due)
+    return peaks.filter(Q(asked_at__isnull=False) | (thin & Q(Exists(waiting))))
+
+
+def above_base_line(today: date) -> list[Agreement]:
+    """Agreements whose SCL is more than a base line that was set after they were accepted (sheet 51.32)."""
+    caps = SclCap.objects.filter(source=SclCap.Source.BASE_LINE, year__gte=contract_year_of(today))
+    most = {(cap.site_id, cap.year): cap.kw for cap in caps}
+    return [
+        each
+        for each in executed_agreements().filter(site__in=[site_id for site_id, _ in most])
+        if (cap_kw := most.get((each.site_id, each.program_year.year))) is not None
+        and any(terms.scl_kw > cap_kw for terms in each.terms_from(today))
+    ]

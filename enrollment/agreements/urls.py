@@ -1,4 +1,61 @@
-from django.urls import URLPattern
+from django.urls import path
+
+from enrollment.agreements.views import agreements, charges, control, decisions, journey, many, public, rulings, years
+
+SITE, AGREEMENT = "enrollment/sites/<int:site_id>/", "enrollment/agreements/<int:agreement_id>/"
+CONTROL = "enrollment/direct-load-control/<int:controlrequest_id>/"
+STAFF = "staff/enrollment/"
+YEAR, CHARGE = f"{STAFF}years/<int:programyear_id>/", f"{STAFF}charges/<int:equipmentcharge_id>/"
 
 app_name = "agreements"
-urlpatterns: list[URLPattern] = []
+urlpatterns = [
+    path("program/", public.program, name="program"),
+    path("program/projection/", public.projection, name="projection"),
+    path("enrollment/sites/", agreements.sites, name="sites"),
+    path("enrollment/sites/together/", many.enroll_many, name="enroll_many"),
+    path("enrollment/sites/together/check/", many.check_many, name="check_many"),
+    path(SITE, journey.enroll, name="enroll"),
+    path(f"{SITE}contact/", journey.contact, name="contact"),
+    path(f"{SITE}check/", journey.check, name="check"),
+    path(f"{SITE}ask-about-peak/", journey.ask_about_peak, name="ask_about_peak"),
+    path("enrollment/agreements/", agreements.agreements, name="agreements"),
+    path(AGREEMENT, agreements.agreement, name="agreement"),
+    path(f"{AGREEMENT}received/", journey.confirmation, name="confirmation"),
+    path(f"{AGREEMENT}withdraw/", journey.withdraw, name="withdraw"),
+    path(f"{AGREEMENT}pdf/", agreements.pdf, name="pdf"),
+    path(f"{AGREEMENT}direct-load-control/", control.apply_for_control, name="apply_for_control"),
+    path(CONTROL, control.control_request, name="control_request"),
+    path(f"{CONTROL}withdraw/", control.withdraw_control, name="withdraw_control"),
+    path(f"{STAFF}applications/", decisions.applications, name="applications"),
+    path(f"{STAFF}applications/accept/", decisions.accept_ready, name="accept_ready"),
+    path(f"{STAFF}agreements/", agreements.all_agreements, name="all_agreements"),
+    path(f"staff/{AGREEMENT}accept/", decisions.accept, name="accept"),
+    path(f"staff/{AGREEMENT}decline/", decisions.decline, name="decline"),
+    path(f"staff/{AGREEMENT}send-back/", decisions.send_back, name="send_back"),
+    path(f"staff/{AGREEMENT}change-scl/", decisions.change_scl, name="change_scl"),
+    path(f"staff/{AGREEMENT}remove/", decisions.remove, name="remove"),
+    path(f"staff/{AGREEMENT}renewal/", decisions.restrict_renewal, name="restrict_renewal"),
+    path(f"staff/{AGREEMENT}waive-control/", control.waive_control, name="waive_control"),
+    path(f"staff/{AGREEMENT}end-control/", control.end_control, name="end_control"),
+    path(f"staff/{AGREEMENT}charge/", charges.add_charge, name="add_charge"),
+    path(f"{STAFF}sites/", agreements.all_sites, name="all_sites"),
+    path(f"staff/{SITE}late/", rulings.allow_late, name="allow_late"),
+    path(f"staff/{SITE}standing/", rulings.standing, name="standing"),
+    path(f"{STAFF}peaks/", rulings.peak_list, name="peaks"),
+    path(f"{STAFF}peaks/<int:site_id>/", rulings.peak, name="peak"),
+    path(f"{STAFF}direct-load-control/", control.control_queue, name="control_queue"),
+    path(f"staff/{CONTROL}approve/", control.approve_control, name="approve_control"),
+    path(f"staff/{CONTROL}ask/", control.question_control, name="question_control"),
+    path(f"staff/{CONTROL}decline/", control.decline_control, name="decline_control"),
+    path(f"{STAFF}charges/", charges.charges, name="charges"),
+    path(CHARGE, charges.charge, name="charge"),
+    path(f"{CHARGE}cancel/", charges.cancel_charge, name="cancel_charge"),
+    path(f"{STAFF}years/", years.years, name="years"),
+    path(f"{STAFF}years/post/", years.post_year, name="post_year"),
+    path(YEAR, years.year, name="year"),
+    path(f"{YEAR}prices/", years.correct_prices, name="correct_prices"),
+    path(f"{YEAR}limits/", years.set_limits, name="set_limits"),
+    path(f"{YEAR}extend/", years.extend_window, name="extend_window"),
+    path(f"{STAFF}years/holidays/<int:year>/", years.holidays, name="holidays"),
+    path(f"{STAFF}years/holidays/<int:year>/move/", years.move_holiday, name="move_holiday"),
+]

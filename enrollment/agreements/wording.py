@@ -45,7 +45,11 @@ def buy_through_rate(edition: Edition) -> str:
     return f"{on_peak} times the event's price in on-peak hours, and {off_peak} times at other hours"
 
 
-def clauses(edition: Edition, year: int, terms: Terms, prices: Prices, *, late: bool) -> list[tuple[str, str]]:
+def clauses(edition: Edition, year: int, terms: Terms | None, prices: Prices, *, late: bool) -> list[tuple[str, str]]:
+    """With no `terms`, the words for several sites whose choices are listed beside them."""
+    scl = kw(terms.scl_kw) if terms else "the amount listed for it"
+    hours = f"{terms.hour_limit} hours" if terms else "its listed hours"
+    notice = f"{notice_label(terms.notice_minutes)} of" if terms else "the site's listed"
     start = "the day on which we accept it" if late else formats.day(contract_start(year))
     demonstration = f"In the first {edition.demonstration_days} days" if edition.demonstration_days else "At any time"
     afterwards = (
@@ -57,13 +61,13 @@ def clauses(edition: Edition, year: int, terms: Terms, prices: Prices, *, late: 
         ("Period", f"This agreement runs from {start} through {formats.day(contract_start(year + 1) - DAY)}."),
         (
             "Your promise",
-            f"In each event you will cut the site's load by {kw(terms.scl_kw)} (your SCL), for up to "
-            f"{terms.hour_limit} hours in the year. Past that limit, cutting is voluntary.",
+            f"In each event you will cut the site's load by {scl} (your SCL), for up to "
+            f"{hours} in the year. Past that limit, cutting is voluntary.",
         ),
         (
             "Events",
             f"We may call an event on any day, for any operating or economic reason, with at least "
-            f"{notice_label(terms.notice_minutes)} of notice. It lasts {event_length(edition)}, and we call no more "
+            f"{notice} notice. It lasts {event_length(edition)}, and we call no more "
             "than one in 24 hours.",
         ),
         (
@@ -89,7 +93,7 @@ def clauses(edition: Edition, year: int, terms: Terms, prices: Prices, *, late: 
                 if edition.caps_shortfall
                 else "Using more than your average adds to the shortfall."
             )
-            if terms.scl_kw
+            if terms is None or terms.scl_kw
             else "With an SCL of 0 kW there is no buy-through charge.",
         ),
         ("Demonstration", f"{demonstration} we may call a demonstration. It counts as an event, and {afterwards}."),
@@ -103,10 +107,5 @@ def clauses(edition: Edition, year: int, terms: Terms, prices: Prices, *, late: 
     if edition.co_subscription:
         text = "While the site takes either, its events are credited and charged under that tariff."
         found.append(("Day-Ahead Pricing and Flex Price", text))
-    return [
-        *found,
-        (
-            "The tariff",
-            f"The Load Reduction Rider ({edition.sheets}) applies. Where it differs from these words, it governs.",
-        ),
-    ]
+    tariff = f"The Load Reduction Rider ({edition.sheets}) applies. Where it differs from these words, it governs."
+    return [*found, ("The tariff", tariff)]

@@ -1,4 +1,4 @@
-"""Ceilings on a site's SCL, refusals of renewal, and leave to enroll late."""
+"""What staff rule for one site: a ceiling on its SCL, its renewal, its standing, and leave to enroll late."""
 
 from datetime import date, datetime
 from decimal import Decimal
@@ -15,7 +15,7 @@ from enrollment.customers.audit import record
 from enrollment.customers.mail import tell_company, tell_staff
 from enrollment.customers.models import Site, User
 from enrollment.tariff.calendar import local_date
-from enrollment.tariff.editions import LateEnrollment
+from enrollment.tariff.editions import LateEnrollment, Standing
 from enrollment.tariff.refusal import Refused
 
 
@@ -47,15 +47,18 @@ def set_base_line_cap(site: Site, year: int, kw: Decimal | None, *, by: User | N
             )
 
 
-def _restriction(refused: bool, cap_kw: Decimal | None) -> str:
-    return "Refused" if refused else "Not restricted" if cap_kw is None else f"Limited to {in_kw(cap_kw)}"
+def restriction(site: Site, year: int) -> str:
+    if site.rulings.filter(year=year).exclude(refusal="").exists():
+        return "Refused"
+    cap = site.scl_caps.filter(year=year, source=SclCap.Source.STAFF).first()
+    return f"Limited to {in_kw(cap.kw)}" if cap else "Not restricted"
 
 
 @transaction.atomic
 def restrict_renewal(
     agreement: Agreement, *, refuse: bool, cap_kw: Decimal | None, reason: str, by: User, now: datetime
 ) -> None:
-    """Sheet 51.37: refuse or cap the site's enrollment in the next contract year. With neither, lift the restriction."""
+    """Sheet 51.37: refuse or cap the site's next enrollment. With neither, lift the restriction."""
     (site,) = lock_sites([agreement.site_id])
     year, reason, cap_kw = agreement.program_year.year + 1, written(reason), None if refuse else cap_kw
     if not executed_agreements().filter(pk=agreement.pk).exists():
@@ -65,17 +68,34 @@ def restrict_renewal(
     renewed = executed_agreements().filter(site=site, program_year__year=year).first()
     if renewed and (refuse or cap_kw is not None):
         raise Refused(f"The site has already renewed, as {renewed}. Change that agreement's SCL, or remove the site.")
-    ruling, _ = Ruling.objects.get_or_create(site=site, year=year)
-    before = _restriction(bool(ruling.refusal), _set_cap(site, year, SclCap.Source.STAFF, cap_kw, reason))
-    after = _restriction(refuse, cap_kw)
-    if before == after:
-        raise Refused(f"That changes nothing: renewal for {year} is already {after[0].lower()}{after[1:]}.")
-    ruling.refusal = reason if refuse else ""
-    ruling.save()
+    before = restriction(site, year)
+    _set_cap(site, year, SclCap.Source.STAFF, cap_kw, reason)
+    Ruling.objects.update_or_create(site=site, year=year, defaults={"refusal": reason if refuse else ""})
+    if (after := restriction(site, year)) == before:
+        raise Refused(f"That changes nothing. Renewal for {year} is already: {after}.")
     what = f"Renewal for {year}"
     record(f"{what} decided", site=site, by=by, now=now, before={what: before}, after={what: after}, reason=reason)
     body = f"{what} at {site}: {after}.\n\nReason: {reason}"
     tell_company(site.company_id, f"{site}: a decision on renewal", body, now=now, path=site.get_absolute_url())
+
+
+@transaction.atomic
+def record_prior_enrollment(site: Site, year: int, *, enrolled: bool, reason: str, by: User, now: datetime) -> None:
+    """Count a site as continuing in `year` on the strength of an agreement that was made outside the portal."""
+    lock_sites([site.pk])
+    reason = written(reason)
+    if held := executed_agreements().filter(site=site, program_year__year__in=[year - 1, year]).first():
+        raise Refused(f"The site's standing for {year} is settled by its agreement {held}.")
+    ruling, _ = Ruling.objects.get_or_create(site=site, year=year)
+    if ruling.enrolled_before == enrolled:
+        return
+    ruling.enrolled_before = enrolled
+    ruling.save()
+    was, standing = (Standing.CONTINUING if each else Standing.FIRST_YEAR for each in (not enrolled, enrolled))
+    change = {"before": {"Standing": was.label}, "after": {"Standing": standing.label}}
+    record(f"Standing for {year} changed", site=site, by=by, now=now, reason=reason, **change)
+    body = f"The standing of {site} for {year} is now: {standing.label}.\n\nReason: {reason}"
+    tell_company(site.company_id, f"{site}: standing for {year}", body, now=now, path=site.get_absolute_url())
 
 
 def check_late_day(year: ProgramYear, until: date, today: date) -> None:

@@ -1,11 +1,84 @@
+"""A site's on-peak maximum: measured from its readings, and confirmed or estimated by staff."""
+
 from datetime import datetime
 from decimal import Decimal
 
-from enrollment.agreements.models import Peak
+from django.db import transaction
+from django.urls import reverse
+
+from enrollment.agreements.actions.guards import check_amount, lock_sites, written
+from enrollment.agreements.models import Peak, ProgramYear
+from enrollment.agreements.wording import kw as in_kw
+from enrollment.core.access import Who
+from enrollment.customers.audit import record
+from enrollment.customers.mail import tell_company, tell_staff
+from enrollment.customers.models import Site, User
+from enrollment.tariff.refusal import Refused
 
 
+@transaction.atomic
 def record_measured_peak(
     site_id: int, year: int, edition_code: str, *, kw: Decimal | None, at: datetime | None, read: int, due: int
 ) -> None:
-    measured = {"measured_kw": kw, "measured_at": at, "quarters_read": read, "quarters_due": due}
-    Peak.objects.update_or_create(site_id=site_id, year=year, edition_code=edition_code, defaults=measured)
+    """A new figure needs a new confirmation, and a well measured one replaces an estimate (sheet 51.32)."""
+    key = {"site_id": site_id, "year": year, "edition_code": edition_code}
+    peak = Peak.objects.select_for_update().filter(**key).first() or Peak(**key)
+    peak.confirmed = peak.confirmed and peak.measured_kw == kw
+    peak.measured_kw, peak.measured_at, peak.quarters_read, peak.quarters_due, peak.stale = kw, at, read, due, False
+    if peak.well_measured:
+        peak.estimated_kw = None
+    peak.save()
+
+
+def _lock_peak(site: Site, year: ProgramYear) -> Peak:
+    lock_sites([site.pk])
+    return Peak.objects.select_for_update().get_or_create(site=site, year=year.year, edition_code=year.edition_code)[0]
+
+
+def _decided(peak: Peak, what: str, was: Decimal | None, *, reason: str, by: User, now: datetime) -> None:
+    site, peak.asked_at = peak.site, None
+    peak.save()
+    before, after = ({"On-peak maximum": in_kw(each)} for each in (was, peak.kw))
+    record(f"On-peak maximum for {peak.year} {what}", site=site, by=by, now=now, before=before, after=after, reason=reason)
+    body = f"On-peak maximum of {site} for {peak.year}: {in_kw(peak.kw)}.\n\nReason: {reason}"
+    path = reverse("agreements:enroll", args=[site.pk])
+    tell_company(site.company_id, f"{site}: on-peak maximum {what}", body, now=now, path=path)
+
+
+@transaction.atomic
+def ask_about_peak(site: Site, year: ProgramYear, *, by: User, now: datetime) -> None:
+    peak = _lock_peak(site, year)
+    if peak.asked_at is None:
+        peak.asked_at = now
+        peak.save()
+        record(f"Staff asked to check the on-peak maximum for {year.year}", site=site, by=by, now=now)
+        body = f"{by} has asked you to check the on-peak maximum of {site} for {year.year}."
+        tell_staff(Who.PROGRAM, f"{site}: a peak to check", body, now=now, path=reverse("agreements:peak", args=[site.pk]))
+
+
+@transaction.atomic
+def confirm_peak(site: Site, year: ProgramYear, *, kw: Decimal | None, reason: str, by: User, now: datetime) -> None:
+    """Let the measured figure stand, which staff saw as `kw`, in place of any estimate."""
+    peak, reason = _lock_peak(site, year), written(reason)
+    if peak.measured_kw != kw:
+        raise Refused(f"New readings have changed the figure to {in_kw(peak.measured_kw)}. Check it again.")
+    if peak.confirmed and peak.estimated_kw is None and peak.asked_at is None:
+        return
+    was, peak.confirmed, peak.estimated_kw = peak.kw, True, None
+    _decided(peak, "confirmed", was, reason=reason, by=by, now=now)
+
+
+@transaction.atomic
+def estimate_peak(site: Site, year: ProgramYear, *, kw: Decimal, reason: str, by: User, now: datetime) -> None:
+    """Sheet 51.32. Reading: a summer that is under 90% measured may be estimated too, at no less than was measured."""
+    peak, reason = _lock_peak(site, year), written(reason)
+    if not year.edition.estimates_peak:
+        raise Refused(f"{year.edition_code} allows no estimate: a site with no measured summer enrolls with 0 kW.")
+    if peak.well_measured:
+        raise Refused(f"Last summer was measured, so its figure of {in_kw(peak.measured_kw)} stands.")
+    check_amount(kw, places=3, field="kw")
+    if kw < (peak.measured_kw or 0):
+        raise Refused(f"The site has already been measured at {in_kw(peak.measured_kw)}.", field="kw")
+    if kw != peak.estimated_kw or peak.asked_at:
+        was, peak.estimated_kw = peak.kw, kw
+        _decided(peak, "estimated", was, reason=reason, by=by, now=now)

@@ -1,27 +1,193 @@
+"""Program years: their prices, limits, window and calendar."""
+
 from collections.abc import Mapping
 from datetime import date, datetime
+from decimal import Decimal
+from typing import Any
 
-from django.db import transaction
+from django.db import IntegrityError, transaction
+from django.db.models import F
+from django.urls import reverse
 
-from enrollment.agreements.models import ProgramYear
+from enrollment.agreements import review
+from enrollment.agreements.actions.applying import send_back
+from enrollment.agreements.actions.caps import check_late_day
+from enrollment.agreements.actions.guards import check_amount, lock_sites, lock_years, written
+from enrollment.agreements.models import Agreement, ObservedHoliday, Peak, ProgramYear
+from enrollment.agreements.queries import current_calendar
+from enrollment.agreements.wording import kw
+from enrollment.core import formats
+from enrollment.core.forms import YEARS
+from enrollment.core.letters import write_letter
 from enrollment.customers.audit import record
-from enrollment.customers.models import User
-from enrollment.tariff.editions import EDITIONS, Prices
+from enrollment.customers.models import Membership, User
+from enrollment.tariff.calendar import (
+    INDEPENDENCE_DAY,
+    LABOR_DAY,
+    SATURDAY,
+    local_date,
+    standard_holidays,
+    window_start,
+)
+from enrollment.tariff.editions import EDITIONS, SERVICE_LEVELS, STATES, LateEnrollment, Prices, either
+from enrollment.tariff.money import number, unit_price
+from enrollment.tariff.refusal import Refused, require
+
+Status = Agreement.Status
+FURTHEST_MOVE_DAYS = 7
+
+
+def _price_fields(sheet: Mapping[int, Prices]) -> dict[str, Any]:
+    if set(sheet) != set(SERVICE_LEVELS):
+        raise Refused("Give loss factors for each of the five service levels.")
+    fields: dict[str, Any] = {}
+    for name in ("subscription_per_kw", "minimum_per_kwh"):
+        fields[name] = getattr(sheet[1], name)
+        check_amount(fields[name], places=5, field=name, below=Decimal(1000))
+        if not fields[name] or any(getattr(each, name) != fields[name] for each in sheet.values()):
+            raise Refused("Enter one price above zero for all service levels.", field=name)
+    for level, prices in sheet.items():
+        for name, factor in ((f"demand_{level}", prices.demand_laf), (f"energy_{level}", prices.energy_laf)):
+            if not (factor.is_finite() and 1 <= factor < 2):
+                raise Refused("A loss factor is at least 1 and under 2, such as 1.08491.", field=name)
+            check_amount(factor, places=5, field=name)
+    factors = {str(level): [str(each.demand_laf), str(each.energy_laf)] for level, each in sheet.items()}
+    return fields | {"loss_factors": factors}
+
+
+def _price_facts(year: ProgramYear) -> dict[str, str]:
+    return {
+        "Edition": year.edition_code,
+        "Subscription price": unit_price(year.subscription_per_kw),
+        "Minimum event price": unit_price(year.minimum_per_kwh),
+        "Demand loss factors": ", ".join(number(each.demand_laf, 5) for each in year.sheet.values()),
+        "Energy loss factors": ", ".join(number(each.energy_laf, 5) for each in year.sheet.values()),
+    }
+
+
+def _tell_everyone(year: ProgramYear, subject: str, body: str, now: datetime) -> None:
+    managers = Membership.objects.filter(
+        company__sites__state=year.state, role=Membership.Role.MANAGER, user__is_active=True
+    )
+    path = reverse("agreements:program", query={"state": year.state})
+    write_letter(managers.values_list("user__email", flat=True), subject, body, now=now, path=path)
 
 
 @transaction.atomic
 def post_year(year: int, edition_code: str, sheet: Mapping[int, Prices], *, by: User, now: datetime) -> ProgramYear:
-    program_year = ProgramYear.objects.create(
-        state=EDITIONS[edition_code].state,
-        year=year,
-        edition_code=edition_code,
-        subscription_per_kw=sheet[1].subscription_per_kw,
-        minimum_per_kwh=sheet[1].minimum_per_kwh,
-        loss_factors={str(level): [str(each.demand_laf), str(each.energy_laf)] for level, each in sheet.items()},
+    if edition_code not in EDITIONS:
+        raise Refused(f"Choose {either(EDITIONS)}.", field="edition_code")
+    if year not in YEARS:
+        raise Refused(f"Enter a year from {YEARS[0]} to {YEARS[-1]}.", field="year")
+    state = EDITIONS[edition_code].state
+    posted = ProgramYear(state=state, year=year, edition_code=edition_code, **_price_fields(sheet))
+    try:
+        posted.save()
+    except IntegrityError:
+        raise Refused(f"{STATES[state]} {year} has already been posted.", field="year") from None
+    record(f"{posted} posted", by=by, now=now, after=_price_facts(posted))
+    return posted
+
+
+@transaction.atomic
+def correct_prices(
+    year: ProgramYear, edition_code: str, sheet: Mapping[int, Prices], *, reason: str, by: User, now: datetime
+) -> ProgramYear:
+    """Reading: possible until the first agreement is executed. Whoever has signed is asked to sign again."""
+    lock_sites(list(year.agreements.values_list("site", flat=True)))
+    (year,), reason = lock_years([year.pk]), written(reason)
+    if year.agreements.filter(status=Status.ACCEPTED).exists():
+        raise Refused(f"{year} has executed agreements, so its prices can no longer be changed.")
+    if edition_code not in EDITIONS or EDITIONS[edition_code].state != year.state:
+        raise Refused(f"Choose an edition for {STATES[year.state]}.", field="edition_code")
+    if edition_code != year.edition_code and year.agreements.exists():
+        raise Refused("Customers have begun to apply under this edition, so it must stay.", field="edition_code")
+    before = _price_facts(year)
+    for name, value in (_price_fields(sheet) | {"edition_code": edition_code}).items():
+        setattr(year, name, value)
+    if before == _price_facts(year):
+        raise Refused("Those are the prices that are already posted.")
+    year.save()
+    record(f"{year}: prices corrected", by=by, now=now, before=before, after=_price_facts(year), reason=reason)
+    for agreement in year.agreements.filter(status=Status.SUBMITTED).select_related("site"):
+        if agreement.prices != year.prices(agreement.site.service_level):
+            send_back(agreement, reason=f"The year's prices were corrected. {reason}", by=by, now=now)
+    return year
+
+
+def _limit_facts(year: ProgramYear) -> dict[str, str]:
+    return {
+        "Most customers": "No limit" if year.most_customers is None else number(year.most_customers),
+        "Most load": "No limit" if year.most_kw is None else kw(year.most_kw),
+    }
+
+
+@transaction.atomic
+def set_limits(
+    year: ProgramYear, *, most_customers: int | None, most_kw: Decimal | None, reason: str, by: User, now: datetime
+) -> ProgramYear:
+    """Sheet 51.30: limits are announced before the window. Reading: once anyone has signed, they can only be eased."""
+    (year,), reason, today = lock_years([year.pk]), written(reason), local_date(now)
+    before = _limit_facts(year)
+    under_way = today >= window_start(year.year) and year.agreements.exclude(signed_at=None).exists()
+    for name, limit in (("most_customers", most_customers), ("most_kw", most_kw)):
+        if limit is not None:
+            check_amount(Decimal(limit), places=3, field=name)
+            if under_way and (getattr(year, name) is None or limit < getattr(year, name)):
+                raise Refused("Customers have already applied, so a limit can only be raised or lifted.", field=name)
+        setattr(year, name, limit)
+    require(review.limit_obstacles(year, today))
+    if before != (after := _limit_facts(year)):
+        year.save()
+        record(f"{year}: limits set", by=by, now=now, before=before, after=after, reason=reason)
+        body = "\n".join(f"{label}: {value}" for label, value in after.items())
+        _tell_everyone(year, f"Enrollment limits for {year}", f"{body}\n\nReason: {reason}", now)
+    return year
+
+
+@transaction.atomic
+def extend_window(year: ProgramYear, *, until: date, reason: str, by: User, now: datetime) -> ProgramYear:
+    """Sheet 75.0."""
+    (year,), reason = lock_years([year.pk]), written(reason)
+    if year.edition.late_enrollment is not LateEnrollment.BY_EXTENSION:
+        raise Refused(f"{year.edition_code} does not let staff extend the window.")
+    check_late_day(year, until, local_date(now))
+    if until <= year.last_day_to_apply:
+        raise Refused(f"The window already runs through {formats.day(year.last_day_to_apply)}.", field="until")
+    before, after = ({"Last day": formats.day(day)} for day in (year.last_day_to_apply, until))
+    year.extended_until = until
+    year.save()
+    record(f"{year}: window extended", by=by, now=now, before=before, after=after, reason=reason)
+    body = (
+        f"You may now enroll through {formats.day(until)}. An application signed after March 31 earns credit from "
+        f"the day on which we accept it.\n\nReason: {reason}"
     )
-    record(f"{program_year} posted", by=by, now=now)
-    return program_year
+    _tell_everyone(year, f"Enrollment for {year} is extended", body, now)
+    return year
 
 
+@transaction.atomic
 def set_demonstration_date(program_year: ProgramYear, day: date | None) -> None:
-    ProgramYear.objects.filter(pk=program_year.pk).update(demonstrated_on=day)
+    if ProgramYear.objects.filter(pk=program_year.pk).exclude(demonstrated_on=day).update(demonstrated_on=day):
+        program_year.agreements.filter(status=Status.ACCEPTED, late=True).update(revision=F("revision") + 1)
+
+
+@transaction.atomic
+def correct_holiday(year: int, name: str, day: date, *, reason: str, by: User, now: datetime) -> None:
+    """Move the day on which a holiday of this calendar year is observed, in both states."""
+    reason, usual = written(reason), standard_holidays(year).get(name)
+    touched = list(ProgramYear.objects.filter(year__in=[year - 1, year]).values_list("pk", flat=True))
+    lock_years(touched)
+    if usual is None:
+        raise Refused("Choose one of the tariff's holidays.", field="name")
+    if day.weekday() >= SATURDAY or abs((day - usual).days) > FURTHEST_MOVE_DAYS:
+        raise Refused(f"Choose a weekday within {FURTHEST_MOVE_DAYS} days of {formats.day(usual)}.", field="day")
+    was = current_calendar().holidays(year)[name]
+    if day == was:
+        raise Refused(f"{name} is already observed on {formats.day(day)}.", field="day")
+    ObservedHoliday.objects.update_or_create(year=year, name=name, defaults={"day": day})
+    Agreement.objects.filter(program_year__in=touched, status=Status.ACCEPTED).update(revision=F("revision") + 1)
+    if name in (INDEPENDENCE_DAY, LABOR_DAY):
+        Peak.objects.filter(year=year + 1).exclude(measured_kw=None).update(stale=True)
+    before, after = ({"Observed": formats.day(each)} for each in (was, day))
+    record(f"{name} {year} moved", by=by, now=now, before=before, after=after, reason=reason)

@@ -1,0 +1,123 @@
+"""What staff change in an executed agreement."""
+
+from datetime import date, datetime
+from decimal import Decimal
+
+from django.db import models, transaction
+
+from enrollment.agreements import review
+from enrollment.agreements.actions.guards import check_amount, lock_agreement, written
+from enrollment.agreements.actions.telling import announce, close_control_requests
+from enrollment.agreements.models import Agreement
+from enrollment.agreements.offers import cap_obstacles
+from enrollment.agreements.wording import kw
+from enrollment.core import formats
+from enrollment.customers.models import User
+from enrollment.tariff.editions import Edition
+from enrollment.tariff.eligibility import scl_obstacles
+from enrollment.tariff.money import dollars
+from enrollment.tariff.refusal import Refused, require
+from enrollment.tariff.terms import Terms
+
+
+class Ground(models.TextChoices):
+    AGREED = "agreed", "The customer asked or agreed"
+    DEMONSTRATION = "demonstration", "The result of the demonstration"
+    FAILURE = "failure", "Failing to cut in events"
+    MANIPULATION = "manipulation", "Manipulating the program"
+
+
+def scl_grounds(edition: Edition) -> list[Ground]:
+    """Sheets 51.36 and 75.6."""
+    return [Ground.AGREED, *([Ground.DEMONSTRATION] if edition.demonstration_binds else []), Ground.FAILURE]
+
+
+def removal_grounds(edition: Edition) -> list[Ground]:
+    """Sheets 51.36 and 51.37."""
+    disqualifying = [Ground.DEMONSTRATION, Ground.FAILURE] if edition.demonstration_binds else []
+    return [Ground.AGREED, *disqualifying, Ground.MANIPULATION]
+
+
+def terms_in_force(agreement: Agreement, day: date, field: str) -> Terms:
+    if agreement.status != Agreement.Status.ACCEPTED:
+        raise Refused(f"{agreement} has not been accepted.")
+    if agreement.last_day < agreement.effective:
+        raise Refused("The site was removed before this agreement began.")
+    terms = agreement.terms_on(day)
+    if terms is None or day > agreement.last_day:
+        period = f"{formats.day(agreement.effective)} to {formats.day(agreement.last_day)}"
+        raise Refused(f"Choose a day on which the site is enrolled: {period}.", field=field)
+    return terms
+
+
+def _because(agreement: Agreement, ground: str, allowed: list[Ground], day: date, reason: str) -> str:
+    if ground not in allowed:
+        raise Refused(f"{agreement.edition.code} does not allow this on that ground.", field="ground")
+    demonstrated_on = agreement.program_year.demonstrated_on
+    if ground == Ground.DEMONSTRATION and not (demonstrated_on and demonstrated_on < day):
+        raise Refused("The change must start after the day of this year's demonstration.", field="ground")
+    return f"{Ground(ground).label}. {written(reason)}"
+
+
+def season_fact(agreement: Agreement) -> dict[str, str]:
+    return {"Season's credit": dollars(agreement.season_credit().total)}
+
+
+def revise(agreement: Agreement) -> None:
+    """Save it, so that its events are settled again."""
+    agreement.revision += 1
+    agreement.save()
+
+
+@transaction.atomic
+def change_scl(
+    agreement: Agreement,
+    *,
+    scl_kw: Decimal,
+    starts: date,
+    reason: str,
+    by: User,
+    now: datetime,
+    ground: str = Ground.AGREED,
+) -> Agreement:
+    """The new SCL holds from `starts` until any later change."""
+    agreement = lock_agreement(agreement)
+    was, year = terms_in_force(agreement, starts, "starts"), agreement.program_year
+    reason = _because(agreement, ground, scl_grounds(agreement.edition), starts, reason)
+    check_amount(scl_kw, places=3, field="scl_kw")
+    require(scl_obstacles(agreement.edition, scl_kw, agreement.peak_kw), field="scl_kw")
+    require(cap_obstacles(agreement.site.scl_caps.filter(year=year.year), scl_kw), field="scl_kw")
+    if scl_kw == was.scl_kw:
+        raise Refused(f"The SCL on {formats.day(starts)} is already {kw(scl_kw)}.", field="scl_kw")
+    if ground == Ground.FAILURE and scl_kw > was.scl_kw:
+        raise Refused("Failing to cut is a ground only for a lower SCL.", field="ground")
+    before = {"Load to cut (SCL)": kw(was.scl_kw)} | season_fact(agreement)
+    agreement.amendments.create(starts=starts, scl_kw=scl_kw, reason=reason)
+    require(review.direct_control_obstacles(agreement, starts))
+    if scl_kw > was.scl_kw:
+        require(review.limit_obstacles(year, starts), field="scl_kw")
+    revise(agreement)
+    after = {"Load to cut (SCL)": kw(scl_kw), "From": formats.day(starts)} | season_fact(agreement)
+    body = f"From {formats.day(starts)}, the load that you cut in an event is {kw(scl_kw)}, not {kw(was.scl_kw)}."
+    announce(agreement, "SCL changed", body, by=by, now=now, before=before, after=after, reason=reason)
+    return agreement
+
+
+@transaction.atomic
+def remove_site(
+    agreement: Agreement, *, ends: date, reason: str, by: User, now: datetime, ground: str = Ground.AGREED
+) -> Agreement:
+    """`ends` is the first day out of the program."""
+    agreement = lock_agreement(agreement)
+    if agreement.ends == ends:
+        return agreement
+    terms_in_force(agreement, ends, "ends")
+    reason = _because(agreement, ground, removal_grounds(agreement.edition), ends, reason)
+    before = {"Last day": formats.day(agreement.last_day)} | season_fact(agreement)
+    agreement.ends, agreement.staff_reason = ends, reason
+    revise(agreement)
+    close_control_requests(agreement, "Closed: the site was removed", by=by, now=now)
+    after = {"Last day": formats.day(agreement.last_day)} | season_fact(agreement)
+    body = f"From {formats.day(ends)}, {agreement.site} is out of the program. It owes no cuts and earns no credit."
+    announce(agreement, "Site removed", body, by=by, now=now, before=before, after=after, reason=reason)
+    return agreement

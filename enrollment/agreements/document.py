@@ -1,0 +1,49 @@
+"""The executed agreement as a PDF."""
+
+from django.conf import settings
+
+from enrollment.agreements import wording
+from enrollment.agreements.models import Agreement
+from enrollment.core import formats, pdf
+from enrollment.tariff.editions import STATES
+from enrollment.tariff.money import dollars
+
+
+def executed_pdf(agreement: Agreement) -> bytes:
+    assert agreement.signed_by and agreement.signed_at and agreement.decided_at
+    site, terms, credit = agreement.site, agreement.terms, agreement.season_credit()
+    year = agreement.program_year.year
+    parties = {
+        "Reference": agreement.reference,
+        "Customer": site.company.name,
+        "Site": ", ".join(filter(None, [site.name, site.address, STATES[site.state]])),
+        "Account": f"{site.account_number}, schedule {site.schedule}, service level {site.service_level}",
+        "Period": f"{formats.day(agreement.effective)} through {formats.day(agreement.last_day)}",
+    }
+    facts = wording.choice_facts(terms) | wording.basis_facts(terms, agreement.prices)
+    if agreement.waiver:
+        facts["Direct Load Control"] = f"Waived: {agreement.waiver}"
+    signatures = {
+        "Signed for the customer": f"{agreement.signer} ({agreement.signed_by.email})\n{formats.when(agreement.signed_at)}",
+        f"Accepted for {settings.UTILITY_NAME}": f"{agreement.decided_by}\n{formats.when(agreement.decided_at)}",
+    }
+    months = [[formats.month(each.month), each.formula, dollars(each.amount)] for each in credit.months]
+    clauses = wording.clauses(agreement.edition, year, terms, agreement.prices, late=agreement.late)
+    blocks = [
+        pdf.table(list(parties.items()), (2, 5), bold=()),
+        pdf.heading("Choices and prices"),
+        pdf.table(list(facts.items()), (2, 5), bold=()),
+        pdf.heading("Subscription credit"),
+        pdf.table(
+            [["Month", "Calculation", "Credit"], *months, ["Season", "", dollars(credit.total)]],
+            (4, 11, 3),
+            right=[2],
+            bold=(0, -1),
+        ),
+        pdf.text("These are the terms as signed. A later change, such as Direct Load Control, is notified separately."),
+        pdf.heading("Terms"),
+        pdf.table(clauses, (2, 5), bold=()),
+        pdf.heading("Signatures"),
+        pdf.table(list(signatures.items()), (2, 5), bold=()),
+    ]
+    return pdf.document(f"Load Reduction Agreement {year}", blocks)

@@ -1,0 +1,178 @@
+"""The customer's forms."""
+
+import re
+from dataclasses import asdict
+from decimal import ROUND_CEILING, Decimal
+from typing import Any
+
+from django import forms
+
+from enrollment.agreements.models import ControlRequest, ProgramYear
+from enrollment.agreements.offers import Offer
+from enrollment.agreements.projection import Basis, Choices
+from enrollment.core.forms import DateField, ReasonField
+from enrollment.tariff.calendar import contract_start
+from enrollment.tariff.editions import SERVICE_LEVELS, Edition, notice_label
+
+
+class PlainNumberInput(forms.TextInput):
+    """A text box with the number keypad: a number box changes under the mouse wheel and drops "1,500"."""
+
+    def __init__(self) -> None:
+        super().__init__({"inputmode": "decimal", "autocomplete": "off", "class": "figure"})
+
+    def format_value(self, value: Any) -> str | None:
+        return f"{value.normalize():f}" if isinstance(value, Decimal) else super().format_value(value)
+
+
+class FigureField(forms.DecimalField):
+    widget = PlainNumberInput
+    default_error_messages = {"invalid": "Enter a number, such as 250 or 1,200.5.", "required": "Enter a number."}
+    THOUSANDS = r"\s*\d{1,3}(,\d{3})+(\.\d*)?\s*"
+
+    def __init__(self, *, places: int = 3, **kwargs: Any) -> None:
+        super().__init__(min_value=0, max_digits=9 + places, decimal_places=places, **kwargs)
+
+    def to_python(self, value: Any) -> Decimal | None:
+        if isinstance(value, str) and re.fullmatch(self.THOUSANDS, value):
+            value = value.replace(",", "")
+        number = super().to_python(value)
+        return abs(number) if number is not None and number.is_zero() else number
+
+
+class ChoicesForm(forms.Form):
+    scl_kw = FigureField(label="Load you will cut (SCL), in kW")
+    notice_minutes = forms.TypedChoiceField(label="Notice you need", coerce=int)
+    hour_limit = forms.TypedChoiceField(label="Most hours in the year", coerce=int)
+
+    def __init__(self, edition: Edition, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        offered = {
+            "notice_minutes": [(minutes, notice_label(minutes)) for minutes in edition.notice_factors],
+            "hour_limit": [(hours, f"{hours} hours") for hours in edition.hour_factors],
+        }
+        for name, options in offered.items():
+            self.fields[name].choices = options  # type: ignore[attr-defined]
+            self.fields[name].error_messages |= dict.fromkeys(("required", "invalid_choice"), "Choose one of the options.")
+
+    @property
+    def choices(self) -> Choices:
+        return Choices(*(self.cleaned_data[name] for name in ("scl_kw", "notice_minutes", "hour_limit")))
+
+
+def starting_answers(offer: Offer) -> dict[str, Any]:
+    """The last answers where the edition still offers them. A new site starts with the least demanding options."""
+    edition, (least, most) = offer.basis.edition, offer.scl_range
+    tenth = ((offer.peak_kw or least) / 10).quantize(Decimal(1), ROUND_CEILING)
+    answers = asdict(offer.choices) if offer.choices else {"scl_kw": min(max(tenth, least), most)}
+    for name, offered in (("notice_minutes", edition.notice_factors), ("hour_limit", edition.hour_factors)):
+        if answers.get(name) not in offered:
+            answers[name] = next(iter(offered))
+    return answers
+
+
+class SiteRowForm(ChoicesForm):
+    """One site's line among many."""
+
+    chosen = forms.BooleanField(required=False)
+
+    def __init__(self, offer: Offer, **kwargs: Any) -> None:
+        chosen = bool(offer.previous or offer.live)
+        initial = starting_answers(offer) | {"chosen": chosen}
+        super().__init__(offer.basis.edition, prefix=f"site{offer.site.pk}", initial=initial, **kwargs)
+        self.offer = offer
+        for name in ("scl_kw", "notice_minutes", "hour_limit"):
+            self.fields[name].widget.attrs["aria-label"] = f"{offer.site}: {self.fields[name].label}"
+
+    def clean(self) -> None:
+        if not self.errors:
+            for reason in self.offer.objections(self.choices):
+                self.add_error("scl_kw", reason)
+
+
+class EstimateForm(ChoicesForm):
+    """Choices with their basis. The journey sends the basis in hidden fields, so a projection reads no site."""
+
+    peak_kw = FigureField(
+        places=6,
+        label="Your highest summer demand, in kW",
+        required=False,
+        help_text="The highest weekday demand on last June to September's bills.",
+    )
+    service_level = forms.TypedChoiceField(
+        label="Service level",
+        choices=[(level, f"SL{level}") for level in SERVICE_LEVELS],
+        coerce=int,
+        help_text="It is on your bill. Most sites are SL5.",
+    )
+    continuing = forms.BooleanField(label="The site was enrolled the year before", required=False)
+    cap_kw = FigureField(places=6, required=False)
+    effective = DateField(required=False)
+    co_subscribed = forms.BooleanField(required=False)
+
+    def __init__(self, year: ProgramYear, **kwargs: Any) -> None:
+        super().__init__(year.edition, **kwargs)
+        self.year = year
+
+    @property
+    def basis(self) -> Basis:
+        year, answers = self.year, self.cleaned_data
+        return Basis(
+            year.edition,
+            year.prices(answers["service_level"]),
+            year.year,
+            answers["peak_kw"],
+            answers["continuing"],
+            answers["effective"] or contract_start(year.year),
+            year.demonstrated_on,
+            answers["cap_kw"],
+            answers["co_subscribed"],
+        )
+
+
+def basis_fields(offer: Offer) -> dict[str, str]:
+    """What `EstimateForm` needs to rebuild this offer's basis."""
+    basis = offer.basis
+    fields = {
+        "program_year": offer.program_year.pk,
+        "service_level": offer.site.service_level,
+        "peak_kw": basis.peak_kw,
+        "continuing": basis.continuing,
+        "effective": basis.effective,
+        "cap_kw": basis.cap_kw,
+        "co_subscribed": basis.co_subscribed,
+    }
+    return {name: str(value) for name, value in fields.items() if value is not None}
+
+
+class SignatureForm(forms.Form):
+    signer = forms.CharField(
+        label="Your full name",
+        max_length=120,
+        help_text="Typing your name here signs the agreement.",
+        error_messages={"required": "Type your name to sign."},
+        widget=forms.TextInput({"autocomplete": "name"}),
+    )
+    agree = forms.BooleanField(
+        label="I accept these terms, and I am authorized to sign for the company",
+        error_messages={"required": "Tick the box to accept the terms."},
+    )
+
+
+class ControlRequestForm(forms.Form):
+    method = ReasonField(
+        label="How would we control the load?",
+        help_text="Name the equipment that we would switch, how we would reach it, and how much load it drops.",
+        widget=forms.Textarea({"rows": 6}),
+        max_length=4000,
+    )
+    payment = forms.ChoiceField(
+        label="How will you pay for any equipment?",
+        choices=ControlRequest.Payment,
+        widget=forms.RadioSelect,
+        help_text="We agree its cost with you first. Upkeep is charged as it occurs.",
+    )
+
+
+class AnswerForm(forms.Form):
+    text = ReasonField(label="Your answer, or anything to add", max_length=4000)

@@ -1,0 +1,233 @@
+"""What is on offer to a site in one contract year: whether it may apply, and on what basis."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import astuple, dataclass, field
+from datetime import date, datetime
+from decimal import Decimal
+from functools import cached_property
+from hashlib import sha256
+
+from enrollment.agreements.models import Agreement, Peak, ProgramYear, Ruling, SclCap
+from enrollment.agreements.projection import Basis, Choices
+from enrollment.agreements.wording import kw
+from enrollment.core import formats
+from enrollment.customers.models import Site
+from enrollment.tariff.calendar import DAY, contract_start, local_date, window_start
+from enrollment.tariff.editions import STATES, Edition, LateEnrollment, Prices, Standing
+from enrollment.tariff.eligibility import Obstacle, option_obstacles, scl_obstacles, site_obstacles
+from enrollment.tariff.money import number
+from enrollment.tariff.refusal import Refused, require
+from enrollment.tariff.terms import Terms
+
+Status = Agreement.Status
+LIVE = (Status.DRAFT, Status.SUBMITTED, Status.ACCEPTED)
+
+
+def last_day_to_apply(year: int, *extensions: date | None, sent_back: bool = False) -> date:
+    """Reading: an application that staff sent back may be signed again after the window has closed."""
+    return date(year, 12, 31) if sent_back else max([contract_start(year) - DAY, *filter(None, extensions)])
+
+
+def digest(edition: Edition, prices: Prices, terms: Terms, *more: object) -> str:
+    """Travels with a page that shows terms, so that nobody signs or accepts any others."""
+    figures = (*astuple(prices), terms.scl_kw, terms.peak_kw)
+    exact = [None if each is None else each.as_integer_ratio() for each in figures]
+    facts = edition.code, exact, terms.notice_minutes, terms.hour_limit, terms.standing.value, more
+    return sha256(repr(facts).encode()).hexdigest()[:20]
+
+
+def signed_digest(agreement: Agreement) -> str:
+    return digest(agreement.edition, agreement.prices, agreement.terms)
+
+
+def saved_choices(agreement: Agreement) -> Choices:
+    """What the customer last chose, signed or not."""
+    if change := agreement.unsigned_change:
+        return Choices(Decimal(change["scl_kw"]), change["notice_minutes"], change["hour_limit"])
+    return Choices.of(agreement.terms)
+
+
+def cap_obstacles(caps: Iterable[SclCap], scl_kw: Decimal) -> Iterator[str]:
+    return (f"Choose at most {kw(cap.kw)}. {cap.reason}" for cap in caps if scl_kw > cap.kw)
+
+
+@dataclass
+class Offer:
+    site: Site
+    year: int
+    today: date
+    posted: ProgramYear | None
+    peak: Peak | None
+    ruling: Ruling
+    caps: list[SclCap] = field(default_factory=list)
+    agreements: list[Agreement] = field(default_factory=list)  # Of this year and the one before, newest first.
+
+    def _of(self, year: int, *statuses: str) -> Agreement | None:
+        found = (each for each in self.agreements if each.program_year.year == year and each.status in statuses)
+        return next(found, None)
+
+    @cached_property
+    def live(self) -> Agreement | None:
+        return self._of(self.year, *LIVE)
+
+    @property
+    def latest(self) -> Agreement | None:
+        return self.live or self._of(self.year, Status.DECLINED, Status.WITHDRAWN)
+
+    @cached_property
+    def previous(self) -> Agreement | None:
+        """Reading: a site that was removed during the year before is not continuing."""
+        before = self._of(self.year - 1, Status.ACCEPTED)
+        return before if before and not before.ends else None
+
+    @cached_property
+    def previous_terms(self) -> Terms | None:
+        return self.previous.terms_on(self.previous.last_day) if self.previous else None
+
+    @property
+    def keeps_direct_control(self) -> bool:
+        return self.previous_terms is not None and self.previous_terms.standing is Standing.DIRECT_CONTROL
+
+    @property
+    def program_year(self) -> ProgramYear:
+        if self.posted is None:
+            raise Refused(f"The {self.year} prices for {STATES[self.site.state]} have not been posted yet.")
+        return self.posted
+
+    @property
+    def peak_kw(self) -> Decimal | None:
+        return self.peak.kw if self.peak else None
+
+    @property
+    def last_day(self) -> date:
+        extended = self.posted.extended_until if self.posted else None
+        sent_back = bool(self.live and self.live.sent_back)
+        return last_day_to_apply(self.year, extended, self.ruling.late_until, sent_back=sent_back)
+
+    @property
+    def is_open(self) -> bool:
+        return self.posted is not None and window_start(self.year) <= self.today <= self.last_day
+
+    @property
+    def closed(self) -> Obstacle | None:
+        if self.is_open:
+            return None
+        if self.today < window_start(self.year):
+            return Obstacle(f"Enrollment for {self.year} opens on {formats.day(window_start(self.year))}.", "")
+        if self.today <= self.last_day:
+            why = f"The {self.year} prices for {STATES[self.site.state]} have not been posted yet."
+            return Obstacle(why, "We will e-mail you when you can enroll.")
+        step = f"Enrollment for {self.year + 1} opens on {formats.day(window_start(self.year + 1))}."
+        if self.posted and self.posted.edition.late_enrollment is LateEnrollment.BY_SITE and not self.live_is_signed:
+            step += " To join sooner, ask the program staff whether you may enroll late."
+        return Obstacle(f"Enrollment for {self.year} closed on {formats.day(self.last_day)}.", step)
+
+    @property
+    def live_is_signed(self) -> bool:
+        return self.live is not None and self.live.status != Status.DRAFT
+
+    @property
+    def late(self) -> bool:
+        """Reading: a signature in the window secures April 1, however long staff then take."""
+        if self.live and self.live.signed_at:
+            return self.live.late
+        return self.today >= contract_start(self.year)
+
+    @cached_property
+    def basis(self) -> Basis:
+        year = self.program_year
+        return Basis(
+            year.edition,
+            year.prices(self.site.service_level),
+            self.year,
+            self.peak_kw,
+            continuing=self.previous is not None or self.ruling.enrolled_before,
+            effective=self.today if self.late else contract_start(self.year),
+            demonstrated_on=year.demonstrated_on,
+            cap_kw=min((cap.kw for cap in self.caps), default=None),
+            co_subscribed=any(cap.source == SclCap.Source.BASE_LINE for cap in self.caps),
+        )
+
+    @property
+    def scl_range(self) -> tuple[Decimal, Decimal]:
+        return self.basis.scl_range
+
+    @cached_property
+    def obstacles(self) -> list[Obstacle]:
+        """Why the site is not eligible, whatever it chooses."""
+        site, ask = self.site, "Ask the program staff if you would like this looked at again."
+        found = list(
+            site_obstacles(
+                self.program_year.edition, schedule=site.schedule, interval_meter=site.interval_meter, peak_kw=self.peak_kw
+            )
+        )
+        if self.ruling.refusal:
+            found.append(Obstacle(f"Renewal for {self.year} was refused: {self.ruling.refusal}", ask))
+        if self.basis.co_subscribed and not self.basis.edition.co_subscription:
+            why = f"Under {self.basis.edition.code}, a site on Day-Ahead Pricing or Flex Price cannot enroll."
+            found.append(Obstacle(why, "Leave that tariff first, or ask the program staff."))
+        least = self.scl_range[0]
+        for cap in self.caps:
+            if cap.kw < least:
+                why = f"The site may promise at most {kw(cap.kw)}, but the least allowed is {number(least)} kW."
+                found.append(Obstacle(f"{why} {cap.reason}", ask))
+        return found
+
+    @property
+    def may_apply(self) -> bool:
+        return self.is_open and not self.obstacles and not (self.live and self.live.status == Status.ACCEPTED)
+
+    @property
+    def choices(self) -> Choices | None:
+        """The customer's last answers: this year's, or else last year's."""
+        if self.latest:
+            return saved_choices(self.latest)
+        return Choices.of(self.previous_terms) if self.previous_terms else None
+
+    def check(self, choices: Choices) -> None:
+        """Refuses choices that this site may not make."""
+        edition = self.program_year.edition
+        require(f"{each.why} {each.next_step}" for each in self.obstacles)
+        require(option_obstacles(edition, self.basis.terms(choices)))
+        require(cap_obstacles(self.caps, choices.scl_kw), field="scl_kw")
+        require(scl_obstacles(edition, choices.scl_kw, self.peak_kw), field="scl_kw")
+
+    def objections(self, choices: Choices) -> tuple[str, ...]:
+        try:
+            self.check(choices)
+        except Refused as refusal:
+            return refusal.reasons
+        return ()
+
+    def digest(self, choices: Choices) -> str:
+        basis = self.basis
+        terms = basis.terms(choices)
+        return digest(basis.edition, basis.prices, terms, self.late, str(basis.credit(terms).total))
+
+
+def offers(sites: Iterable[Site], now: datetime, year: int | None = None) -> list[Offer]:
+    """Five or six queries, for any number of sites. A contract year is enrolled in during its own calendar year."""
+    sites, today = list(sites), local_date(now)
+    year = year or today.year
+    posted = {each.state: each for each in ProgramYear.objects.filter(year=year)}
+    ours = {"site__in": [site.pk for site in sites]}
+    peaks = {(each.site_id, each.edition_code): each for each in Peak.objects.filter(year=year, **ours)}
+    rulings = {each.site_id: each for each in Ruling.objects.filter(year=year, **ours)}
+    caps, agreements = defaultdict(list), defaultdict(list)
+    for cap in SclCap.objects.filter(year=year, **ours):
+        caps[cap.site_id].append(cap)
+    recent = Agreement.objects.filter(program_year__year__in=[year - 1, year], **ours).order_by("-pk")
+    for agreement in recent.select_related("program_year").prefetch_related("amendments"):
+        agreements[agreement.site_id].append(agreement)
+    found = []
+    for site in sites:
+        program_year = posted.get(site.state)
+        peak = peaks.get((site.pk, program_year.edition_code)) if program_year else None
+        ruling = rulings.get(site.pk) or Ruling(year=year)
+        found.append(Offer(site, year, today, program_year, peak, ruling, caps[site.pk], agreements[site.pk]))
+    return found
+
+
+def offer_to(site: Site, now: datetime, year: int | None = None) -> Offer:
+    return offers([site], now, year)[0]

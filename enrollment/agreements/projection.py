@@ -1,0 +1,192 @@
+"""What a set of choices would earn and risk. The journey, the public estimator and the API all show this."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from functools import cached_property
+
+from enrollment.tariff.editions import Edition, Prices, Standing, notice_label
+from enrollment.tariff.eligibility import direct_control_conditions, direct_control_is_compulsory, option_obstacles, scl_bounds, scl_obstacles
+from enrollment.tariff.event_prices import buy_through_charge, performance_credit
+from enrollment.tariff.money import ZERO, number
+from enrollment.tariff.refusal import Refused, require
+from enrollment.tariff.subscription import Factor, SeasonCredit, Stretch, season_credit, share_step_kw
+from enrollment.tariff.terms import Terms
+
+WATT = Decimal("0.001")
+
+
+def whole_watts(kw: Decimal) -> Decimal:
+    """The least SCL that reaches this figure."""
+    return kw.quantize(WATT, ROUND_CEILING)
+
+
+@dataclass(frozen=True)
+class Choices:
+    scl_kw: Decimal
+    notice_minutes: int
+    hour_limit: int
+
+    @classmethod
+    def of(cls, terms: Terms) -> "Choices":
+        return cls(terms.scl_kw, terms.notice_minutes, terms.hour_limit)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Everything that decides the credit and is not the customer's to choose."""
+
+    edition: Edition
+    prices: Prices
+    year: int
+    peak_kw: Decimal | None
+    continuing: bool
+    effective: date
+    demonstrated_on: date | None = None
+    cap_kw: Decimal | None = None
+    co_subscribed: bool = False
+
+    @property
+    def scl_range(self) -> tuple[Decimal, Decimal]:
+        least, most = scl_bounds(self.edition, self.peak_kw)
+        return whole_watts(least), min(most, most if self.cap_kw is None else self.cap_kw).quantize(WATT, ROUND_FLOOR)
+
+    def terms(self, choices: Choices) -> Terms:
+        standing = Standing.CONTINUING if self.continuing else Standing.FIRST_YEAR
+        return Terms(choices.scl_kw, self.peak_kw, choices.notice_minutes, choices.hour_limit, standing)
+
+    def credit(self, terms: Terms) -> SeasonCredit:
+        return season_credit(self.edition, self.prices, self.year, [(self.effective, terms)], self.demonstrated_on)
+
+
+@dataclass(frozen=True)
+class Line:
+    """One factor, and what it adds to the season when the factors are applied in order."""
+
+    factor: Factor
+    adds: Decimal | None
+
+
+@dataclass(frozen=True)
+class Option:
+    """`adds` is measured from the option with the lowest factor, with the other choices as they are."""
+
+    field: str
+    value: int
+    label: str
+    total: Decimal
+    adds: Decimal
+
+
+@dataclass(frozen=True)
+class ShareStep:
+    """`premium` is what the step itself is worth: at the chosen SCL once reached, otherwise at `kw`."""
+
+    share: Decimal
+    kw: Decimal
+    reached: bool
+    total: Decimal
+    gain: Decimal
+    premium: Decimal
+
+
+@dataclass(frozen=True)
+class Stake:
+    """So many on-peak event hours at the minimum price."""
+
+    hours: int
+    earned_in_full: Decimal
+    owed_for_nothing: Decimal
+
+
+@dataclass(frozen=True)
+class Projection:
+    basis: Basis
+    terms: Terms
+    credit: SeasonCredit
+    total: Decimal
+
+    def _total(self, terms: Terms) -> Decimal:
+        return self.total if terms == self.terms else self.basis.credit(terms).total
+
+    def _with_first(self, count: int) -> Decimal:
+        """The season's credit with only so many of its factors."""
+        months = (
+            replace(month, stretches=tuple(Stretch(part.days, part.factors[:count]) for part in month.stretches))
+            for month in self.credit.months
+        )
+        return SeasonCredit(tuple(months)).total
+
+    @cached_property
+    def lines(self) -> list[Line]:
+        """The amounts add up to the season's total, to the cent."""
+        factors = next((month.stretches[0].factors for month in self.credit.months if month.stretches), ())
+        if not factors:
+            return []
+        totals = [ZERO, *(self._with_first(count) for count in range(2, len(factors) + 1))]
+        rest = (Line(factor, totals[index + 1] - totals[index]) for index, factor in enumerate(factors[1:]))
+        return [Line(factors[0], None), *rest]
+
+    def _options(self) -> Iterator[Option]:
+        edition, terms = self.basis.edition, self.terms
+        notices = {each: self._total(replace(terms, notice_minutes=each)) for each in edition.notice_factors}
+        for minutes, total in notices.items():
+            yield Option("notice_minutes", minutes, notice_label(minutes), total, total - min(notices.values()))
+        limits = {each: self._total(replace(terms, hour_limit=each)) for each in edition.hour_factors}
+        for hours, total in limits.items():
+            yield Option("hour_limit", hours, f"{hours} hours", total, total - min(limits.values()))
+
+    @cached_property
+    def options(self) -> list[Option]:
+        return list(self._options())
+
+    @cached_property
+    def share_step(self) -> ShareStep | None:
+        """None where the edition has no step, or a cap puts it out of reach."""
+        edition, cap_kw = self.basis.edition, self.basis.cap_kw
+        step_kw = share_step_kw(edition, self.terms.peak_kw)
+        if step_kw is None or edition.share_step is None or not self.total:
+            return None
+        kw, reached = whole_watts(step_kw), self.terms.scl_kw >= step_kw
+        if cap_kw is not None and kw > cap_kw:
+            return None
+        stepped = self.terms if reached else replace(self.terms, scl_kw=kw)
+        total, without = self._total(stepped), self._total(replace(stepped, peak_kw=None))
+        return ShareStep(edition.share_step[0], kw, reached, total, total - self.total, total - without)
+
+    @cached_property
+    def with_direct_control(self) -> Decimal | None:
+        """The season's credit if designated for all of it, where these choices meet the conditions."""
+        if all(each.met for each in direct_control_conditions(self.basis.edition, self.terms, method_agreed=True)):
+            return self._total(replace(self.terms, standing=Standing.DIRECT_CONTROL))
+        return None
+
+    @property
+    def direct_control_is_compulsory(self) -> bool:
+        return direct_control_is_compulsory(self.basis.edition, self.terms.scl_kw)
+
+    @cached_property
+    def stakes(self) -> list[Stake]:
+        """One shortest event, and every hour up to the limit."""
+        edition, prices = self.basis.edition, self.basis.prices
+        rate = prices.minimum_per_kwh, prices.energy_laf
+        return [
+            Stake(
+                hours,
+                performance_credit(self.terms.scl_kw * hours, *rate),
+                buy_through_charge(self.terms.scl_kw * hours * edition.on_peak_multiplier, *rate),
+            )
+            for hours in (edition.shortest_event_hours, self.terms.hour_limit)
+        ]
+
+
+def project(basis: Basis, choices: Choices) -> Projection:
+    """Refuses choices that the edition, the peak or the cap rules out."""
+    terms = basis.terms(choices)
+    require(option_obstacles(basis.edition, terms))
+    if basis.cap_kw is not None and terms.scl_kw > basis.cap_kw:
+        raise Refused(f"Choose at most {number(basis.cap_kw, 6)} kW, the limit for this site.", field="scl_kw")
+    require(scl_obstacles(basis.edition, terms.scl_kw, terms.peak_kw), field="scl_kw")
+    credit = basis.credit(terms)
+    return Projection(basis, terms, credit, credit.total)
