@@ -89,7 +89,6 @@ class Peak(models.Model):
     confirmed = models.BooleanField(default=False)
     estimated_kw = models.DecimalField(max_digits=15, decimal_places=6, null=True)
     asked_at = models.DateTimeField(null=True, help_text="When the customer asked staff to look, until they have.")
-    stale = models.BooleanField(default=False, help_text="A holiday has moved since it was measured.")
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["site", "year", "edition_code"], name="one_peak_a_year")]

@@ -159,7 +159,10 @@ class Offer:
         site, ask = self.site, "Ask the program staff if you would like this looked at again."
         found = list(
             site_obstacles(
-                self.program_year.edition, schedule=site.schedule, interval_meter=site.interval_meter, peak_kw=self.peak_kw
+                self.program_year.edition,
+                schedule=site.schedule,
+                interval_meter=site.interval_meter,
+                peak_kw=self.peak_kw,
             )
         )
         if self.ruling.refusal:

@@ -85,12 +85,7 @@ def home_panel(request: Request, now: datetime) -> str:
     if len(sites) > MOST_ROWS:
         context["counts"] = Counter(site.stage.text for site in sites).most_common()
     else:
-        managed = request.user.managed_company_ids
-        context["rows"] = [
-            (site, stage, site.company_id in managed or stage.route == "agreement")
-            for site in sites
-            for stage in [site.stage]
-        ]
+        context["rows"] = [(site.name, reverse("site", args=[site.site_id]), *site.stage.value[:2]) for site in sites]
     return render_to_string("agreements/home_panel.html", context)
 
 
@@ -102,8 +97,10 @@ def _years_to_post(now: datetime) -> Iterator[Todo]:
         yield Todo("Post a program year, so that customers can enroll.", "Post a year", reverse("agreements:post_year"))
     for state, name in STATES.items():
         if (state, due - 1) in posted and (state, due) not in posted:
-            url = reverse("agreements:post_year", query={"state": state, "year": due})
-            yield Todo(f"Post the {due} prices for {name}. Enrollment opens on January 1.", "Post", url, due == today.year)
+            url = reverse("agreements:post_year", query={"state": state})
+            yield Todo(
+                f"Post the {due} prices for {name}. Enrollment opens on January 1.", "Post", url, due == today.year
+            )
 
 
 def staff_todos(user: Any, now: datetime) -> Iterator[Todo]:
@@ -115,7 +112,9 @@ def staff_todos(user: Any, now: datetime) -> Iterator[Todo]:
             text = f"{count} application{pluralize(count, ' is,s are')} waiting for a decision."
             yield Todo(text, "Review", reverse("agreements:applications"), today >= contract_start(min(years)))
         if count := ControlRequest.objects.filter(status=ControlRequest.Status.WAITING).count():
-            text = f"{count} application{pluralize(count)} for Direct Load Control {pluralize(count, 'is,are')} waiting."
+            text = (
+                f"{count} application{pluralize(count)} for Direct Load Control {pluralize(count, 'is,are')} waiting."
+            )
             yield Todo(text, "Review", reverse("agreements:control_queue"))
         if count := peaks_to_check(today.year).count():
             text = f"{count} on-peak maximum{pluralize(count, ' needs,s need')} confirming or estimating."
@@ -144,7 +143,6 @@ def site_panel(request: Request, site: Site, now: datetime) -> str:
         "standing": standings(today, site_id=site.pk)[0],
         "rows": rows,
         "manages": site.company_id in request.user.managed_company_ids,
-        "is_staff": request.user.is_staff,
         "may_rule": Who.PROGRAM.admits(request.user) and offer.posted and not enrolled,
         "may_admit_late": by_site,
     }

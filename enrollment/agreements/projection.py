@@ -7,7 +7,13 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from functools import cached_property
 
 from enrollment.tariff.editions import Edition, Prices, Standing, notice_label
-from enrollment.tariff.eligibility import direct_control_conditions, direct_control_is_compulsory, option_obstacles, scl_bounds, scl_obstacles
+from enrollment.tariff.eligibility import (
+    direct_control_conditions,
+    direct_control_is_compulsory,
+    option_obstacles,
+    scl_bounds,
+    scl_obstacles,
+)
 from enrollment.tariff.event_prices import buy_through_charge, performance_credit
 from enrollment.tariff.money import ZERO, number
 from enrollment.tariff.refusal import Refused, require

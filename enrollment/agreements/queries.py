@@ -3,7 +3,15 @@ from datetime import date
 
 from django.db.models import Exists, F, OuterRef, Q, QuerySet
 
-from enrollment.agreements.models import TIME_TO_PAY, Agreement, EquipmentCharge, ObservedHoliday, Peak, ProgramYear, SclCap
+from enrollment.agreements.models import (
+    TIME_TO_PAY,
+    Agreement,
+    EquipmentCharge,
+    ObservedHoliday,
+    Peak,
+    ProgramYear,
+    SclCap,
+)
 from enrollment.core.access import Owned
 from enrollment.customers.models import Contact
 from enrollment.tariff.calendar import Calendar, contract_year_of
@@ -38,7 +46,9 @@ def peaks_in_use(year: int) -> QuerySet[Peak]:
 
 def peaks_to_check(year: int) -> QuerySet[Peak]:
     """Peaks that a customer has asked about, or that hold up a signed application."""
-    waiting = Agreement.objects.filter(site=OuterRef("site"), program_year__year=year, status=Agreement.Status.SUBMITTED)
+    waiting = Agreement.objects.filter(
+        site=OuterRef("site"), program_year__year=year, status=Agreement.Status.SUBMITTED
+    )
     read, due = TRUSTED_COMPLETENESS.as_integer_ratio()
     thin = Q(measured_kw__isnull=False, estimated_kw=None, confirmed=False, share__lt=F("quarters_due") * read)
     peaks = peaks_in_use(year).alias(share=F("quarters_read") * due)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from enum import Enum
+from functools import cached_property
 
 from django.db import connection
 from django.urls import reverse
@@ -95,6 +96,10 @@ class SiteStanding:
         return last_day_to_apply(self.today.year, self.extended_until, self.late_until, sent_back=bool(self.sent_back))
 
     @property
+    def needs_manager(self) -> bool:
+        return self.stage in (*UNSIGNED, Stage.WITHDRAWN)
+
+    @cached_property
     def stage(self) -> Stage:
         is_open = self.today <= self.last_day
         if self.status == Status.ACCEPTED:
@@ -129,7 +134,9 @@ class SiteStanding:
         return direct_control_is_compulsory(EDITIONS[self.edition_code], Decimal(str(self.scl_kw)))
 
 
-def standings(today: date, *, companies: Collection[int] | None = None, site_id: int | None = None) -> list[SiteStanding]:
+def standings(
+    today: date, *, companies: Collection[int] | None = None, site_id: int | None = None
+) -> list[SiteStanding]:
     """For the contract year that begins in this calendar year: of one site, of some companies' sites, or of all."""
     column, ids = ("s.id", [site_id]) if site_id else ("s.company_id", companies)
     if ids is not None and not ids:

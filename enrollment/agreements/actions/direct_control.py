@@ -72,7 +72,9 @@ def apply_for_direct_control(
     request = agreement.control_requests.create(method=method, payment=payment, applied_at=now)
     after = {"Control method": method, "Equipment paid": request.get_payment_display()}
     body = "We have your application for Direct Load Control, and will e-mail you when staff have looked at it."
-    announce(agreement, "Direct Load Control applied for", body, by=by, now=now, after=after, path=request.get_absolute_url())
+    announce(
+        agreement, "Direct Load Control applied for", body, by=by, now=now, after=after, path=request.get_absolute_url()
+    )
     _tell_staff(request, "An application is waiting for a decision.", now)
     return request
 
@@ -201,4 +203,6 @@ def waive_direct_control(agreement: Agreement, *, reason: str, by: User, now: da
         agreement.save()
         before, after = {"Direct Load Control": "Compulsory"}, {"Direct Load Control": "Waived"}
         body = "The site need not be under Direct Load Control in this contract year."
-        announce(agreement, "Direct Load Control waived", body, by=by, now=now, before=before, after=after, reason=reason)
+        announce(
+            agreement, "Direct Load Control waived", body, by=by, now=now, before=before, after=after, reason=reason
+        )

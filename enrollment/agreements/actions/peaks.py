@@ -1,7 +1,9 @@
 """A site's on-peak maximum: measured from its readings, and confirmed or estimated by staff."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from decimal import Decimal
+from typing import NamedTuple
 
 from django.db import transaction
 from django.urls import reverse
@@ -16,30 +18,52 @@ from enrollment.customers.models import Site, User
 from enrollment.tariff.refusal import Refused
 
 
-@transaction.atomic
+class Measured(NamedTuple):
+    kw: Decimal | None
+    at: datetime | None
+    read: int
+    due: int
+
+
+def record_measured_peaks(peaks: Mapping[tuple[int, int, str], Measured]) -> None:
+    """Keyed by site, year and edition. The caller holds the sites' locks.
+
+    A new figure needs a new confirmation. Sheet 51.32: an estimate gives way to a measured summer, or a higher reading.
+    """
+    stored = Peak.objects.filter(site__in={key[0] for key in peaks}, year__in={key[1] for key in peaks})
+    before, rows = {(each.site_id, each.year, each.edition_code): each for each in stored}, []
+    for (site_id, year, code), measured in peaks.items():
+        old = before.get((site_id, year, code)) or Peak()
+        peak = Peak(site_id=site_id, year=year, edition_code=code)
+        peak.measured_kw, peak.measured_at, peak.quarters_read, peak.quarters_due = measured
+        peak.confirmed = old.confirmed and old.measured_kw == measured.kw
+        if old.estimated_kw is not None and not peak.well_measured and old.estimated_kw >= (measured.kw or 0):
+            peak.estimated_kw = old.estimated_kw
+        rows.append(peak)
+    fields = ["measured_kw", "measured_at", "quarters_read", "quarters_due", "confirmed", "estimated_kw"]
+    Peak.objects.bulk_create(
+        rows, update_conflicts=True, unique_fields=["site", "year", "edition_code"], update_fields=fields
+    )
+
+
 def record_measured_peak(
     site_id: int, year: int, edition_code: str, *, kw: Decimal | None, at: datetime | None, read: int, due: int
 ) -> None:
-    """A new figure needs a new confirmation, and a well measured one replaces an estimate (sheet 51.32)."""
-    key = {"site_id": site_id, "year": year, "edition_code": edition_code}
-    peak = Peak.objects.select_for_update().filter(**key).first() or Peak(**key)
-    peak.confirmed = peak.confirmed and peak.measured_kw == kw
-    peak.measured_kw, peak.measured_at, peak.quarters_read, peak.quarters_due, peak.stale = kw, at, read, due, False
-    if peak.well_measured:
-        peak.estimated_kw = None
-    peak.save()
+    record_measured_peaks({(site_id, year, edition_code): Measured(kw, at, read, due)})
 
 
 def _lock_peak(site: Site, year: ProgramYear) -> Peak:
     lock_sites([site.pk])
-    return Peak.objects.select_for_update().get_or_create(site=site, year=year.year, edition_code=year.edition_code)[0]
+    return Peak.objects.get_or_create(site=site, year=year.year, edition_code=year.edition_code)[0]
 
 
 def _decided(peak: Peak, what: str, was: Decimal | None, *, reason: str, by: User, now: datetime) -> None:
     site, peak.asked_at = peak.site, None
     peak.save()
     before, after = ({"On-peak maximum": in_kw(each)} for each in (was, peak.kw))
-    record(f"On-peak maximum for {peak.year} {what}", site=site, by=by, now=now, before=before, after=after, reason=reason)
+    record(
+        f"On-peak maximum for {peak.year} {what}", site=site, by=by, now=now, before=before, after=after, reason=reason
+    )
     body = f"On-peak maximum of {site} for {peak.year}: {in_kw(peak.kw)}.\n\nReason: {reason}"
     path = reverse("agreements:enroll", args=[site.pk])
     tell_company(site.company_id, f"{site}: on-peak maximum {what}", body, now=now, path=path)
@@ -53,7 +77,9 @@ def ask_about_peak(site: Site, year: ProgramYear, *, by: User, now: datetime) ->
         peak.save()
         record(f"Staff asked to check the on-peak maximum for {year.year}", site=site, by=by, now=now)
         body = f"{by} has asked you to check the on-peak maximum of {site} for {year.year}."
-        tell_staff(Who.PROGRAM, f"{site}: a peak to check", body, now=now, path=reverse("agreements:peak", args=[site.pk]))
+        tell_staff(
+            Who.PROGRAM, f"{site}: a peak to check", body, now=now, path=reverse("agreements:peak", args=[site.pk])
+        )
 
 
 @transaction.atomic

@@ -13,7 +13,7 @@ from enrollment.agreements import review
 from enrollment.agreements.actions.applying import send_back
 from enrollment.agreements.actions.caps import check_late_day
 from enrollment.agreements.actions.guards import check_amount, lock_sites, lock_years, written
-from enrollment.agreements.models import Agreement, ObservedHoliday, Peak, ProgramYear
+from enrollment.agreements.models import Agreement, ObservedHoliday, ProgramYear
 from enrollment.agreements.queries import current_calendar
 from enrollment.agreements.wording import kw
 from enrollment.core import formats
@@ -22,8 +22,6 @@ from enrollment.core.letters import write_letter
 from enrollment.customers.audit import record
 from enrollment.customers.models import Membership, User
 from enrollment.tariff.calendar import (
-    INDEPENDENCE_DAY,
-    LABOR_DAY,
     SATURDAY,
     local_date,
     standard_holidays,
@@ -187,7 +185,5 @@ def correct_holiday(year: int, name: str, day: date, *, reason: str, by: User, n
         raise Refused(f"{name} is already observed on {formats.day(day)}.", field="day")
     ObservedHoliday.objects.update_or_create(year=year, name=name, defaults={"day": day})
     Agreement.objects.filter(program_year__in=touched, status=Status.ACCEPTED).update(revision=F("revision") + 1)
-    if name in (INDEPENDENCE_DAY, LABOR_DAY):
-        Peak.objects.filter(year=year + 1).exclude(measured_kw=None).update(stale=True)
     before, after = ({"Observed": formats.day(each)} for each in (was, day))
     record(f"{name} {year} moved", by=by, now=now, before=before, after=after, reason=reason)

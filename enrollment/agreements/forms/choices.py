@@ -53,7 +53,9 @@ class ChoicesForm(forms.Form):
         }
         for name, options in offered.items():
             self.fields[name].choices = options  # type: ignore[attr-defined]
-            self.fields[name].error_messages |= dict.fromkeys(("required", "invalid_choice"), "Choose one of the options.")
+            self.fields[name].error_messages |= dict.fromkeys(
+                ("required", "invalid_choice"), "Choose one of the options."
+            )
 
     @property
     def choices(self) -> Choices:

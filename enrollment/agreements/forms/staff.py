@@ -146,7 +146,9 @@ class EndingForm(ToldReasonForm):
 
 
 class ChargeForm(forms.Form):
-    description = forms.CharField(label="What is it for?", max_length=200, help_text="Such as “Upkeep: relay replaced”.")
+    description = forms.CharField(
+        label="What is it for?", max_length=200, help_text="Such as “Upkeep: relay replaced”."
+    )
     amount = FigureField(places=2, label="Amount, in dollars")
     payment = forms.ChoiceField(
         label="How is it paid?",

@@ -134,7 +134,7 @@ def _site_list(request: Request) -> HttpResponse:
     managed = set(user.managed_company_ids)
 
     def may_follow(site: Site) -> bool:
-        return site.company_id in managed or found[site.pk].stage not in (*UNSIGNED, Stage.WITHDRAWN)
+        return site.company_id in managed or not found[site.pk].needs_manager
 
     columns = [
         Column("Site", "name", sort="name", link=Site.get_absolute_url),

@@ -102,10 +102,14 @@ def charge(request: Request, equipmentcharge_id: int) -> HttpResponse:
 
     def act(answers: dict[str, Any]) -> HttpResponse:
         equipment.record_payment(row, **answers, by=request.user, now=clock.now())
-        return done(request, "The payment is recorded." if answers["paid_on"] else "The charge is unpaid.", page["back"])
+        return done(
+            request, "The payment is recorded." if answers["paid_on"] else "The charge is unpaid.", page["back"]
+        )
 
     form = staff.PaymentForm(initial={"paid_on": row.paid_on or local_date(clock.now())}, **posted(request))
-    return form_page(request, form, act, template="agreements/staff/charge.html", title="Record a payment", row=row, **page)
+    return form_page(
+        request, form, act, template="agreements/staff/charge.html", title="Record a payment", row=row, **page
+    )
 
 
 @allow(Who.PROGRAM, Who.BILLING)

@@ -5,27 +5,26 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
-import django_filters
 from django import forms
 from django.db.models import Case, When
 from django.http import HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
 
-from enrollment.agreements.actions import direct_control, equipment
+from enrollment.agreements.actions import direct_control
 from enrollment.agreements.forms import staff
 from enrollment.agreements.forms.choices import AnswerForm, ControlRequestForm
-from enrollment.agreements.models import TIME_TO_PAY, Agreement, ControlRequest, EquipmentCharge
+from enrollment.agreements.models import Agreement, ControlRequest
 from enrollment.agreements.offers import signed_digest
 from enrollment.agreements.views.decisions import decision_page, fetch, first_day
-from enrollment.core import clock, formats
+from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow, managed, visible
 from enrollment.core.forms import done, form_page, posted
 from enrollment.core.lists import Column, list_page
 from enrollment.tariff.calendar import local_date
 from enrollment.tariff.editions import Standing
 from enrollment.tariff.eligibility import direct_control_is_compulsory
-from enrollment.tariff.money import ZERO, dollars
+from enrollment.tariff.money import ZERO
 from enrollment.tariff.subscription import season_credit
 
 Status = ControlRequest.Status

@@ -64,6 +64,7 @@ def enroll(request: Request, site_id: int) -> HttpResponse:
     edition, answers = offer.basis.edition, starting_answers(offer)
     answers |= {name: request.GET[name] for name in answers if name in request.GET}
     form = ChoicesForm(edition, initial=answers, **posted(request))
+    form.fields["scl_kw"].widget.attrs["aria-describedby"] = "id_scl_kw_helptext"
     if "preview" not in request.POST and form.is_valid():
         try:
             applying.save_draft(site, offer.program_year, **asdict(form.choices), by=request.user, now=clock.now())
@@ -112,7 +113,9 @@ def _changes(offer: Offer, projection: Projection) -> list[tuple[str, str, str]]
         return []
     then = wording.choice_facts(offer.previous_terms) | wording.basis_facts(offer.previous_terms, offer.previous.prices)
     now = wording.choice_facts(projection.terms) | wording.basis_facts(projection.terms, offer.basis.prices)
-    then["Season's credit"], now["Season's credit"] = map(dollars, (offer.previous.season_credit().total, projection.total))
+    then["Season's credit"], now["Season's credit"] = map(
+        dollars, (offer.previous.season_credit().total, projection.total)
+    )
     return [(label, then[label], now[label]) for label in now if then[label] != now[label]]
 
 

@@ -41,7 +41,9 @@ def enroll_many(request: Request) -> HttpResponse:
     page = Paginator(unsigned, MOST_SITES).get_page(request.GET.get("page"))
     ticked = [offer for offer in unsigned if f"site{offer.site.pk}-chosen" in request.POST]
     bound = {offer.site.pk: SiteRowForm(offer, data=request.POST) for offer in ticked}
-    problems = [f"{form.offer.site}: {error}" for form in bound.values() for each in form.errors.values() for error in each]
+    problems = [
+        f"{form.offer.site}: {error}" for form in bound.values() for each in form.errors.values() for error in each
+    ]
     if request.method == "POST" and not ticked:
         problems.append("Tick at least one site that can still enroll.")
     if ticked and not problems:
@@ -69,7 +71,9 @@ def check_many(request: Request) -> HttpResponse:
     signing = [(offer, offer.choices) for offer in named if offer.choices and not offer.objections(offer.choices)]
     if not signing or len(signing) < len(wanted):
         if wanted != [""]:
-            messages.warning(request, "Some of those sites can no longer be signed for as they were. Nothing was signed.")
+            messages.warning(
+                request, "Some of those sites can no longer be signed for as they were. Nothing was signed."
+            )
         return redirect("agreements:enroll_many")
 
     def sign(answers: dict[str, Any]) -> HttpResponse:
