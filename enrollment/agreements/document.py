@@ -23,8 +23,9 @@ def executed_pdf(agreement: Agreement) -> bytes:
     facts = wording.choice_facts(terms) | wording.basis_facts(terms, agreement.prices)
     if agreement.waiver:
         facts["Direct Load Control"] = f"Waived: {agreement.waiver}"
+    signer = f"{agreement.signer} ({agreement.signed_by.email})"
     signatures = {
-        "Signed for the customer": f"{agreement.signer} ({agreement.signed_by.email})\n{formats.when(agreement.signed_at)}",
+        "Signed for the customer": f"{signer}\n{formats.when(agreement.signed_at)}",
         f"Accepted for {settings.UTILITY_NAME}": f"{agreement.decided_by}\n{formats.when(agreement.decided_at)}",
     }
     months = [[formats.month(each.month), each.formula, dollars(each.amount)] for each in credit.months]

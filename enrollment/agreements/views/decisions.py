@@ -174,7 +174,7 @@ def remove(request: Request, agreement_id: int) -> HttpResponse:
         "The site is removed.",
         title="Remove this site from the program",
         lead="This cannot be undone, and the site cannot enroll again in this contract year.",
-        facts={"Next year": f"Its agreement {each} is not affected." for each in later},
+        facts={each.reference: "Next year's agreement, which is not affected" for each in later},
         button="Remove the site",
         danger=True,
     )

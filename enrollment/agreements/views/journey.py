@@ -186,7 +186,7 @@ def withdraw(request: Request, agreement_id: int) -> HttpResponse:
         forms.Form(**posted(request)),
         act,
         title=f"Withdraw the application for {agreement.site}?",
-        lead=f"The site will not be enrolled for {agreement.program_year.year}. You can apply again while enrollment is open.",
+        lead="The site will not be enrolled. You can apply again while enrollment is open.",
         facts=[("Reference", agreement.reference), *wording.choice_facts(agreement.terms).items()],
         button="Withdraw the application",
         danger=True,
