@@ -6,6 +6,7 @@ from allauth.account import forms as account
 from allauth.mfa.base import forms as mfa
 from allauth.mfa.totp import forms as totp
 from django import forms
+from django.core.validators import MaxLengthValidator
 from django.http import HttpRequest
 
 from enrollment.customers.models import User
@@ -21,6 +22,8 @@ class Worded(forms.Form):
         super().__init__(*args, **kwargs)
         for name, field in self.fields.items():
             field.widget.attrs.pop("placeholder", None)
+            if isinstance(field, forms.EmailField):
+                field.validators = [*field.validators, MaxLengthValidator(254)]
             if name == "code":
                 field.widget.attrs["inputmode"] = "numeric"
             if name in self.words:
