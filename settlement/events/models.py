@@ -57,7 +57,7 @@ class Revision(models.Model):
     what = models.TextField()
     reason = models.TextField(blank=True)
     left_out = models.JSONField(default=list, help_text="[site, why] for each chosen site that the step missed.")
-    by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     at = models.DateTimeField()
 
     class Meta:

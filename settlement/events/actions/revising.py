@@ -49,7 +49,7 @@ def publish(
     *,
     reason: str = "",
     left_out: Sequence[tuple[Site, str]] = (),
-    by: User,
+    by: User | None,
     now: datetime,
 ) -> Event:
     """Settle, announce and log a revision whose participations are already written. `changed` holds site ids."""

@@ -86,11 +86,14 @@ def history(request: Request) -> HttpResponse:
     )
 
 
-def _laid_out(part: Participation, calendar: Calendar) -> tuple[list[workings.Line], Settlement | None]:
+def _laid_out(part: Participation) -> tuple[list[workings.Line], Settlement | None]:
     if (measured := part.measured) is None:
         return [], None
+    edition = part.agreement.edition
+    # Once the baseline is stored, holidays decide only which multiplier applies.
+    calendar = Calendar() if edition.on_peak_multiplier == edition.off_peak_multiplier else current_calendar()
     settled = workings.settlement_of(part, calendar)
-    split = spans(part.call, part.obligated_quarters, part.agreement.edition, calendar)
+    split = spans(part.call, part.obligated_quarters, edition, calendar)
     return workings.lines(split, measured, part.scl_kw, settled), settled
 
 
@@ -125,7 +128,7 @@ def participation(request: Request, participation_id: int) -> HttpResponse:
     if part.status == Status.CO_SUBSCRIBED:
         return redirect("pricing:event", part.pk)
     measured = part.measured
-    rows, settled = _laid_out(part, current_calendar() if part.status == Status.SETTLED else Calendar())
+    rows, settled = _laid_out(part)
     ahead = part.status == Status.WAITING and now < part.end
     quarters = part.call.quarters
     context: dict[str, Any] = {
@@ -157,7 +160,7 @@ def participation(request: Request, participation_id: int) -> HttpResponse:
 def participation_csv(request: Request, participation_id: int) -> HttpResponse:
     part = visible(request, with_workings(), participation_id)
     name = f"event-{local_date(part.start)}-{part.site.account_number}.csv"
-    return csv_download(name, tables.csv_rows(part, *_laid_out(part, current_calendar())))
+    return csv_download(name, tables.csv_rows(part, *_laid_out(part)))
 
 
 @allow(Who.SIGNED_IN)

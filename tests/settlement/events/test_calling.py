@@ -4,7 +4,7 @@ from uuid import uuid4
 
 import pytest
 
-from enrollment.agreements.models import Amendment
+from enrollment.agreements.models import Agreement, Amendment
 from enrollment.tariff.calendar import HOUR
 from enrollment.tariff.refusal import Refused
 from settlement.events.actions import revising
@@ -12,6 +12,7 @@ from settlement.events.actions.calling import add_sites
 from settlement.events.actions.changes import cancel_event, extend_event, release_event, void_site
 from settlement.events.models import Event
 from settlement.events.planning import direct_control_site_ids, plan_call
+from settlement.events.tasks import settle_changed_agreements
 from tests.factories import AgreementFactory, ProgramYearFactory, at, flat_load
 from tests.settlement.events.support import START, WORKED_CUTS, a_call, call, cut, deliver, money, worked_example
 
@@ -237,3 +238,14 @@ def test_the_first_demonstration_that_stands_dates_the_year(agreement, staff):
 def test_an_arkansas_demonstration_falls_in_the_first_60_days(db):
     with pytest.raises(Refused, match="first 60 days"):
         call(AgreementFactory(program_year=ProgramYearFactory(edition_code="AR-2017")), demonstration=True)
+
+
+def test_a_site_removed_before_its_event_is_told_once_that_it_is_off(agreement, announced, time_machine):
+    AgreementFactory()
+    event = call(agreement)
+    Agreement.objects.filter(pk=agreement.pk).update(ends=date(2026, 7, 21), revision=1)
+    for minute in range(2):
+        time_machine.move_to(EARLY + timedelta(minutes=minute))
+        settle_changed_agreements()
+    assert announced[1:] == [(2, "cancelled", [agreement.pk])]
+    assert Event.objects.get(pk=event.pk).cancelled_at is None
