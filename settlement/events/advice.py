@@ -4,9 +4,8 @@ from dataclasses import replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import NamedTuple
 
-from enrollment.agreements.models import Agreement, ProgramYear
-from enrollment.agreements.queries import current_calendar, executed_agreements
-from enrollment.customers.models import Site
+from enrollment.agreements.offers import Offer
+from enrollment.agreements.queries import current_calendar
 from enrollment.tariff.calendar import DAY, contract_start
 from enrollment.tariff.editions import Standing
 from enrollment.tariff.eligibility import scl_bounds
@@ -35,10 +34,11 @@ class Events(NamedTuple):
 
 
 class PastYear:
-    """What is known of a site's year before `year`, the one that it is choosing terms for."""
+    """What is known of a site's year before the one on offer."""
 
-    def __init__(self, site: Site, year: ProgramYear) -> None:
-        self.site, self.year, self.calendar = site, year, current_calendar()
+    def __init__(self, offer: Offer) -> None:
+        site, year = offer.site, offer.program_year
+        self.offer, self.site, self.year, self.calendar = offer, site, year, current_calendar()
         self.prices, past = year.prices(site.service_level), year.year - 1
         self.load = store.adviser_load(site.pk, contract_start(past) - DAY * LOOK_BACK_DAYS, contract_start(year.year))
         own = (
@@ -48,12 +48,10 @@ class PastYear:
         )
         self.event_days = {day for part in own for day in part.call.days}
         self.afternoons = adviser.busiest_afternoons(self.load, past, self.event_days, self.calendar)
-        on_file = site.peaks.filter(year=year.year, edition_code=year.edition_code).first()
-        self.peak_on_file = on_file.kw if on_file else None
-        measured = on_peak_maximum(self.load, year.edition, year.year, self.calendar)
-        self.peak_kw = self.peak_on_file if self.peak_on_file is not None else measured.kw if measured else None
-        last = executed_agreements().filter(site=site, program_year__year=past, ends=None).exists()
-        self.standing = Standing.CONTINUING if last else Standing.FIRST_YEAR
+        self.peak_kw = offer.peak_kw
+        if self.peak_kw is None and (measured := on_peak_maximum(self.load, year.edition, year.year, self.calendar)):
+            self.peak_kw = measured.kw
+        self.standing = Standing.CONTINUING if offer.basis.continuing else Standing.FIRST_YEAR
 
     def terms(self, scl_kw: Decimal) -> Terms:
         """With the edition's plainest options."""
@@ -63,7 +61,7 @@ class PastYear:
     def bounds(self) -> tuple[Decimal, Decimal]:
         """In whole kW, inside the edition's bounds and under any cap on the site."""
         least, most = scl_bounds(self.year.edition, self.peak_kw)
-        most = min([most, *self.site.scl_caps.filter(year=self.year.year).values_list("kw", flat=True)])
+        most = min([most, *(cap.kw for cap in self.offer.caps)])
         return least.quantize(Decimal(1), ROUND_CEILING), most.quantize(Decimal(1), ROUND_FLOOR)
 
     def step(self, terms: Terms) -> Step | None:
@@ -79,8 +77,7 @@ class PastYear:
 
     def usual_scl(self) -> Decimal:
         """Where the adviser starts: the site's latest promise, or else the step, or else a tenth of its peak."""
-        given_up = (Agreement.Status.DECLINED, Agreement.Status.WITHDRAWN)
-        latest = self.site.agreements.exclude(status__in=given_up).order_by("-program_year__year").first()
+        latest = self.offer.choices
         step = self.step(self.terms(Decimal(0)))
         return latest.scl_kw if latest else step.kw if step else round((self.peak_kw or Decimal(0)) / 10, 0)
 

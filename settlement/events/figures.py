@@ -1,5 +1,6 @@
 """The charts of an event and of the adviser."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -22,7 +23,7 @@ def _steps(name: str, rows: list[Line], kwh: list[Decimal | None], **line: Any) 
     }
 
 
-def _blocks(name: str, blocks: list[tuple[Line, Decimal | None, Decimal | None]], **marker: Any) -> dict[str, Any]:
+def _blocks(name: str, blocks: Sequence[tuple[Line, Decimal | None, Decimal | None]], **marker: Any) -> dict[str, Any]:
     """Each block is a row, with the kWh at its foot and its height in kWh."""
     return {
         "type": "bar",
@@ -51,7 +52,7 @@ def event_figure(rows: list[Line]) -> dict[str, Any]:
         _steps("Target", rows, [row.target for row in rows], color=CREDIT, width=2, dash="dash"),
         _steps("Actual", rows, [row.actual for row in rows], color=ACCENT, width=3),
         _blocks("Load cut", cut, color=CUT_WASH),
-        _blocks("Shortfall", short, color=SHORT_WASH, pattern={"shape": "/", "fgcolor": CHARGE, "solidity": 0.2}),  # type: ignore[arg-type]
+        _blocks("Shortfall", short, color=SHORT_WASH, pattern={"shape": "/", "fgcolor": CHARGE, "solidity": 0.2}),
     ]
     hover = {
         "x": [(row.span.first + row.span.stop) / 8 for row in rows],

@@ -1,7 +1,7 @@
 """Keeping stored results equal to a fresh calculation, a batch of sites at a time."""
 
 import json
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
@@ -35,7 +35,7 @@ class Outcome:
     settlement: Settlement | None = None
 
 
-def _batches(site_ids: Collection[int]) -> Iterator[list[int]]:
+def _batches(site_ids: Iterable[int]) -> Iterator[list[int]]:
     ordered = sorted(set(site_ids))
     return (ordered[first : first + SITES_AT_ONCE] for first in range(0, len(ordered), SITES_AT_ONCE))
 
@@ -86,7 +86,7 @@ def _write(rows: list[tuple[Any, ...]], *, revised: bool, cause: str, now: datet
     names = ("id", *RESULT_FIELDS)
     if connection.vendor == "postgresql":
         source = "jsonb_array_elements(%s::jsonb) AS new (value)"
-        types = {field.name: field.cast_db_type(connection) for field in Participation._meta.fields}
+        types = {field.name: field.db_type(connection) for field in Participation._meta.fields}
         key, *values = (f"(new.value ->> {place})::{types[name]}" for place, name in enumerate(names))
     else:
         source = "json_each(%s) AS new"

@@ -15,8 +15,9 @@ Status, Hold = Participation.Status, Participation.Hold
 
 def settlement_of(part: Participation, calendar: Calendar) -> Settlement | None:
     """The workings of a stored result. Select `event` and `agreement__program_year`, and it makes no query."""
-    measured = part.measured if part.status == Status.SETTLED else None
-    return measured and settle(
+    if part.status != Status.SETTLED or (measured := part.measured) is None:
+        return None
+    return settle(
         part.call,
         measured,
         scl_kw=part.scl_kw,

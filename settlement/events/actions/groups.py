@@ -14,7 +14,7 @@ def save_group(group: SiteGroup | None, *, name: str, sites: Collection[Site], b
     if not sites:
         raise Refused("Choose at least one site.", field="sites")
     before = {"Name": group.name, "Sites": ", ".join(map(str, group.sites.all()))} if group else None
-    saved = SiteGroup(pk=group and group.pk, name=name)
+    saved = SiteGroup(pk=group.pk if group else None, name=name)
     try:
         with transaction.atomic():
             saved.save()

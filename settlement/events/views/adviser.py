@@ -10,10 +10,12 @@ from django.shortcuts import render
 from django.urls import reverse
 
 from enrollment.agreements.models import ProgramYear
+from enrollment.agreements.offers import cap_obstacles, offer_to
+from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow, visible
 from enrollment.customers.models import Site
 from enrollment.tariff.editions import notice_label
-from enrollment.tariff.eligibility import scl_obstacles, site_obstacles
+from enrollment.tariff.eligibility import scl_obstacles
 from enrollment.tariff.money import number, unit_price
 from settlement.events.advice import PastYear
 from settlement.events.figures import afternoon_figure
@@ -53,10 +55,10 @@ class AdviserForm(forms.Form):
 
     def clean_scl_kw(self) -> Decimal:
         scl_kw = self.cleaned_data["scl_kw"]
-        if obstacles := list(scl_obstacles(self.past.year.edition, scl_kw, self.past.peak_kw)):
+        past = self.past
+        edition, caps = past.year.edition, past.offer.caps
+        if obstacles := [*scl_obstacles(edition, scl_kw, past.peak_kw), *cap_obstacles(caps, scl_kw)]:
             raise forms.ValidationError(obstacles)
-        if scl_kw >= self.most + 1:
-            raise forms.ValidationError(f"Choose at most {number(self.most)} kW, the cap on this site.")
         return scl_kw
 
     def clean_price(self) -> Decimal | None:
@@ -69,7 +71,7 @@ class AdviserForm(forms.Form):
 def _hours(afternoons: list[rules.Afternoon]) -> list[tuple[str, Decimal, Decimal, Decimal]]:
     by_hour = zip(*(afternoon.hourly_kw for afternoon in afternoons), strict=True)
     return [
-        (f"{hour % 12 or 12} PM", min(kw), sum(kw) / len(kw), max(kw))
+        (f"{hour % 12 or 12} PM", min(kw), sum(kw, Decimal(0)) / len(kw), max(kw))
         for hour, kw in zip(rules.AFTERNOON, by_hour, strict=True)
     ]
 
@@ -127,18 +129,17 @@ def adviser(request: Request, site_id: int) -> HttpResponse:
         "year": year,
         "manages": site.company_id in request.user.managed_company_ids,
     }
-    past = PastYear(site, year) if year else None
+    past = PastYear(offer_to(site, clock.now(), year.year)) if year else None
     if past is None or past.peak_kw is None or not past.afternoons:
         return render(request, "events/no_advice.html", context)
     least, most = past.bounds()
     scl_kw = request.GET.get("scl_kw") or plain(min(max(past.usual_scl(), least), most))
     form = AdviserForm(past, {"cut_kw": scl_kw} | request.GET.dict() | {"scl_kw": scl_kw})
-    facts = {"schedule": site.schedule, "interval_meter": site.interval_meter, "peak_kw": past.peak_kw}
     context |= {
         "form": form,
         "past": past,
         "assumed": "cut_kw" not in request.GET,
         "days": len(past.afternoons[: rules.HOT_DAYS]),
-        "obstacles": list(site_obstacles(past.year.edition, **facts)),  # type: ignore[arg-type]
+        "offer": past.offer,
     }
     return render(request, "events/adviser.html", context | (_advice(past, form) if form.is_valid() else {}))
