@@ -10,6 +10,7 @@ from django.db.models import Min, Sum
 
 from enrollment.agreements.models import EquipmentCharge
 from enrollment.agreements.queries import executed_agreements
+from enrollment.core import formats
 from enrollment.customers.models import Site
 from enrollment.tariff.calendar import DAY, contract_year_of, local_date, next_month, summer
 from settlement.events.models import Participation
@@ -69,12 +70,13 @@ def _line(item: Item, first_open: date, posted: int, original: Line | None) -> L
         description=item.description,
         cents=worth - posted,
         worth_cents=worth,
-        cause=item.cause if original or item.month < first_open else "",
         workings=item.workings,
         url=item.url,
     )
     if original:
-        line.original = original
+        line.original, line.cause = original, item.cause
+    elif item.month < first_open:
+        line.cause = f"Not known when {formats.month(item.month)} closed. {item.cause}".strip()
     return line
 
 

@@ -46,10 +46,10 @@ def _why_changed(agreement: Agreement, credit: MonthCredit) -> str:
             what = f"Direct Load Control {'began' if latest.direct_control else 'ended'}"
         causes.append(f"{what} from {formats.day(latest.starts)}: {latest.reason}")
     if agreement.ends and agreement.ends < end:
-        causes.append(f"The site left the program on {formats.day(agreement.ends)}")
+        causes.append(f"The site left the program on {formats.day(agreement.ends)}: {agreement.staff_reason}")
     elif credit.why_nothing:
         causes.append(credit.why_nothing)
-    return "; ".join(causes) or "The agreement's terms or dates changed"
+    return "\n".join(causes) or "The agreement's terms or dates changed"
 
 
 def subscription_key(agreement: Agreement, month: date) -> str:

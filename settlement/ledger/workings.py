@@ -4,25 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from enrollment.agreements.queries import current_calendar
-from enrollment.tariff.calendar import Calendar
 from settlement.events.models import Participation
+from settlement.events.workings import settlement_of
 from settlement.ledger.amounts import BUY_THROUGH, PERFORMANCE
 from settlement.ledger.models import Line
 from settlement.ledger.sources import CHUNK, event_of
-from settlement.rules.event import Settlement, settle
-
-
-def stored_settlement(part: Participation, calendar: Calendar) -> Settlement | None:
-    measured = part.measured
-    return measured and settle(
-        part.call,
-        measured,
-        scl_kw=part.scl_kw,
-        obligated_quarters=part.obligated_quarters,
-        energy_laf=part.agreement.energy_laf,
-        edition=part.agreement.edition,
-        calendar=calendar,
-    )
 
 
 def add_workings(lines: Iterable[Line]) -> list[Line]:
@@ -37,7 +23,7 @@ def add_workings(lines: Iterable[Line]) -> list[Line]:
     for first in range(0, len(events), CHUNK):
         parts = Participation.objects.filter(pk__in=events[first : first + CHUNK]).order_by()
         for part in parts.select_related("agreement").prefetch_related("event", "agreement__program_year"):
-            result = stored_settlement(part, calendar)
+            result = settlement_of(part, calendar)
             for line in by_event[part.pk]:
                 if result and line.kind == PERFORMANCE and line.worth == result.performance_credit:
                     line.workings = result.credit_formula

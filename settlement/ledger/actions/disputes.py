@@ -44,7 +44,7 @@ def _already_open(part: Participation, kind: str) -> Iterator[str]:
 
 
 def dispute_obstacles(part: Participation, now: datetime) -> Iterator[str]:
-    if part.is_ahead(now):
+    if part.counts and now < part.end:
         yield "This event has no result to dispute until it has ended."
     yield from _already_open(part, Kind.RESULT)
 

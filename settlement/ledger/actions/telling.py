@@ -5,8 +5,7 @@ from collections.abc import Collection
 from datetime import datetime
 
 from django.db import transaction
-from django.db.models import F, QuerySet
-from django.db.models.functions import Coalesce
+from django.db.models import F, Q, QuerySet
 from django.urls import reverse
 
 from enrollment.core import formats
@@ -38,7 +37,8 @@ def result_summary(part: Participation) -> str:
 
 
 def untold() -> QuerySet[Participation]:
-    return Participation.objects.filter(result_revision__gt=Coalesce(F("told_result__revision"), 0))
+    never_told = Q(told_result=None, result_revision__gt=0)
+    return Participation.objects.filter(never_told | Q(result_revision__gt=F("told_result__revision")))
 
 
 def _paragraph(part: Participation, before: str) -> str:
