@@ -16,9 +16,11 @@ def is_weekend(hour: datetime) -> bool:
 
 def billed_base_line(tariff: PriceTariff, cbl: Hourly, month: date) -> dict[datetime, Fraction]:
     """kWh for each hour of the month. A mean that lacks any of its hours is absent."""
+    if not tariff.by_period:
+        return {hour: Fraction(cbl[hour]) for hour in hours_of_month(month) if hour in cbl}
     groups: dict[object, list[datetime]] = defaultdict(list)
     for hour in hours_of_month(month):
-        groups[(is_weekend(hour), period_of(hour)) if tariff.by_period else hour].append(hour)
+        groups[is_weekend(hour), period_of(hour)].append(hour)
     billed: dict[datetime, Fraction] = {}
     for group in groups.values():
         if all(hour in cbl for hour in group):

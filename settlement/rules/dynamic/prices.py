@@ -26,11 +26,12 @@ def hourly_prices(
 ) -> dict[datetime, Fraction]:
     """Marginal cost × LAF + RRF, unrounded. A period that lacks any hour's cost has no price."""
     prices: dict[datetime, Fraction] = {}
+    laf, recovery = Fraction(energy_laf), Fraction(RISK_AND_RECOVERY)
     for hour in wanted:
         if hour in prices:
             continue
         together = priced_together(tariff, hour)
         if all(other in costs for other in together):
             cost = sum(Fraction(costs[other]) for other in together) / Fraction(len(together))
-            prices |= dict.fromkeys(together, cost * Fraction(energy_laf) + Fraction(RISK_AND_RECOVERY))
+            prices |= dict.fromkeys(together, cost * laf + recovery)
     return prices

@@ -36,6 +36,20 @@ def test_columns_are_read_by_name_and_a_long_day_has_25_hours():
 
 
 @pytest.mark.parametrize(
+    "content",
+    [
+        spp(ROWS).decode().encode("utf-16"),
+        spp(ROWS).replace(b",", b"\t"),
+        b"sep=;\n" + spp(ROWS).replace(b",", b";").replace(b".", b","),
+        b"Day-ahead prices\n\n" + spp(ROWS),
+        spp(ROWS).replace(b".5,", b"5E-1,"),
+    ],
+)
+def test_a_file_that_a_spreadsheet_saved_again_gives_the_same_prices(content):
+    assert read_day_ahead(content) == read_day_ahead(spp(ROWS))
+
+
+@pytest.mark.parametrize(
     ("content", "message"),
     [
         (b"", "no column named"),
@@ -47,6 +61,10 @@ def test_columns_are_read_by_name_and_a_long_day_has_25_hours():
         (spp(["1,OKGE_OKGE,11/01/2026 06:05:00"]), "real-time"),
         (spp(["1,OKGE_OKGE,12/31/9999 23:00:00"]), "not a time"),
         (spp(["1,OKGE_OKGE"]), "cut short"),
+        (spp(["1,OKGE_OKGE,11/01/2026 06:00:00,2"]), "too many cells"),
+        (spp(["1E+20,OKGE_OKGE,11/01/2026 06:00:00"]), "not a price"),
+        (spp(ROWS, "LMP,Settlement Location,GMTIntervalEnd,LMP"), "once"),
+        (b"PK\x03\x04", "workbook"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_cause(content, message):
