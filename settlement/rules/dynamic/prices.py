@@ -1,6 +1,6 @@
 """From marginal costs to the prices that a subscriber pays (sheets 33.03 and 34.03)."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
@@ -22,7 +22,7 @@ def price_day(tariff: PriceTariff, day: date) -> list[datetime]:
 
 
 def hourly_prices(
-    tariff: PriceTariff, costs: Hourly, energy_laf: Decimal, wanted: Iterable[datetime]
+    tariff: PriceTariff, costs: Hourly, energy_laf: Decimal, wanted: Collection[datetime]
 ) -> dict[datetime, Fraction]:
     """Marginal cost × LAF + RRF, unrounded. A period that lacks any hour's cost has no price."""
     prices: dict[datetime, Fraction] = {}
@@ -34,4 +34,4 @@ def hourly_prices(
         if all(other in costs for other in together):
             cost = sum(Fraction(costs[other]) for other in together) / Fraction(len(together))
             prices |= dict.fromkeys(together, cost * laf + recovery)
-    return prices
+    return {hour: prices[hour] for hour in wanted if hour in prices}

@@ -102,5 +102,7 @@ class Command(BaseCommand):
         except Question as question:
             choices = "".join(f"\n  {value}: {label}" for value, label in question.choices)
             raise CommandError(f"{question} Answer with --{question.option.replace('_', '-')}.{choices}") from question
+        except OSError as error:
+            raise CommandError(f"Cannot read {options['file']}: {error.strerror}.") from error
         except Refused as refusal:
             raise CommandError("\n".join(refusal.reasons)) from refusal
