@@ -6,7 +6,7 @@ from pathlib import Path
 
 from settlement.metering.readers.model import Gap, MeterFile, Options, Question, Series, Unreadable
 
-__all__ = ["Gap", "MeterFile", "Options", "Question", "Series", "Unreadable", "read", "read_one"]
+__all__ = ["Gap", "MeterFile", "Options", "Question", "Series", "Unreadable", "only_series", "read", "read_one"]
 
 NO_ANSWERS = Options()
 
@@ -20,8 +20,12 @@ def read(path: Path, options: Options = NO_ANSWERS, *, progress: Callable[[float
 
 
 def read_one(path: Path, options: Options = NO_ANSWERS) -> Series:
-    """The file's only meter, or the one that `options.meter` names, with the file's warnings before its own."""
-    file = read(path, options)
+    """The file's only meter, or the one that `options.meter` names."""
+    return only_series(read(path, options))
+
+
+def only_series(file: MeterFile) -> Series:
+    """The one series, with the file's warnings before its own."""
     if len(file.series) > 1:
         names = ", ".join(series.meter for series in file.series[:10]) + (", …" if len(file.series) > 10 else "")
         choices = [(series.meter, f"{series.meter} ({series.total_kwh:,f} kWh)") for series in file.series]

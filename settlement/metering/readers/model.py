@@ -9,6 +9,29 @@ from typing import NamedTuple
 
 from enrollment.tariff.refusal import Refused
 
+# The answers that do not depend on the file, as (value, label).
+CHOICES = {
+    "unit": [
+        ("kWh", "kWh: energy used in the interval"),
+        ("kW", "kW: average demand over the interval"),
+        ("Wh", "Wh: watt-hours"),
+        ("W", "W: watts"),
+        ("MWh", "MWh: megawatt-hours"),
+        ("MW", "MW: megawatts"),
+        ("mWh", "mWh: thousandths of a watt-hour"),
+    ],
+    "stamps": [("start", "The start of each interval"), ("end", "The end of each interval")],
+    "date_order": [("mdy", "Month first"), ("dmy", "Day first"), ("ymd", "Year first")],
+    "decimal": [("point", "A point, as in 1,234.5"), ("comma", "A comma, as in 1.234,5")],
+    "minutes": [("1", "1 minute"), *((str(minutes), f"{minutes} minutes") for minutes in (5, 15, 30, 60))],
+    "clock": [
+        ("local", "Local time, with daylight saving"),
+        ("standard", "Standard time all year"),
+        ("utc", "UTC"),
+    ],
+    "values": [("interval", "The use in each interval"), ("cumulative", "A running total, as on the meter's dial")],
+}
+
 
 @dataclass(frozen=True)
 class Options:
@@ -29,6 +52,10 @@ class Options:
 
 class Unreadable(Refused):
     """The file cannot be read, and the message says why."""
+
+
+class NotIntervalData(Unreadable):
+    """Sound, but something else: bills, prices, notes. Beside real readings, such a part is passed over."""
 
 
 class Question(Unreadable):
@@ -61,6 +88,8 @@ class Series:
     gaps: list[Gap]
     warnings: list[str]
     load: Callable[[], dict[date, "array[int]"]] = field(repr=False, compare=False)
+    # Where the interval changes within the file: the longest on each day on which that is not `minutes`.
+    other_minutes: dict[date, int] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True)

@@ -1,58 +1,50 @@
-"""From a file to its series."""
+"""From a file to its series: unpack, read each document in its format, choose channels, check and total."""
 
-from array import array
 from collections.abc import Callable
-from datetime import UTC, date, datetime, timedelta
-from decimal import Decimal
-from itertools import pairwise
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
-from settlement.metering.readers.model import Gap, MeterFile, Options, Question, Series, Unreadable
-from settlement.metering.readers.tables import read_table
-from settlement.rules.load import MISSING, quarters, quarters_in, slot
+from settlement.metering.readers import archives, channels, series
+from settlement.metering.readers.formats import FORMATS
+from settlement.metering.readers.job import Job, listed
+from settlement.metering.readers.limits import MAX_BYTES, Allowance
+from settlement.metering.readers.model import MeterFile, NotIntervalData, Options, Question, Unreadable
+from settlement.metering.readers.readings import Readings, joined
+
+
+def _read_documents(path: Path, job: Job) -> Readings:
+    whole = archives.Document("", archives.read_bytes(path, MAX_BYTES))
+    parts: list[Readings] = []
+    passed_over: list[str] = []
+    for document in archives.documents(whole, Allowance(MAX_BYTES)):
+        try:
+            parts += next(kind for kind in FORMATS if kind.recognises(document.data)).read(document, job)
+        except Unreadable as refusal:
+            if isinstance(refusal, Question) or not document.name:
+                raise
+            if not isinstance(refusal, NotIntervalData):
+                raise Unreadable(f"{document.name}: {refusal}") from refusal
+            passed_over.append(f"{document.name}: {refusal}")
+        job.progress(document.share * 0.7)
+    if not parts:
+        raise NotIntervalData("No file in the zip holds interval readings.", *passed_over[:5])
+    for reason in passed_over:
+        job.warn(f"Passed over {reason}")
+    return joined(parts)
 
 
 def read_file(path: Path, options: Options, progress: Callable[[float], None]) -> MeterFile:
-    header, *rows = [row for row in read_table(path) if row] or [[""]]
-    zone = ZoneInfo(options.time_zone)
-    unit = (options.unit or header[-1]).lower()
-    if unit not in ("kw", "kwh"):
-        raise Question("The file gives no unit. Is it kW or kWh?", "unit", [("kWh", "kWh"), ("kW", "kW")], "plain")
-    try:
-        by_meter: dict[str, dict[datetime, Decimal]] = {}
-        for row in rows:
-            meter, stamp, value = row if "meter" in header[0].lower() else ["", *row[:2]]
-            moment = datetime.strptime(stamp, "%m/%d/%Y %H:%M") if "/" in stamp else datetime.fromisoformat(stamp)
-            if value and Decimal(value).is_finite():
-                moment = moment if moment.tzinfo else moment.replace(tzinfo=zone)
-                by_meter.setdefault(meter, {})[moment.astimezone(UTC)] = Decimal(value)
-        found = [_series(m, v, unit, zone) for m, v in by_meter.items() if not options.meter or options.meter == m]
-    except (ValueError, ArithmeticError) as error:
-        raise Unreadable("The file is not interval meter data.") from error
-    if not found:
-        raise Unreadable("The file holds no readings.")
-    progress(1)
-    return MeterFile(found, "plain", [("Unit", unit)], [])
+    done = 0.0
 
+    def advance(fraction: float) -> None:
+        nonlocal done
+        done = max(done, fraction)
+        progress(done)
 
-def _series(meter: str, values: dict[datetime, Decimal], unit: str, zone: ZoneInfo) -> Series:
-    starts = sorted(values)
-    step = min(b - a for a, b in pairwise(starts))
-    minutes = step // timedelta(minutes=1)
-    kwh = {start: value * minutes / 60 if unit == "kw" else value for start, value in values.items()}
-
-    def load() -> dict[date, "array[int]"]:
-        days: dict[date, array[int]] = {}
-        for start, value in kwh.items():
-            for quarter in quarters(start, start + step):
-                day, position = slot(quarter)
-                if day not in days:
-                    days[day] = array("q", [MISSING]) * quarters_in(day)
-                days[day][position] = round(value * 15_000_000 / minutes)
-        return days
-
-    gaps = [Gap(a + step, b, (b - a) // step - 1) for a, b in pairwise(starts) if b - a > step]
-    first, last = starts[0].astimezone(zone), (starts[-1] + step).astimezone(zone)
-    total, peak = sum(kwh.values(), Decimal(0)), max(kwh.values()) * 60 / minutes
-    return Series(meter, minutes, len(starts), first, last, total, peak, gaps, [], load)
+    job = Job(options, advance)
+    readings = _read_documents(path, job)
+    meters = channels.choose(readings, job)
+    advance(0.85)
+    found = series.assemble(readings, meters, job)
+    advance(1)
+    understood = [(topic, listed(findings)) for topic, findings in job.understood.items()]
+    return MeterFile(found, job.layout, understood, list(job.warnings))

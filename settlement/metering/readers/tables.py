@@ -1,23 +1,37 @@
-"""A small CSV, TSV or .xlsx file as rows of text."""
+"""A small CSV, TSV or .xlsx file as rows of text, for imports other than meter readings."""
 
-import csv
-import io
 from pathlib import Path
 
-from python_calamine import CalamineError, CalamineWorkbook
-
+from settlement.metering.readers.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, Allowance
 from settlement.metering.readers.model import Unreadable
 
 
 def read_table(source: Path | bytes) -> list[list[str]]:
-    """Trimmed cells. Blank rows are kept, so a row's number is its index plus one."""
-    data = source if isinstance(source, bytes) else Path(source).read_bytes()
-    try:
-        if data.startswith(b"PK"):
-            sheet = CalamineWorkbook.from_filelike(io.BytesIO(data)).get_sheet_by_index(0)
-            return [[str(cell).strip() for cell in row] for row in sheet.to_python(skip_empty_area=False)]
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        rows = csv.reader(io.StringIO(text, newline=""), delimiter=max(",;\t", key=text.count))
-        return [[cell.strip() for cell in row] for row in rows]
-    except (CalamineError, UnicodeError, csv.Error) as error:
-        raise Unreadable("The file is not a CSV, TSV or .xlsx table.") from error
+    """Trimmed cells of the file, or of a workbook's fullest sheet.
+
+    Blank rows are kept as empty lists, so a row's number is its index plus one. The others have equal lengths.
+    """
+    # Importing polars takes longer than starting Django, so only a read pays for it.
+    from settlement.metering.readers import archives, text
+    from settlement.metering.readers.formats import delimited, workbook
+
+    data = source if isinstance(source, bytes) else archives.read_bytes(Path(source), MAX_TABLE_BYTES)
+    Allowance(MAX_TABLE_BYTES).spend(len(data))
+    documents = archives.documents(archives.Document("", data), Allowance(MAX_TABLE_BYTES))
+    data = next(documents).data
+    if next(documents, None):
+        raise Unreadable("The zip holds several files. Send one table at a time.")
+    if workbook.recognises(data):
+        sheets = workbook.grids(data, max_cells=MAX_TABLE_CELLS)
+        grid = max(sheets, key=lambda sheet: sum(column.count() for column in sheet.cells.drop("line")))
+    elif text.opening(data).startswith(("<?xml", "<html", "<!")):
+        raise Unreadable("The file is XML or a web page, not a CSV, TSV or .xlsx table.")
+    else:
+        grid = delimited.grid(data, max_cells=MAX_TABLE_CELLS)
+    table: list[list[str]] = []
+    for line, *cells in grid.cells.iter_rows():
+        table += [[] for _ in range(line - 1 - len(table))]
+        row = [(cell or "").strip() for cell in cells]
+        table.append(row if any(row) and not (line == 1 and row[0].lower().startswith("sep=")) else [])
+    width = max((column + 1 for row in table for column, cell in enumerate(row) if cell), default=0)
+    return [row[:width] for row in table]

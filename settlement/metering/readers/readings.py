@@ -1,0 +1,81 @@
+"""What every format produces: rows of readings, each belonging to a channel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from settlement.metering.readers.job import SHOWN, counted, listed
+from settlement.metering.readers.meaning import Meaning
+
+PLACES = 15
+LENGTHS = (60, 300, 900, 1800, 3600)
+COLUMNS = {
+    "key": pl.UInt32,  # the channel's place in the list
+    "line": pl.UInt32,
+    "start": pl.Int64,  # seconds since 1970, UTC
+    "seconds": pl.Int32,
+    "value": pl.Int128,  # the number in the file × 10^PLACES
+}
+
+
+@dataclass
+class Channel:
+    """One quantity measured by one meter, in one part of the file."""
+
+    meter: str
+    meaning: Meaning
+    source: str = ""  # the file within a zip, or the sheet
+    label: str = ""  # tells it from the meter's other channels
+    dial_at_end: bool = False  # a running total would have been read at the end of its interval
+    warnings: list[str] = field(default_factory=list)
+
+
+def on_lines(lines: Sequence[int], count: int, source: str) -> str:
+    lines = sorted(set(lines))
+    where = f"line{'s' * (len(lines) > 1)} {listed(lines[:SHOWN])}" + (" and others" if count > SHOWN else "")
+    return f"{where} of {source}" if source else where
+
+
+@dataclass
+class Readings:
+    """`frame` ends with COLUMNS; on the way there a format may keep others in it."""
+
+    frame: pl.DataFrame
+    channels: list[Channel]
+
+    def report(self, rows: pl.DataFrame, finding: str) -> None:
+        """Warn each channel about its share of these rows. `finding` has a {} for their number."""
+        if rows.is_empty():
+            return
+        shares = rows.group_by("key").agg(pl.len(), pl.col("line").unique().sort().head(SHOWN + 1))
+        for key, count, lines in shares.iter_rows():
+            channel = self.channels[key]
+            where = on_lines(lines, len(lines), channel.source)
+            channel.warnings.append(f"{finding.replace('{}', counted(count, 'reading'), 1)} ({where}).")
+
+    def leave_out(self, faulty: pl.Expr | pl.Series, reason: str) -> int:
+        """Drop these rows and say so. Rows with no value were missing anyway, and go quietly."""
+        mask = self.frame.select(faulty).to_series() if isinstance(faulty, pl.Expr) else faulty
+        if not mask.any():
+            return 0
+        mask = mask.fill_null(False)
+        lost = self.frame.filter(mask).drop_nulls("value")
+        self.report(lost, f"Left out {{}} {reason}")
+        self.frame = self.frame.filter(~mask)
+        return lost.height
+
+
+def joined(parts: Sequence[Readings]) -> Readings:
+    frames: list[pl.DataFrame] = []
+    channels: list[Channel] = []
+    for part in parts:
+        frame = part.frame.select(pl.col(name).cast(kind) for name, kind in COLUMNS.items())
+        frames.append(frame.with_columns(pl.col("key") + len(channels)) if channels else frame)
+        channels += part.channels
+    return Readings(pl.concat(frames), channels)
+
+
+def per_key(values: Sequence[object], kind: type[pl.DataType], key: str = "key") -> pl.Expr:
+    """Each row's entry in a list that has one for every key."""
+    return pl.lit(pl.Series(values, dtype=kind)).gather(pl.col(key))

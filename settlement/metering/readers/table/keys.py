@@ -1,0 +1,190 @@
+"""Whose readings a table's rows are: the meter and channel of each."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+import polars as pl
+
+from settlement.metering.readers.job import Job
+from settlement.metering.readers.limits import MAX_CHANNELS
+from settlement.metering.readers.meaning import (
+    EXPORT,
+    FOREIGN_UNITS,
+    MONEY,
+    OTHER,
+    UNIT_WORDS,
+    Meaning,
+    meaning_of,
+    words,
+)
+from settlement.metering.readers.model import Unreadable
+from settlement.metering.readers.readings import Channel
+from settlement.metering.readers.table import names
+from settlement.metering.readers.table.cells import Kind, clean
+from settlement.metering.readers.table.columns import Column
+from settlement.metering.readers.table.grid import distinct
+from settlement.metering.readers.table.sections import Table
+from settlement.metering.readers.units import UNITS
+
+FLOW_WORDS = re.compile(
+    r"((energy|electric|electricity|kwh|surplus|active|natural) )*"
+    r"(delivered|received|consumption|generation|import|export|forward|reverse|net|usage|gas)( (energy|usage|kwh))?"
+)
+
+
+@dataclass
+class Owners:
+    """The columns that tell one meter or channel from another."""
+
+    meters: list[Column] = field(default_factory=list)  # the most exact first
+    labels: list[Column] = field(default_factory=list)
+    others: list[Column] = field(default_factory=list)
+
+    @property
+    def used(self) -> set[Column]:
+        return {*self.meters, *self.labels}
+
+
+def _is_label(column: Column) -> bool:
+    if column.kind is Kind.NUMBER:
+        return bool(re.fullmatch(r"(channel|chan|register|(flow )?direction)( number| no| id)?", column.said)) and (
+            column.mostly(r"\d{1,3}") and column.variety < 9
+        )
+    if column.kind is not Kind.TEXT:
+        return False
+    said = [words(cell) for cell in column.sample]
+    evident = all(UNIT_WORDS.fullmatch(c) or FOREIGN_UNITS.fullmatch(c) or FLOW_WORDS.fullmatch(c) for c in said)
+    named = names.CHANNEL.search(column.said) and not re.search(
+        r"rate|tariff|site|building|address|customer", column.said
+    )
+    return evident or bool(named)
+
+
+def owner_columns(spare: list[Column], first_date: int) -> Owners:
+    ranked = [(rank, c.at, c) for c in spare if (rank := names.meter_rank(c.said)) is not None and c.sample]
+    # A column called just "Meter" may hold its readings.
+    meters = [column for _, _, column in sorted(ranked) if not column.mostly(r"-?\d*[.,]\d*[1-9]\d*")]
+    if not meters:
+        unnamed = [c for c in spare if c.said in ("", "id") and c.sample and c.at < first_date]
+        meters = [c for c in unnamed if c.mostly(r"[\w-]*\d[\w-]*") and c.cells.n_unique() * 2 <= len(c.cells)][:1]
+    labels = [column for column in spare if column not in meters and _is_label(column)]
+    others = [
+        column
+        for column in spare
+        if column not in meters and column not in labels and not names.QUALITY.search(column.said)
+        if column.kind is Kind.TEXT or (re.search(r"\b(id|number|no)$", column.said) and column.sample)
+    ]
+    return Owners(meters, labels, others)
+
+
+def _label_meaning(column: Column, text: str) -> Meaning:
+    if re.search("direction|flow|chan", column.said) and text.upper() in ("R", "REC", "OUT"):
+        return Meaning(other=EXPORT)
+    meaning = meaning_of(text)
+    vague = meaning.other in (OTHER, MONEY) and not re.search(r"chan|uom|unit|measure|metric|variable", column.said)
+    if meaning.other == OTHER and not re.search(r"temp|volt|factor|\b(pf|amps?|current|hz|deg)\b", words(text)):
+        vague = True
+    if (
+        not (meaning.unit or meaning.other)
+        and re.search(r"uom|^units?\b", column.said)
+        and text in ("V", "A", "F", "C")
+    ):
+        return Meaning(other=OTHER)
+    return replace(meaning, other="" if vague else meaning.other, dial=meaning.dial * (meaning.dial > 1))
+
+
+def _splitting(candidates: list[Column], known: list[pl.Series], when: pl.Series) -> list[Column]:
+    """The columns without which many rows would claim the same time, such as a channel number."""
+    varied = [column for column in candidates if 1 < column.cells.n_unique() <= len(when) / 2]
+    found: list[Column] = []
+    if varied:
+        identity = pl.DataFrame([part.alias(str(at)) for at, part in enumerate([when, *known])]).hash_rows()
+        times = identity.n_unique()
+        for column in varied:
+            if times > 0.9 * len(when):
+                break
+            finer = pl.DataFrame({"identity": identity, "cells": column.cells}).hash_rows()
+            if (count := finer.n_unique()) > 1.1 * times and count - times > 4:
+                found.append(column)
+                identity, times = finer, count
+    return found
+
+
+def _meter_cells(column: Column) -> pl.Series:
+    """A meter's name may be written only on its first row."""
+    cells = column.cells
+    if cells.has_nulls() and (cells.null_count() * 2 > len(cells) or column.cells.n_unique() == 2):
+        return cells.forward_fill().backward_fill()
+    return cells
+
+
+def _combinations(parts: list[pl.Series], height: int) -> tuple[pl.Series, list[int]]:
+    """Each row's combination of these codes, numbered in order of appearance, and the first row of each."""
+    parts = [part for part in parts if part.max()]
+    if not parts:
+        return pl.repeat(0, height, dtype=pl.UInt32, eager=True), [0]
+    frame = pl.DataFrame([part.alias(str(at)) for at, part in enumerate(parts)])
+    if len(parts) == 1 and parts[0].is_sorted():
+        runs = parts[0].rle().struct.field("len")
+        return parts[0].rle_id(), (runs.cum_sum() - runs).to_list()
+    firsts = frame.with_row_index("row").unique(frame.columns, keep="first").sort("row").with_row_index("number")
+    return frame.join(firsts, on=frame.columns, how="left", maintain_order="left")["number"], firsts["row"].to_list()
+
+
+def _with_option(meaning: Meaning, has_choice: bool, job: Job) -> Meaning:
+    given = UNITS.get(job.options.unit or "")
+    if not given or not meaning.unit or meaning.unit == given or meaning.other or has_choice:
+        return meaning
+    job.warn(f"The file says that its unit is {meaning.unit.name}, but it was read as {given.name}, as asked.")
+    return replace(meaning, unit=given)
+
+
+def channels_of(
+    table: Table, sections: pl.Series, owners: Owners, when: pl.Series, heading: str, meaning: Meaning, job: Job
+) -> tuple[pl.Series, list[Channel]]:
+    """Each row's key, and the channels. `heading` and `meaning` are those of the column of values."""
+    height = len(when)
+    contexts = {(section.notes, section.block): None for section in table.sections}
+    numbers = {context: number for number, context in enumerate(contexts)}
+    context_codes = pl.Series([numbers[s.notes, s.block] for s in table.sections], dtype=pl.UInt32).gather(sections)
+    meters = owners.meters[:1]
+    coded = {column: distinct(_meter_cells(column)) for column in meters}
+    coded |= {column: distinct(column.cells) for column in owners.labels}
+    meant = {c: [_label_meaning(c, clean(text)) for text in coded[c][0].head(MAX_CHANNELS)] for c in owners.labels}
+    known = [context_codes, *(coded[column][1] for column in meters)]
+    for column, meanings in meant.items():
+        if len(meanings) == MAX_CHANNELS:
+            raise Unreadable(f"The column {column.title} has too many different values.")
+        kinds = {kind: number for number, kind in enumerate(dict.fromkeys(meanings))}
+        known.append(pl.Series([kinds[kind] for kind in meanings], dtype=pl.UInt32).gather(coded[column][1]))
+    splitting = _splitting([*owners.meters[1:], *owners.labels, *owners.others], known, when)
+    coded |= {column: distinct(column.cells) for column in splitting if column not in coded}
+    naming = [c for c in splitting if c in owners.meters or (not meters and c not in owners.labels)] + meters
+    combination, firsts = _combinations(known + [coded[column][1] for column in splitting], height)
+    if len(firsts) > MAX_CHANNELS:
+        raise Unreadable(f"The file has too many meters and channels: the limit is {MAX_CHANNELS:,}.")
+
+    places = {column: codes.gather(firsts).to_list() for column, (_, codes) in coded.items()}
+    texts = {column: [clean(text) for text in values.gather(places[column])] for column, (values, _) in coded.items()}
+    has_choice = len({kind.unit for meanings in meant.values() for kind in meanings} - {None}) > 1
+    keys: dict[tuple[str, Meaning, str], int] = {}
+    key_of, context_list = [], list(contexts)
+    for at, context in enumerate(context_codes.gather(firsts)):
+        notes, block = context_list[context]
+        said = Meaning()
+        for column in owners.labels:
+            said |= meant[column][places[column][at]]
+        said |= meaning
+        # "Usage" under a title that mentions kW, or "Demand" under one that mentions kWh, has no sure unit.
+        unit = notes.meaning.unit
+        clashes = unit and re.search("usage|consum|energy" if unit.is_power else "demand|power", words(heading))
+        said |= replace(notes.meaning, unit=None) if clashes else notes.meaning
+        meter = " ".join(filter(None, (texts[column][at] for column in naming))) or notes.meter
+        labels = [texts[column][at] for column in splitting if column not in naming]
+        label = " ".join(filter(None, (*labels, notes.channel, f"block {block + 1}" if block else "")))
+        key_of.append(keys.setdefault((meter, _with_option(said, has_choice, job), label), len(keys)))
+    for column in naming:
+        job.understand("Meters", f"From {column.title}")
+    channels = [Channel(meter, said, table.grid.source, label) for meter, said, label in keys]
+    same = key_of == list(range(len(key_of)))
+    return combination if same else pl.Series(key_of, dtype=pl.UInt32).gather(combination), channels

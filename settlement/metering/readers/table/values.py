@@ -1,0 +1,134 @@
+"""Which column of a table holds the readings."""
+
+import re
+
+from settlement.metering.readers.job import Job, listed
+from settlement.metering.readers.meaning import (
+    EXPORT,
+    FOREIGN_UNITS,
+    UNIT_WORDS,
+    Meaning,
+    meaning_of,
+    speaks_of_use,
+    words,
+)
+from settlement.metering.readers.model import NotIntervalData, Unreadable
+from settlement.metering.readers.table import names
+from settlement.metering.readers.table.cells import NUMBER, Kind
+from settlement.metering.readers.table.columns import Column
+from settlement.metering.readers.units import UNITS, unit_named
+
+PRICE = re.compile(r"\b(lmp|price)\b")
+GENERIC = re.compile(
+    r"\b(usage|use|used|consumption|energy|demand|load|power|real|active|average|avg|max|maximum|peak|interval|value"
+    r"|delivered|del|import|imported|electric|electricity|in|total|metered|reading)\b"
+)
+
+
+def unit_in_cells(column: Column) -> str:
+    """The unit typed after each number, as in "12.5 kWh"."""
+    units = [found["unit"] for cell in column.sample if (found := NUMBER.fullmatch(cell)) and found["unit"]]
+    return max(units, key=units.count, default="")
+
+
+def meaning_of_column(column: Column) -> Meaning:
+    if any(cell.lstrip("-(")[:1] in "$€£" for cell in column.sample):
+        return meaning_of("cost")
+    return Meaning(unit_named(unit_in_cells(column))) | meaning_of(column.name)
+
+
+def _subject(column: Column) -> str:
+    """What is left of the name without its unit and the usual words: which load it is."""
+    return " ".join(GENERIC.sub("", UNIT_WORDS.sub("", column.said)).split())
+
+
+def _ask(problem: str, numeric: list[Column], job: Job) -> Unreadable:
+    titles = [column.name for column in numeric]
+    choices = [
+        (
+            column.name
+            if column.name and titles.count(column.name) == 1 and not column.name.isdigit()
+            else str(column.at + 1),
+            f"{column.title} ({listed(column.sample[:3])}, …)",
+        )
+        for column in numeric
+    ]
+    return job.question("column", f"{problem} Which holds the readings: {listed(c.title for c in numeric)}?", choices)
+
+
+def _named(answer: str, columns: list[Column], numeric: list[Column], job: Job) -> Column:
+    found = [c for c in columns if c.name == answer] or [c for c in columns if c.said and c.said == words(answer)]
+    found = found or [c for c in columns if c.said and c.said.replace(" ", "") == words(answer).replace(" ", "")]
+    if answer.isdecimal() and len(answer) < 6 and not any(column in numeric for column in found):
+        found = [column for column in columns if column.at + 1 == int(answer)]
+    found = found or [c for c in numeric if words(answer) and f" {words(answer)} " in f" {c.said} "]
+    if len(found) != 1 or found[0] not in numeric:
+        problem = "no column" if not found else "several columns" if len(found) > 1 else "no readings in column"
+        raise _ask(f"The file has {problem} “{answer}”.", numeric, job)
+    return found[0]
+
+
+def _narrowed(columns: list[Column], job: Job) -> list[Column]:
+    """Drop the columns that are plainly a worse form of another."""
+    meanings = {column: meaning_of_column(column) for column in columns}
+    given = UNITS.get(job.options.unit or "")
+    for is_better in (
+        lambda column: speaks_of_use(column.name) or meanings[column].unit,
+        lambda column: not meanings[column].net,
+        lambda column: meanings[column].dial < 2,
+        lambda column: not meanings[column].dial or not re.search(r"start|end|prev|begin|present", column.said),
+        lambda column: given is not None and meanings[column].unit == given,
+    ):
+        columns = [column for column in columns if is_better(column)] or columns
+    energy = [column for column in columns if (unit := meanings[column].unit) and not unit.is_power]
+    subjects = {_subject(column) for column in energy}
+    return [column for column in columns if column in energy or _subject(column) not in subjects]
+
+
+def _are_meters(columns: list[Column]) -> bool:
+    return all(re.search(r"\d{3}|^(meter|mtr|m) ?\w*\d", column.said) for column in columns) and len(
+        {meter_of(column) for column in columns}
+    ) == len(columns)
+
+
+def meter_of(column: Column) -> str:
+    """The meter in a heading such as "Meter 1001 (kWh)"."""
+    identifiers = [word.strip("-") for word in re.findall(r"[A-Za-z0-9-]+", column.name) if re.search(r"\d", word)]
+    return max(identifiers, key=len, default=column.name)
+
+
+def value_columns(columns: list[Column], spare: list[Column], job: Job) -> list[tuple[Column, Meaning]]:
+    """The column of readings, or one for each meter where meters stand side by side."""
+    numeric = [column for column in spare if column.kind is Kind.NUMBER]
+    if not numeric:
+        if any(column.kind is Kind.BLANK and speaks_of_use(column.name) for column in spare):
+            raise NotIntervalData("The file has no readings: every value is blank.")
+        raise NotIntervalData("The file has dates and times, but no column of numbers to read.")
+    if job.options.column:
+        column = _named(str(job.options.column).strip(), columns, numeric, job)
+        meaning = meaning_of_column(column)
+        if FOREIGN_UNITS.search(column.said) and not meaning.unit:
+            raise Unreadable(f"The column {column.title} holds {meaning.other}, not electricity delivered.")
+        if meaning.other:
+            job.warn(f"The column {column.title} was read as asked, though its name suggests {meaning.other}.")
+        return [(column, Meaning(meaning.unit, "", meaning.net, meaning.dial))]
+    wanted = [column for column in numeric if not meaning_of_column(column).other]
+    if not wanted:
+        held = dict.fromkeys(f"{meaning_of_column(column).other} ({column.title})" for column in numeric)
+        raise NotIntervalData(f"The file holds only {listed(held)}, and no electricity delivered to the customer.")
+    if not any(speaks_of_use(c.name) for c in wanted) and (prices := [c for c in numeric if PRICE.search(c.said)]):
+        raise NotIntervalData(f"The file holds prices ({prices[0].title}), and no column is named as meter readings.")
+    # Beside an empty column that is named for the readings, some other number must not stand in for them.
+    empty = [c for c in spare if c.kind is Kind.BLANK and meaning_of(c.name).unit and not meaning_of(c.name).other]
+    if empty and not any(speaks_of_use(column.name) for column in wanted):
+        raise _ask(f"The column {empty[0].title} is empty.", numeric, job)
+    meters = [column for column in wanted if not names.TOTAL.search(column.said)]
+    found = meters if len(meters) > 1 and _are_meters(meters) else _narrowed(wanted, job)
+    if len(found) > 1 and not _are_meters(found):
+        raise _ask("The file has several columns of numbers.", numeric, job)
+    for column in numeric:
+        if column not in found:
+            job.understand("Columns left out", column.title)
+            if meaning_of(column.name).other == EXPORT and any(cell.strip("0.,") for cell in column.sample):
+                job.warn(f"Left out the column {column.title}, as {EXPORT}.")
+    return [(column, meaning_of_column(column)) for column in found]

@@ -1,0 +1,80 @@
+"""How long each reading lasts."""
+
+import polars as pl
+
+from settlement.metering.readers.job import Job, counted
+from settlement.metering.readers.model import NotIntervalData
+from settlement.metering.readers.readings import LENGTHS, per_key
+from settlement.metering.readers.timing.zones import DAY, HOUR
+
+# So many equal steps in a row are a different interval, not a pattern of gaps.
+LONG_RUN = 20
+KEY_SPAN = 2**33
+ASK_FOR_INTERVALS = "Ask the utility for an hourly or 15-minute export."
+
+
+def not_interval_data(count: int, seconds: int) -> NotIntervalData:
+    if seconds >= 25 * DAY:
+        what = f"{counted(count, 'monthly bill')} or totals, not interval readings"
+    elif seconds >= DAY - HOUR:
+        what = f"{counted(count, 'daily total' if seconds < 2 * DAY else 'total')}, not interval readings"
+    else:
+        length = counted(seconds // 60, "minute") if seconds % 60 == 0 else counted(seconds, "second")
+        what = f"readings of {length}, but intervals must be 1, 5, 15, 30 or 60 minutes"
+    return NotIntervalData(f"The file holds {what}. {ASK_FOR_INTERVALS}")
+
+
+def _runs(frame: pl.DataFrame) -> pl.DataFrame:
+    """Stretches of equal steps between each channel's stamps."""
+    points = frame.select(pl.col("key").cast(pl.Int64) * KEY_SPAN + pl.col("stamp")).to_series().sort()
+    steps = points.diff()
+    if not steps.min():
+        points = points.filter(steps.fill_null(1) != 0)
+        steps = points.diff()
+    runs = steps.slice(1).rle().struct.unnest().rename({"value": "step"})
+    last = points.gather(runs["len"].cum_sum())
+    runs = runs.with_columns(key=(last // KEY_SPAN).cast(pl.UInt32), last=last % KEY_SPAN)
+    return runs.filter(pl.col("step") < KEY_SPAN // 2).with_columns(
+        first=pl.col("last") - pl.col("step") * pl.col("len")
+    )
+
+
+def _usual(counts: dict[int, int]) -> int:
+    usual = min(counts, key=lambda step: (-counts[step], step not in LENGTHS, step))
+    # In a short file with many gaps, the true step need not be the commonest.
+    finer = [step for step in LENGTHS if usual % step == 0 and counts.get(step, 0) * 2 >= counts[usual]]
+    return min(finer, default=usual)
+
+
+def inferred_lengths(frame: pl.DataFrame, job: Job, at_end: bool = False) -> pl.Series:
+    """Each row's length from the spacing of its channel's `stamp`, which may change when a meter is replaced."""
+    if job.options.minutes or frame.is_empty():
+        return pl.repeat(int(job.options.minutes or 0) * 60, frame.height, dtype=pl.Int32, eager=True)
+    runs = _runs(frame)
+    if runs.is_empty():
+        raise job.question("minutes", "The file has one reading for a meter, and does not say how long it lasts.")
+    counts: dict[int, dict[int, int]] = {}
+    overall: dict[int, int] = {}
+    for key, step, count in runs.group_by("key", "step").agg(pl.col("len").sum()).iter_rows():
+        counts.setdefault(key, {})[step] = count
+        overall[step] = overall.get(step, 0) + count
+    common = _usual(overall)
+    usual = [common] * (frame.select(pl.col("key").max()).item() + 1)
+    for key, steps in counts.items():
+        if sum(steps.values()) > 3 or any(step % common for step in steps):
+            usual[key] = _usual(steps)
+    usual = [min(step, 2**31 - 1) for step in usual]
+    lengths = frame.select(per_key(usual, pl.Int32)).to_series()
+    runs = runs.filter(pl.col("step").is_in(LENGTHS)).with_columns(usual=per_key(usual, pl.Int64))
+    is_usual = pl.col("step") == pl.col("usual")
+    if runs.filter(~is_usual & (pl.col("len") >= LONG_RUN)).is_empty():
+        return lengths
+    lasting = (pl.col("len").max().over("key", "step") >= LONG_RUN) | is_usual
+    regimes = runs.filter(lasting & (pl.col("len") > 3))
+    regimes = regimes.select("key", "step", stamp=pl.col("last" if at_end else "first")).sort("stamp")
+    rows = frame.select("key", "stamp").with_row_index().sort("stamp")
+    rows = rows.join_asof(
+        regimes, on="stamp", by="key", strategy="forward" if at_end else "backward", check_sortedness=False
+    )
+    step = pl.col("step").forward_fill().backward_fill().over("key")
+    return rows.with_columns(step).sort("index")["step"].cast(pl.Int32).fill_null(lengths)
