@@ -88,6 +88,7 @@ class Series:
     gaps: list[Gap]
     warnings: list[str]
     load: Callable[[], dict[date, "array[int]"]] = field(repr=False, compare=False)
+    account: str = ""  # where the file gives one, beside the meter or in its place
     # Where the interval changes within the file: the longest on each day on which that is not `minutes`.
     other_minutes: dict[date, int] = field(default_factory=dict, repr=False)
 

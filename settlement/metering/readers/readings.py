@@ -27,6 +27,7 @@ class Channel:
     meaning: Meaning
     source: str = ""  # the file within a zip, or the sheet
     label: str = ""  # tells it from the meter's other channels
+    account: str = ""
     dial_at_end: bool = False  # a running total would have been read at the end of its interval
     warnings: list[str] = field(default_factory=list)
 

@@ -144,6 +144,7 @@ def assemble(readings: Readings, meters: Meters, job: Job) -> list[Series]:
         found.append(
             Series(
                 meter=name,
+                account=readings.channels[keys[0]].account,
                 minutes=usual // 60,
                 readings=sum(part["len"] for part in parts),
                 first_start=datetime.fromtimestamp(min(part["first"] for part in parts), job.zone),

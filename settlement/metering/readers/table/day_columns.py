@@ -1,6 +1,7 @@
 """The layout with one day a column, which is read by turning it into one day a row."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import polars as pl
 
@@ -17,7 +18,7 @@ def turned(grid: Grid) -> Grid:
     if cells.width < 4 or not 20 < cells.height < MAX_COLUMNS:
         return grid
     top = [[kind_of(clean(cell)) for cell in row] for row in cells[:TOP, 1:4].iter_rows()]
-    for at, (row, below) in enumerate(zip(top, top[1:], strict=False)):
+    for at, (row, below) in enumerate(pairwise(top)):
         if row[0] in (Kind.TEXT, Kind.BLANK) and row[1] is row[2] is Kind.DATE and below[1] is Kind.NUMBER:
             body = cells.slice(at).drop("line").transpose(column_names=map(str, range(cells.height - at)))
             # Line numbers mean nothing once turned, so each day is known by its column's number.

@@ -94,10 +94,8 @@ def _in_seconds(slots: list[Slot], side: str | None, job: Job) -> tuple[int, str
         for slot in slots:
             slot.mark *= length
         return length, "start" if from_zero else "end"
-    if (
-        all((slot.mark + 60) % 300 in (0, 59) for slot in slots)
-        or (slots[-1].mark in (DAY - 60, DAY - 1)
-        and len(slots) < 1000)
+    if all((slot.mark + 60) % 300 in (0, 59) for slot in slots) or (
+        slots[-1].mark in (DAY - 60, DAY - 1) and len(slots) < 1000
     ):
         for slot in slots:
             slot.mark += -slot.mark % 300

@@ -168,6 +168,9 @@ def channels_of(
     texts = {column: [clean(text) for text in values.gather(places[column])] for column, (values, _) in coded.items()}
     has_choice = len({kind.unit for meanings in meant.values() for kind in meanings} - {None}) > 1
     keys: dict[tuple[str, Meaning, str], int] = {}
+    account = next((column for column in owners.meters if names.meter_rank(column.said) == names.ACCOUNT), None)
+    accounts = account.cells.gather(firsts).to_list() if account else [None] * len(firsts)
+    account_of: dict[str, str] = {}
     key_of, context_list = [], list(contexts)
     for at, context in enumerate(context_codes.gather(firsts)):
         notes, block = context_list[context]
@@ -180,11 +183,12 @@ def channels_of(
         clashes = unit and re.search("usage|consum|energy" if unit.is_power else "demand|power", words(heading))
         said |= replace(notes.meaning, unit=None) if clashes else notes.meaning
         meter = " ".join(filter(None, (texts[column][at] for column in naming))) or notes.meter
+        account_of[meter] = clean(accounts[at]) or notes.account
         labels = [texts[column][at] for column in splitting if column not in naming]
         label = " ".join(filter(None, (*labels, notes.channel, f"block {block + 1}" if block else "")))
         key_of.append(keys.setdefault((meter, _with_option(said, has_choice, job), label), len(keys)))
     for column in naming:
         job.understand("Meters", f"From {column.title}")
-    channels = [Channel(meter, said, table.grid.source, label) for meter, said, label in keys]
+    channels = [Channel(meter, said, table.grid.source, label, account_of[meter]) for meter, said, label in keys]
     same = key_of == list(range(len(key_of)))
     return combination if same else pl.Series(key_of, dtype=pl.UInt32).gather(combination), channels

@@ -37,6 +37,7 @@ METER = tuple(
         rf"^(site|building|facility|location|store|customer){_ID}",
     )
 )
+ACCOUNT = 3
 TOTAL = re.compile(
     r"\b(sub ?|grand )?totals?\b|\b(sum|summe|totaal|average|avg|mean|max|maximum|min|minimum|peak|count)\b"
 )

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from settlement.metering.readers.meaning import FOREIGN_UNITS, MONEY, OTHER, Meaning, meaning_of, units_in, words
 from settlement.metering.readers.table import names
-from settlement.metering.readers.timing.zones import StatedClock, clock_stated
+from settlement.metering.readers.timing.zones import UNSTATED, StatedClock, clock_stated
 
 WHAT_IS_MEASURED = re.compile(
     r"^(channel( \w+)?|(flow |energy )?direction|flow|commodity|fuel( type)?|service( type)?|type of readings?"
@@ -21,7 +21,8 @@ ENDS = re.compile(
     r"(interval|hour|period)[ -]end(ing\b|$)|\bend(ing)? of (the |each )?(\w+ ){0,2}(interval|hour|period)"
 )
 STARTS = re.compile(
-    r"(interval|hour|period)[ -](beginning\b|start$)|(start|beginning) of (the |each )?(\w+ ){0,2}(interval|hour|period)"
+    r"(interval|hour|period)[ -](beginning\b|start$)"
+    r"|(start|beginning) of (the |each )?(\w+ ){0,2}(interval|hour|period)"
 )
 
 
@@ -30,10 +31,11 @@ class Notes:
     meter: str = ""
     meter_rank: int = len(names.METER)
     channel: str = ""
-    meaning: Meaning = Meaning()
+    meaning: Meaning = field(default_factory=Meaning)
     side: str | None = None
-    clock: StatedClock = StatedClock()
+    clock: StatedClock = UNSTATED
     multiplier: str = ""
+    account: str = ""
 
     def then(self, later: "Notes") -> "Notes":
         """Later notes replace these where they speak. What is measured is restated as a whole."""
@@ -45,8 +47,9 @@ class Notes:
             later.channel if restated else self.channel,
             later.meaning | Meaning(self.meaning.unit) if restated else self.meaning,
             later.side or self.side,
-            later.clock if any(part is not None for part in later.clock[:2]) or later.clock.standard else self.clock,
+            self.clock if later.clock == UNSTATED else later.clock,
             later.multiplier or self.multiplier,
+            later.account or self.account,
         )
 
 
@@ -70,6 +73,8 @@ def read_notes(rows: Sequence[Sequence[str]]) -> Notes:
         said = words(line)
         for label, value in _details(row):
             rank = names.meter_rank(label)
+            if rank == names.ACCOUNT:
+                notes = replace(notes, account=value)
             if rank is not None and rank < notes.meter_rank and names.meter_rank(words(value)) is None:
                 notes = replace(notes, meter=value, meter_rank=rank)
             elif WHAT_IS_MEASURED.match(label):

@@ -13,7 +13,7 @@ from settlement.metering.readers.job import Job, listed
 from settlement.metering.readers.readings import LENGTHS, Readings
 from settlement.metering.readers.timing import clock_changes
 from settlement.metering.readers.timing.lengths import inferred_lengths
-from settlement.metering.readers.timing.zones import DAY, HOUR, StatedClock, changes, day_of, standard_offset
+from settlement.metering.readers.timing.zones import DAY, HOUR, UNSTATED, StatedClock, changes, day_of, standard_offset
 
 STAMP, SECONDS = pl.col("stamp"), pl.col("seconds")
 SAME_CHANNEL = pl.col("key") == pl.col("key").shift()
@@ -26,7 +26,7 @@ class Stamps:
 
     side: str | None = None  # start or end
     certain: bool = False  # the layout leaves no other reading, so the option does not apply
-    clock: StatedClock = StatedClock()
+    clock: StatedClock = UNSTATED
 
 
 def _oldest_first(readings: Readings) -> bool:
@@ -144,7 +144,7 @@ def _local_starts(
     if placed.unrepeated_days:
         job.warn(
             f"The clocks went back on {listed(map(day_of, placed.unrepeated_days))}, but the file has the repeated "
-            "hour only once. It was taken as the first of the two. Check that the file is not in standard time all year."
+            "hour only once. It was taken as the first of the two. Is the file in standard time all year?"
         )
     if placed.repeated_days and not ordered and "flag" not in frame.columns:
         job.warn(

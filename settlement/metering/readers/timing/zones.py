@@ -97,6 +97,9 @@ class StatedClock(NamedTuple):
     standard: int = 0  # 1 mentions standard time, which people also say loosely; 2 insists on it
 
 
+UNSTATED = StatedClock()
+
+
 def clock_stated(text: str) -> StatedClock:
     spaced = re.sub(r"_|(?<=[a-z])(?=[A-Z])|(?<=UTC|GMT)(?=[A-Z][a-z])", " ", text)
     insists = re.search(
