@@ -1,0 +1,60 @@
+from playwright.sync_api import expect
+
+from enrollment.core import clock
+from tests.browser.test_getting_in import follow, press
+from tests.factories import AgreementFactory, SiteFactory, at, make_contact, make_customer, make_staff
+from tests.letters import letters_to
+
+
+def enrolled_site():
+    return AgreementFactory(program_year__year=clock.now().year, site__name="Bakery").site
+
+
+def test_on_a_phone_a_manager_replaces_the_last_contact(visit, inspect):
+    site = enrolled_site()
+    SiteFactory.create_batch(2, company=site.company)
+    make_contact(site)
+    page = visit(make_customer(site.company))
+    follow(page, "Contacts")
+    page.set_viewport_size({"width": 390, "height": 800})
+    press(page, "Send a test")
+    assert letters_to("control@example.com")
+    page.goto("/contacts/")
+    follow(page, "Remove Control room")
+    press(page, "Remove")
+    expect(page.get_by_role("alert")).to_contain_text("Bakery is in the program")
+    follow(page, "Go back")
+    follow(page, "Add a contact")
+    page.get_by_label("Name").fill("Duty phone")
+    expect(page.get_by_label("This person agrees")).to_be_hidden()
+    page.get_by_label("Text", exact=True).check()
+    expect(page.get_by_label("phone number")).to_have_attribute("inputmode", "tel")
+    page.get_by_label("phone number").fill("405 555 0142")
+    page.get_by_label("This person agrees").check()
+    inspect(page, "add-contact")
+    press(page, "Add contact")
+    follow(page, "Remove Control room")
+    press(page, "Remove")
+    expect(page.locator(".people > li")).to_contain_text(["For all 3 sites."])
+    assert site.contacts.get().address == "+14055550142"
+
+
+def test_a_manager_mends_a_contact_and_confirms_the_rest_while_staff_watch(visit, inspect):
+    site, long_ago = enrolled_site(), at("2020-02-01 09:00")
+    make_contact(site, confirmed_at=long_ago)
+    make_contact(site, address="gone@example.com", name="Night shift", broken_at=long_ago, broken_reason="No mailbox.")
+    staff = visit(make_staff(None))
+    follow(staff, "See who")
+    expect(staff.get_by_role("link", name=site.company.name)).to_be_visible()
+
+    page = visit(make_customer(site.company))
+    follow(page, "Mend contacts")
+    inspect(page, "contacts")
+    follow(page, "Mend Night shift")
+    page.get_by_label("E-mail address or phone number").fill("night@example.com")
+    press(page, "Save")
+    press(page, "These are still right")
+    expect(page.get_by_text("Not working")).to_have_count(0)
+
+    staff.reload()
+    expect(staff.get_by_text("Every company in the program has answered")).to_be_visible()
