@@ -73,7 +73,8 @@ def voluntary_note(told: Announcement) -> str:
 def subject(notice: Notice) -> str:
     if not (told := notice.announcement):
         return "Test of your load reduction notices"
-    return f"{HEADLINES[topic(notice)]}: {site_of(notice)[0]}, {formats.period(told.start, told.end)}"
+    period = formats.period(told.start, told.end).replace("–", "-")  # Pager gateways show only a plain header.
+    return f"{HEADLINES[topic(notice)]}: {site_of(notice)[0]}, {period}"
 
 
 def letter(notice: Notice) -> str:

@@ -9,6 +9,7 @@ from django.test import override_settings
 
 from enrollment.core import clock
 from settlement.events.actions.calling import call_event
+from settlement.notices.channels.email import Email
 from settlement.notices.mail import compose
 from settlement.notices.models import Attempt, Notice
 from settlement.notices.sender import claim
@@ -73,6 +74,9 @@ def run(small=False):
     pipe.send(False)
     server.join()
     ours, bare, raw = (count / min(times) for times in zip(*rounds, strict=True))
-    detail = f"{ours:,.0f} against {bare:,.0f} a second; {raw:,.0f} when the loop's messages are already encoded"
+    detail = (
+        f"{ours:,.0f} a second on the worker's {Email.lanes} connections, against {bare:,.0f}; "
+        f"the loop does {raw:,.0f} when its messages are already encoded as well"
+    )
     beside = "a bare loop sending the same messages, already composed, on one connection"
     return [Ratio(f"One worker hands over {count:,} e-mail notices", beside, ours / bare, 0.5, detail=detail)]

@@ -12,6 +12,8 @@ Outcome = Attempt.Outcome
 
 
 class Email(Channel):
+    lanes = 2
+
     def __init__(self) -> None:
         self.server = get_connection(timeout=settings.NOTICE_TIMEOUT)
 

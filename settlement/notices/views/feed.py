@@ -46,5 +46,5 @@ def feed(request: HttpRequest, token: str) -> HttpResponse:
         .defer("participation__measurement")
         .order_by("start", "pk")
     )
-    content = calendar(entries, **{"x-wr-calname": "Load reduction events", "x-published-ttl": "PT15M"})
+    content = calendar(entries, **{"X-WR-CALNAME": "Load reduction events", "X-PUBLISHED-TTL": "PT15M"})
     return HttpResponse(content, content_type="text/calendar; charset=utf-8")
