@@ -14,3 +14,4 @@ TWILIO_CALLS_PER_SECOND = env.float("LRPORTAL_TWILIO_CALLS_PER_SECOND", 1)
 
 # A worker started without -Q serves both.
 CELERY_TASK_QUEUES = {name: {"exchange": name, "routing_key": name} for name in ("celery", "notices")}
+CELERY_TASK_ROUTES = {"settlement.notices.tasks.*": {"queue": "notices"}}

@@ -36,7 +36,9 @@ def entry(told: Announcement, site: str, url: str) -> bytes:
 
 
 def calendar(entries: Iterable[bytes], **properties: str) -> bytes:
-    head = _lines(BEGIN="VCALENDAR", VERSION="2.0", PRODID="-//Load Reduction Portal//EN", METHOD="PUBLISH", **properties)
+    head = _lines(
+        BEGIN="VCALENDAR", VERSION="2.0", PRODID="-//Load Reduction Portal//EN", METHOD="PUBLISH", **properties
+    )
     return b"".join([head, *entries, _lines(END="VCALENDAR")])
 
 

@@ -94,6 +94,7 @@ class Notice(models.Model):
         REMINDER = "reminder", "Reminder"
         ENDED = "ended", "Event over"
         TEST = "test", "Test notice"
+        WARNING = "warning", "Another contact is broken"
 
     class State(models.TextChoices):
         WAITING = "waiting"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import groupby
 from typing import NamedTuple
 
 from enrollment.core import formats
@@ -41,10 +42,11 @@ def channel_label(channel: str) -> str:
 
 
 def lines(notice: Notice) -> Iterator[Line]:
-    """One for each try, then one for a notice that has not gone."""
+    """One for each try or run of like failures, then one for a notice that has not gone."""
     to = f"{channel_label(notice.channel)} to {notice.contact.name}, {notice.address}"
     attempts = list(notice.attempts.all())
-    for attempt in attempts:
+    for _, alike in groupby(attempts, key=lambda each: each.pk if each.left_at else (each.outcome, each.detail)):
+        first, attempt = (run := list(alike))[0], run[-1]
         status = attempt.get_report_display() or attempt.get_outcome_display()
         tone = TONES.get(attempt.report or attempt.outcome, "bad")  # type: ignore[call-overload]
         said = attempt.report_detail or attempt.detail
@@ -52,7 +54,8 @@ def lines(notice: Notice) -> Iterator[Line]:
             said = f"{said} Reported at {formats.wall_time(attempt.reported_at)}."
         if notice.acknowledged_at and attempt is attempts[-1]:
             said = f"{said} Acknowledged at {formats.wall_time(notice.acknowledged_at)}."
-        what = str(notice) if attempt.number == 1 else f"{notice}, try {attempt.number}"
+        tries = f"try {attempt.number}" if first is attempt else f"tries {first.number}–{attempt.number}"
+        what = str(notice) if attempt.number == 1 else f"{notice}, {tries}"
         yield Line(what, to, stamp(attempt.left_at or attempt.started_at), (status, tone), said.strip())
     if notice.state == State.WAITING and notice.due_at:
         yield Line(str(notice), to, f"Due {stamp(notice.due_at)}", ("Waiting", "warn"), "")

@@ -11,7 +11,7 @@ from django.db import transaction
 from django.db.models import F, QuerySet
 
 from enrollment.core import clock
-from enrollment.customers.actions.contacts import mark_broken
+from settlement.notices.actions.breaking import blame_contact
 from settlement.notices.addressing import still_a_contact
 from settlement.notices.channels import Channel, NotSent, channels, open_channel
 from settlement.notices.models import Attempt, ChannelState, Notice, overtaken
@@ -24,7 +24,8 @@ Outcome, State = Attempt.Outcome, Notice.State
 BATCH_SECONDS = 0.25
 FIRST_BATCH, LARGEST_BATCH = 10, 100
 LEASE_TIMEOUTS = 4
-LONGEST_WAIT_TIMEOUTS = 20
+LONGEST_WAIT_IN_FIRST_WAITS = 60
+LONGEST_TURN_SECONDS = 60  # So that a clock set back does not stop the calls.
 
 
 def due(now: datetime) -> QuerySet[Notice]:
@@ -58,13 +59,20 @@ def drain(name: str) -> bool:
 
 def _wait_for_turn(name: str, per_second: float | None) -> bool:
     """Pacing here, rather than in the provider's queue, keeps a waiting notice where a later one can overtake it."""
-    while per_second and due(clock.now()).filter(channel=name).exists():
+    if not per_second:
+        return True
+    if not due(clock.now()).filter(channel=name).exists():
+        return False
+    with transaction.atomic():
+        state, _ = ChannelState.objects.select_for_update().get_or_create(
+            channel=name, defaults={"ran_at": clock.now()}
+        )
         moment = time.time()
-        if ChannelState.objects.filter(channel=name, next_turn__lte=moment).update(next_turn=moment + 1 / per_second):
-            return True
-        state, _ = ChannelState.objects.get_or_create(channel=name, defaults={"ran_at": clock.now()})
-        time.sleep(min(max(state.next_turn - time.time(), 0), 1 / per_second))
-    return not per_second
+        wait = min(max(state.next_turn - moment, 0), LONGEST_TURN_SECONDS)
+        state.next_turn = moment + wait + 1 / per_second
+        state.save(update_fields=["next_turn"])
+    time.sleep(wait)
+    return True
 
 
 def claim(name: str, size: int, *, now: datetime) -> list[Attempt]:
@@ -103,6 +111,8 @@ def _sift(ids: Sequence[int], now: datetime) -> list[Notice]:
         told = notice.announcement
         if notice.is_overtaken or (told and told.acknowledged_at and notice.kind == Notice.Kind.NUDGE):
             state = State.OVERTAKEN
+        elif told and told.acknowledged_at and notice.tries and _rang(notice):
+            state = State.SENT  # It rang once, and someone else has answered for the site since.
         elif now >= notice.expires_at:
             state = State.EXPIRED
         elif told and not notice.is_a_contact:
@@ -114,6 +124,10 @@ def _sift(ids: Sequence[int], now: datetime) -> list[Notice]:
             continue
         Notice.objects.filter(pk=notice.pk).update(state=state, problem=problem, due_at=None)
     return worth_sending
+
+
+def _rang(notice: Notice) -> bool:
+    return notice.attempts.filter(report=Attempt.Report.UNANSWERED).exists()
 
 
 def _lease(notices: Sequence[Notice], now: datetime) -> list[Attempt]:
@@ -162,9 +176,8 @@ def record(tried: Sequence[Attempt], untried: Sequence[Attempt], *, now: datetim
         for attempt in failed:
             started.filter(pk=attempt.pk).update(outcome=attempt.outcome, detail=attempt.detail)
             if attempt.pk in leased:
-                seconds = settings.NOTICE_TIMEOUT * min(2 ** min(attempt.number, 10) / 6, LONGEST_WAIT_TIMEOUTS)
                 final = attempt.outcome == Outcome.BROKEN
-                fail(attempt.notice, attempt.detail, None if final else now + timedelta(seconds=seconds))
+                fail(attempt.notice, attempt.detail, None if final else _retry_at(attempt, now))
         if untried:
             Attempt.objects.filter(pk__in=[attempt.pk for attempt in untried]).delete()
             returned = Notice.objects.filter(pk__in=[each.notice_id for each in untried if each.pk in leased])
@@ -176,6 +189,10 @@ def fail(notice: Notice, problem: str, retry_at: datetime | None) -> None:
     Notice.objects.filter(pk=notice.pk).update(state=state, due_at=due_at, problem=problem)
 
 
-def blame_contact(notice: Notice, reason: str, *, now: datetime) -> None:
-    if notice.contact.address == notice.address:
-        mark_broken(notice.contact, reason, now=now)
+def _retry_at(attempt: Attempt, now: datetime) -> datetime:
+    """Each wait is twice the last, up to a limit, but tries come closer together as the deadline nears."""
+    first = timedelta(seconds=settings.NOTICE_TIMEOUT / 3)
+    wait = first * min(2 ** min(attempt.number - 1, 10), LONGEST_WAIT_IN_FIRST_WAITS)
+    if now < attempt.notice.needed_by:
+        wait = min(wait, max(first, (attempt.notice.needed_by - now) / 2))
+    return now + wait

@@ -8,7 +8,7 @@ from settlement.notices.lanes import CHORE_SECONDS, run_lanes
 from settlement.notices.sender import drain, due_channels, note_run
 
 
-@shared_task(queue="notices")
+@shared_task
 def send_notices() -> None:
     note_run()
     if settings.BACKGROUND == "celery":
@@ -18,7 +18,7 @@ def send_notices() -> None:
             drain(name)
 
 
-@sweep(seconds=CHORE_SECONDS, queue="notices")
+@sweep(seconds=CHORE_SECONDS)
 def sweep_notices() -> None:
     """Does whatever has come due, and whatever a lost wake-up left undone."""
     try:

@@ -31,6 +31,8 @@ FORMS: dict[str, str] = {
 
 def text(notice: Notice) -> str:
     sender, url = _gsm(settings.UTILITY_NAME), link(notice)
+    if notice.kind == Kind.WARNING:
+        return f"{sender}: One of your contacts for event notices has stopped working. Mend it: {url}"
     if not (told := notice.announcement):
         return f"{sender}: Test only, there is no event. Reply STOP to opt out. Confirm: {url}"
 

@@ -24,6 +24,7 @@ HEADLINES: dict[str, str] = {
     Kind.ENDED: "Event over",
 }
 TEST = "This is a test of your load reduction notices. There is no event."
+WARNING = "One of your contacts for load reduction notices has stopped working. Please sign in and mend it."
 
 
 def one_line(words: str) -> str:
@@ -41,6 +42,8 @@ def site_of(notice: Notice) -> tuple[str, str]:
 
 
 def link(notice: Notice) -> str:
+    if notice.kind == Kind.WARNING:
+        return public_url(reverse("customers:contacts"))
     return public_url(reverse("notices:acknowledge", args=[Token.ACKNOWLEDGE.make(notice.pk)]))
 
 
@@ -72,13 +75,15 @@ def voluntary_note(told: Announcement) -> str:
 
 def subject(notice: Notice) -> str:
     if not (told := notice.announcement):
-        return "Test of your load reduction notices"
+        return "Test of your load reduction notices" if notice.kind == Kind.TEST else "A contact has stopped working"
     period = formats.period(told.start, told.end).replace("–", "-")  # Pager gateways show only a plain header.
     return f"{HEADLINES[topic(notice)]}: {site_of(notice)[0]}, {period}"
 
 
 def letter(notice: Notice) -> str:
-    if not (told := notice.announcement):
+    if notice.kind == Kind.WARNING:
+        paragraphs = [WARNING, link(notice)]
+    elif not (told := notice.announcement):
         paragraphs = [TEST, f"Confirm that it reached you:\n{link(notice)}"]
     else:
         site, account = site_of(notice)
@@ -96,6 +101,8 @@ def letter(notice: Notice) -> str:
 
 def speech(notice: Notice) -> str:
     opening = f"This is the {settings.UTILITY_NAME} load reduction program."
+    if notice.kind == Kind.WARNING:
+        return f"{opening} {WARNING}"
     if not (told := notice.announcement):
         return f"{opening} {TEST} Press 1 to confirm that you heard it."
     same_day = local(told.start).date() == local(told.end).date()

@@ -4,11 +4,12 @@ from datetime import datetime, timedelta
 
 from django.db import transaction
 
-from enrollment.customers.actions.contacts import mark_broken, mark_working
+from enrollment.customers.actions.contacts import mark_working
 from enrollment.customers.models import Contact
+from settlement.notices.actions.breaking import blame_contact, break_contact
 from settlement.notices.deadlines import judge_again
 from settlement.notices.models import Announcement, Attempt, Notice
-from settlement.notices.sender import blame_contact, fail
+from settlement.notices.sender import fail
 from settlement.notices.twilio_api import STOPPED
 from settlement.notices.wording import one_line
 
@@ -56,9 +57,8 @@ def record_report(
 
 
 def _try_again(notice: Notice, attempt: Attempt, final: bool, now: datetime) -> None:
-    """Each wait is twice the last. Nobody is rung again for a test, the end, or what the site has acknowledged."""
-    told = notice.announcement
-    worth_ringing = told and not told.acknowledged_at and notice.kind != Notice.Kind.ENDED
+    """Each wait is twice the last. Nobody is rung again for a test or for the end of an event."""
+    worth_ringing = notice.announcement and notice.kind != Notice.Kind.ENDED
     if attempt.report == Report.UNANSWERED and not worth_ringing:
         Notice.objects.filter(pk=notice.pk).update(state=State.SENT, due_at=None, problem=attempt.report_detail)
     else:
@@ -69,7 +69,7 @@ def _try_again(notice: Notice, attempt: Attempt, final: bool, now: datetime) -> 
 @transaction.atomic
 def record_stop(number: str, *, now: datetime) -> None:
     for contact in Contact.objects.filter(channel=Contact.Channel.TEXT, address=number, removed_at=None):
-        mark_broken(contact, STOPPED, now=now)
+        break_contact(contact, STOPPED, now=now)
 
 
 @transaction.atomic

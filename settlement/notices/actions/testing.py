@@ -21,7 +21,9 @@ def send_test(contact: Contact, *, by: User, now: datetime) -> Notice:
     contact = Contact.objects.select_for_update(no_key=True).get(pk=contact.pk)
     if contact.removed_at:
         raise Refused("This contact was removed.")
-    recent = Notice.objects.filter(announcement=None, written_at__gt=now - HOUR, written_at__lte=now + HOUR)
+    recent = Notice.objects.filter(
+        announcement=None, kind=Notice.Kind.TEST, written_at__gt=now - HOUR, written_at__lte=now + HOUR
+    )
     if (
         recent.filter(channel=contact.channel, address=contact.address).count() >= TESTS_AN_HOUR_TO_AN_ADDRESS
         or recent.filter(contact__company=contact.company_id).count() >= TESTS_AN_HOUR_IN_A_COMPANY

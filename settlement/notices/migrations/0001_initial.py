@@ -99,6 +99,7 @@ class Migration(migrations.Migration):
                             ("reminder", "Reminder"),
                             ("ended", "Event over"),
                             ("test", "Test notice"),
+                            ("warning", "Another contact is broken"),
                         ],
                         max_length=10,
                     ),

@@ -12,7 +12,9 @@ from settlement.notices.queries import open_notices, sender_health
 def _record(notice: Notice) -> str:
     if notice.announcement:
         return reverse("notices:proof", args=[notice.announcement.participation_id])
-    return reverse("notices:test_result", args=[notice.pk])
+    if notice.kind == Notice.Kind.TEST:
+        return reverse("notices:test_result", args=[notice.pk])
+    return reverse("customers:company", args=[notice.contact.company_id])
 
 
 COLUMNS = [
@@ -31,7 +33,7 @@ def sender(request: Request) -> HttpResponse:
     now = clock.now()
     return list_page(
         request,
-        open_notices().select_related("announcement").order_by("-tries", "written_at", "pk"),
+        open_notices().select_related("announcement", "contact").order_by("-tries", "written_at", "pk"),
         COLUMNS,
         title="Notice sender",
         lead="A notice stays here until it is sent or no longer matters.",

@@ -42,7 +42,7 @@ def test(request: Request, contact_id: int) -> HttpResponse:
 
 @allow(Who.SIGNED_IN)
 def test_result(request: Request, notice_id: int) -> HttpResponse:
-    notice = visible(request, Notice.objects.filter(announcement=None).select_related("contact"), notice_id)
+    notice = visible(request, Notice.objects.filter(kind=Notice.Kind.TEST).select_related("contact"), notice_id)
     settled = notice.acknowledged_at or notice.state == Notice.State.FAILED or notice.expires_at <= clock.now()
     context = {
         "title": "Test notice",

@@ -1,0 +1,59 @@
+import re
+
+from django.core import mail
+from django.urls import reverse
+from playwright.sync_api import expect
+
+from enrollment.core import clock
+from enrollment.customers.models import Site
+from settlement.events.actions.calling import call_event
+from tests.factories import make_customer, make_staff
+from tests.providers.audience import coming_call, enroll_sites
+
+
+def link():
+    return re.search(r"http\S+/n/\w+", mail.outbox[-1].body)[0]
+
+
+def test_a_tap_on_the_link_shows_on_the_open_board(visit, inspect):
+    staff, call = make_staff(), coming_call()
+    board, phone = visit(staff), visit()
+    year, sites = enroll_sites(3, ["email", "text"], call)
+    sites[0].contacts.clear()
+    event = call_event(year, call, by=staff, now=clock.now())
+    board.goto(reverse("notices:board", args=[event.pk]))
+    expect(board.get_by_text("0 of 3 sites have acknowledged")).to_be_visible()
+
+    phone.goto(link())
+    inspect(phone, "acknowledge")
+    phone.get_by_role("button", name="Acknowledge").click()
+    expect(phone.get_by_role("status")).to_contain_text("Acknowledged")
+    expect(board.get_by_text("1 of 3 sites has acknowledged")).to_be_visible()
+    inspect(board, "board")
+
+    board.get_by_role("link", name=sites[1].name, exact=True).click()
+    inspect(board, "proof")
+    board.get_by_role("link", name="I reached this site").click()
+    board.get_by_label("Whom did you reach").fill("The gate house, by phone")
+    board.get_by_role("button", name="Record it").click()
+    expect(board.get_by_text("2 of 3 sites have acknowledged")).to_be_visible()
+    board.get_by_role("link", name="notices waiting").click()
+    inspect(board, "sender")
+
+
+def test_a_manager_tests_a_contact_and_subscribes_to_the_calendar(visit, inspect):
+    enroll_sites(1, ["email"], coming_call())
+    page, phone = visit(make_customer(Site.objects.get().company)), visit()
+    page.goto(reverse("customers:contacts"))
+    page.get_by_role("button", name=re.compile("test", re.IGNORECASE)).click()
+    expect(page.get_by_text("The test was sent")).to_be_visible()
+    phone.goto(link())
+    phone.get_by_role("button", name="It reached me").click()
+    expect(page.get_by_text("It works")).to_be_visible()
+    inspect(page, "test-notice")
+
+    page.goto(reverse("events:history"))
+    page.get_by_role("link", name="Calendar", exact=True).click()
+    page.get_by_role("button", name="Make my calendar address").click()
+    inspect(page, "calendar")
+    assert page.request.get(page.locator("code").inner_text()).text().startswith("BEGIN:VCALENDAR")
