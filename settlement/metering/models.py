@@ -33,6 +33,7 @@ class Upload(models.Model):
 
     status = models.CharField(max_length=10, choices=Status)
     answers = models.JSONField(default=dict, help_text="The readers' options.")
+    asked = models.JSONField(default=list, help_text="The options that the file could not settle.")
     recalled = models.JSONField(default=list, help_text="The options that were answered from memory.")
     layout = models.TextField(blank=True)
     report = models.JSONField(default=dict, help_text="The question, the refusal, or what was read and what it does.")
@@ -144,7 +145,8 @@ class RememberedLayout(models.Model):
     """The answers last used for files laid out alike. Staff have theirs, and each company its own."""
 
     key = models.CharField(max_length=64, unique=True)
-    answers = models.JSONField()
+    replies = models.JSONField(default=dict, help_text="Used only if a file raises the same question.")
+    overrides = models.JSONField(default=dict, help_text="Set unasked, such as a time zone. Used for every file.")
 
     def __str__(self) -> str:
         return self.key

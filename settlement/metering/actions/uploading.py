@@ -13,8 +13,9 @@ from django.db import transaction
 
 from enrollment.customers.models import Site, User
 from enrollment.tariff.refusal import Refused
+from settlement.metering import memory
 from settlement.metering.actions.importing import lock_upload, printable, require_may_change
-from settlement.metering.models import RememberedLayout, Upload
+from settlement.metering.models import Upload
 from settlement.metering.readers import Options
 
 Status = Upload.Status
@@ -96,21 +97,10 @@ def confirm(upload: Upload, *, version: int, by: User, now: datetime) -> Upload:
     upload = _lock_pending(upload, version, by)
     if upload.status != Status.PREVIEW:
         raise Refused("This file is not ready to import.")
-    if upload.layout:
-        # The meter belongs to the one file; the other answers describe its layout.
-        answers = {option: value for option, value in upload.answers.items() if option != "meter"}
-        RememberedLayout.objects.update_or_create(key=_memory_key(upload), defaults={"answers": answers})
+    memory.remember(upload)
     upload.imported_by = by
     _queue(upload, Status.IMPORTING, now)
     return upload
-
-
-def _memory_key(upload: Upload) -> str:
-    return sha256(f"{upload.company_id} {upload.layout}".encode()).hexdigest()
-
-
-def remembered_answers(upload: Upload) -> dict[str, str]:
-    return RememberedLayout.objects.filter(key=_memory_key(upload)).values_list("answers", flat=True).first() or {}
 
 
 @transaction.atomic

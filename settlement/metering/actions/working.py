@@ -8,9 +8,8 @@ from typing import Any
 from django.db import transaction
 
 from enrollment.tariff.refusal import Refused
-from settlement.metering import matching, readers
+from settlement.metering import matching, memory, readers
 from settlement.metering.actions.importing import foresee, lock_sites, store
-from settlement.metering.actions.uploading import remembered_answers
 from settlement.metering.charts import Profile
 from settlement.metering.incoming import Incoming
 from settlement.metering.models import Upload
@@ -56,34 +55,26 @@ def _still_wanted(upload: Upload) -> Any:
 
 
 def _finish(upload: Upload, status: str, report: dict[str, Any]) -> None:
-    learned = {"answers": upload.answers, "recalled": upload.recalled, "layout": upload.layout}
+    learned = {"answers": upload.answers, "asked": upload.asked, "recalled": upload.recalled, "layout": upload.layout}
     _still_wanted(upload).update(status=status, report=storable(report), due_at=None, **learned)
 
 
 def _read(upload: Upload, progress: Progress) -> MeterFile:
-    """The layout is known only once the file has been tried, so remembered answers may need a second reading."""
+    """The layout is known only once the file has been tried, so remembered answers need a further reading."""
     path = Path(upload.original.path)
     if not path.is_file():
         raise Refused("The file is no longer in the uploads folder. Upload it again.")
 
-    def recall(layout: str) -> bool:
-        if upload.layout or not layout:
-            return False
-        upload.layout = storable(layout)
-        remembered = remembered_answers(upload)
-        upload.recalled = [option for option in remembered if option not in upload.answers]
-        upload.answers = remembered | upload.answers
-        return bool(upload.recalled)
-
-    try:
-        file = readers.read(path, Options(**upload.answers), progress=progress)
-        if not recall(file.layout):
-            return file
-        del file
-    except Question as question:
-        if not recall(question.layout):
-            raise
-    return readers.read(path, Options(**upload.answers), progress=progress)
+    while True:
+        try:
+            file = readers.read(path, Options(**upload.answers), progress=progress)
+        except Question as question:
+            if not memory.recall(upload, question.layout, question):
+                raise
+        else:
+            if not memory.recall(upload, file.layout):
+                return file
+            del file
 
 
 def _read_and_apply(upload: Upload, now: datetime, progress: Progress) -> None:
