@@ -47,8 +47,10 @@ def _line(kw: dict[date, list[float | None]]) -> Figure:
     }
 
 
-def _axes(unit: str, hover: str = "%a, %b %-d, %Y, %-I:%M %p") -> Figure:
-    return {"xaxis": {"type": "date", "hoverformat": hover}, "yaxis": {"title": {"text": unit}, "rangemode": "tozero"}}
+def _axes(unit: str, days: int) -> Figure:
+    xaxis = {"type": "date", "hoverformat": "%a, %b %-d, %Y, %-I:%M %p", "ticks": "outside", "tickcolor": "white"}
+    xaxis |= {"tickformat": "%-I:%M %p"} if days == 1 else {}
+    return {"xaxis": xaxis, "yaxis": {"title": {"text": unit}, "rangemode": "tozero"}}
 
 
 def load_chart(
@@ -68,10 +70,11 @@ def load_chart(
         where = {"x": times(at for at, _ in peaks), "y": [value for _, value in peaks]}
         data.append({"name": "On-peak maximum", "mode": "markers", "marker": marker, "hoverinfo": "name", **where})
     band = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "fillcolor": EVENT_FILL, "line": {"width": 0}}
-    layout = _axes("kW") | {"shapes": [band | {"x0": start, "x1": end} for start, end in spans]}
+    layout = _axes("kW", len(kw)) | {"shapes": [band | {"x0": start, "x1": end} for start, end in spans]}
     layout["xaxis"]["range"] = [f"{min(kw)} 00:00", f"{max(kw) + DAY} 00:00"]
     if len(kw) > 1:  # On a phone a drag scrolls the page, so the slider is the way to zoom.
-        layout["xaxis"]["rangeslider"] = {"thickness": 0.1, "range": layout["xaxis"]["range"], "autorange": False}
+        layout["xaxis"]["rangeslider"] = {"thickness": 0.1, "bgcolor": "#f0f3f6", "autorange": False}
+        layout["xaxis"]["rangeslider"]["range"] = layout["xaxis"]["range"]
         layout["height"] = 420
     return {"data": data, "layout": layout}
 
@@ -98,31 +101,41 @@ def heat_map(kw: dict[date, list[float | None]]) -> Figure:
 
 
 class Profile:
-    """Gathers a preview's chart while the meters go by: one short load in full, or else all energy by day."""
+    """Gathers a preview's chart while the meters go by: their summed load, or over a long period, energy by day."""
 
     def __init__(self) -> None:
         self.energy: Counter[date] = Counter()
-        self.only: Load | None = None
+        self.summed: dict[date, Sequence[int]] = {}
 
     def watch(self, meter: Incoming) -> Incoming:
         load = meter.load()
-        self.only = None if self.energy else load
         for day, values in load.items():
             self.energy[day] += sum(values) - values.count(MISSING) * MISSING
+        if len(self.energy) <= DETAILED_DAYS:
+            for day, values in load.items():
+                pairs = zip(self.summed.get(day, [MISSING] * len(values)), values, strict=True)
+                self.summed[day] = [
+                    new if old == MISSING else old if new == MISSING else old + new for old, new in pairs
+                ]
         return meter._replace(load=lambda: load)
 
     def figure(self) -> Figure | None:
         if not self.energy:
             return None
         first, end = min(self.energy), max(self.energy) + DAY
-        if self.only and (end - first).days <= DETAILED_DAYS:
-            return {"data": [_line(wall_clock_kw(self.only, first, end))], "layout": _axes("kW")}
-        bars = {
-            "type": "bar",
-            "x": [str(day) for day in self.energy],
-            "y": [round(energy / 10**6, 3) for energy in self.energy.values()],
-            "marker": {"color": ACCENT, "line": {"width": 0}},
+        if (end - first).days <= DETAILED_DAYS:
+            kw = wall_clock_kw(self.summed, first, end)
+            return {"data": [_line(kw)], "layout": _axes("kW", len(kw))}
+        line = {
+            "mode": "lines",
+            "x0": str(first),
+            "dx": QUARTER_MS * 96,
+            "y": [
+                round(self.energy[day] / 10**6, 3) if day in self.energy else None for day in days_between(first, end)
+            ],
+            "line": {"color": ACCENT, "width": 1.2},
             "hovertemplate": "%{y:,} kWh<extra></extra>",
         }
-        spacing = {"bargap": 0.15 if len(self.energy) <= DETAILED_DAYS else 0}
-        return {"data": [bars], "layout": _axes("kWh a day", "%a, %b %-d, %Y") | spacing}
+        layout = _axes("kWh a day", (end - first).days)
+        layout["xaxis"]["hoverformat"] = "%a, %b %-d, %Y"
+        return {"data": [line], "layout": layout}

@@ -59,7 +59,7 @@ class SiteField(forms.ModelChoiceField):  # type: ignore[type-arg]
 
 
 def _site_field(sites: QuerySet[Site], *, optional: bool) -> SiteField:
-    empty = "Match by the file's meter or account numbers" if optional else "Choose a site"
+    empty = "Match by meter or account" if optional else "Choose a site"
     return SiteField(sites.only("name", "account_number", "company"), required=not optional, empty_label=empty)
 
 

@@ -9,7 +9,7 @@ from django.db.models.functions import Coalesce
 
 from enrollment.agreements.models import Agreement, Peak, ProgramYear
 from enrollment.customers.models import Site
-from enrollment.tariff.calendar import DAY, QUARTER, contract_year_of, local_date, midnight
+from enrollment.tariff.calendar import DAY, QUARTER, contract_year_of, local_date, midnight, summer
 from enrollment.tariff.editions import EDITIONS
 from settlement.events.models import Participation
 from settlement.metering.models import Layer, MeterDay, Upload
@@ -34,13 +34,16 @@ def measured_peaks(site: Site) -> list[Peak]:
     return [peak for peak in peaks if peak.edition_code == posted.get(peak.year, usual)]
 
 
+def peaks_touched_by(upload: Upload) -> list[Peak]:
+    """The maxima, as they now stand, of the summers that an import for one site reaches into."""
+    delivery = upload.deliveries.select_related("site").get()
+    summers = ((peak, *summer(peak.year - 1)) for peak in measured_peaks(delivery.site))
+    return [peak for peak, first, end in summers if delivery.first_day < end and first <= delivery.last_day]
+
+
 def events_between(site: Site, first: date, end: date) -> list[tuple[datetime, datetime]]:
     touching = Participation.objects.filter(site=site, start__lt=midnight(end), end__gt=midnight(first))
     return list(touching.exclude(status__in=CALLED_OFF).values_list("start", "end"))
-
-
-def imports_for(site: Site) -> QuerySet[Upload]:
-    return Upload.objects.filter(deliveries__site=site, company=None).defer("report")
 
 
 def watched_days(now: datetime) -> tuple[date, date]:

@@ -158,6 +158,7 @@ def undo_import(upload: Upload, *, reason: str, by: User, now: datetime) -> None
     record(f"Import of {upload.name} undone", by=by, now=now, site=site, after={"Import": upload.pk}, reason=reason)
     if not upload.counts_for_money:
         CustomerDay.objects.filter(delivery__upload=upload).delete()
+        transaction.on_commit(upload.original.delete)
         return
     changed: dict[int, set[date]] = {}
     longest = max(((each.last_day - each.first_day).days + 1 for each in deliveries), default=1)

@@ -1,6 +1,7 @@
 """A file's steps: received, answered, confirmed or discarded. The reading itself is done in `working`."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import fields
 from datetime import datetime, timedelta
 from hashlib import sha256
@@ -10,6 +11,7 @@ from uuid import uuid4
 
 from django.core.files import File
 from django.db import transaction
+from django.db.models import Sum
 
 from enrollment.customers.models import Site, User
 from enrollment.tariff.refusal import Refused
@@ -21,6 +23,7 @@ from settlement.metering.readers import Options
 Status = Upload.Status
 OPTIONS = [each.name for each in fields(Options)]
 STAFF_MEGABYTES, CUSTOMER_MEGABYTES = 250, 25
+COMPANY_MEGABYTES = 250  # Of a company's own files, all told.
 HEAD_START = timedelta(seconds=30)  # For whoever asked for the work to begin it, before the sweep does.
 KEPT_PENDING = timedelta(days=14)
 
@@ -51,6 +54,10 @@ def receive(
     most = CUSTOMER_MEGABYTES if company_id else STAFF_MEGABYTES
     if file.size > most * 2**20:
         raise Refused(f"The file is larger than {most} MB. Split it into shorter periods.", field="file")
+    if company_id:
+        kept = Upload.objects.filter(company=company_id).exclude(original="").aggregate(size=Sum("size"))["size"]
+        if (kept or 0) + file.size > COMPANY_MEGABYTES * 2**20:
+            raise Refused(f"Your uploads would pass {COMPANY_MEGABYTES} MB. Undo or discard some of them first.")
     name = PurePath(printable(file.name or ""))
     upload = Upload(name=name.name, sha256=fingerprint(file), size=file.size, company_id=company_id, site=site, by=by)
     upload.at, upload.answers, upload.imported_by = now, _known(answers or {}), None if preview else by
@@ -117,18 +124,24 @@ def discard(upload: Upload, *, by: User | None) -> None:
 def discard_abandoned(*, now: datetime) -> None:
     abandoned = Upload.objects.filter(imported_at=None, due_at=None, at__lt=now - KEPT_PENDING)
     for upload in abandoned.defer("report"):
-        discard(upload, by=None)
+        with suppress(Refused):  # Someone has just taken it up again.
+            discard(upload, by=None)
 
 
 def discard_earlier_tries(upload: Upload) -> None:
     """A feed's file that fails every night waits for staff once, and not at all after it has gone in."""
     unattended = Upload.objects.filter(sha256=upload.sha256, by=None, status__in=[Status.QUESTION, Status.REFUSED])
     for earlier in unattended.filter(pk__lt=upload.pk).defer("report"):
-        discard(earlier, by=None)
+        with suppress(Refused):
+            discard(earlier, by=None)
 
 
 def dealt_with(file: "File[Any]") -> Upload | None:
     """The import after which a feed need not look at this file again: one that took all of it, or was undone."""
     same = Upload.objects.filter(sha256=fingerprint(file), company=None, imported_at__isnull=False)
     latest = same.order_by("-imported_at", "-pk").first()
-    return latest if latest and (latest.undone_at or latest.site_id or not latest.report["left_out"]) else None
+    return (
+        latest
+        if latest and (latest.undone_at or not (latest.report["left_out"] or "meter" in latest.answers))
+        else None
+    )

@@ -17,7 +17,7 @@ from enrollment.core.forms import ReasonForm, done, form_page, posted
 from enrollment.core.limits import throttle
 from enrollment.core.lists import PAGE_SIZE, table
 from enrollment.tariff.refusal import Refused
-from settlement.metering import tasks
+from settlement.metering import queries, tasks
 from settlement.metering.actions import uploading
 from settlement.metering.actions.importing import IMPORTERS, may_change, undo_import
 from settlement.metering.forms import AnswersForm, QuestionForm, UploadForm, VersionForm, answers_in_words
@@ -74,6 +74,8 @@ def show(request: Request, upload_id: int) -> HttpResponse:
     meters.sort(key=lambda meter: not (meter.get("warnings") or meter.get("replaced") or meter.get("missing")))
     context["meters"] = Paginator(meters, PAGE_SIZE).get_page(request.GET.get("page"))
     context["only"] = meters[0] if len(meters) == 1 else None
+    if len(meters) == 1 and upload.status == Status.IMPORTED and upload.counts_for_money:
+        context["peaks"] = queries.peaks_touched_by(upload)
     context["flagged"] = sum(bool(meter.get("warnings")) for meter in meters)
     return render(request, "metering/import.html", context)
 
@@ -165,7 +167,7 @@ def undo(request: Request, upload_id: int) -> HttpResponse:
             "On-peak maxima are measured again, and affected events are settled again."
         )
     else:
-        form, lead = forms.Form(**posted(request)), "The adviser will no longer use the readings in this file."
+        form, lead = forms.Form(**posted(request)), "The file is deleted, and the adviser no longer uses its readings."
     page = {"title": f"Undo the import of {upload.name}?", "lead": lead, "button": "Undo the import", "danger": True}
     return form_page(request, form, act, back=upload.get_absolute_url(), **page)
 

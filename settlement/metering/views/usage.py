@@ -98,7 +98,6 @@ def one_day(request: Request, site_id: int) -> HttpResponse:
         rows.append(
             {
                 "start": midnight(day) + QUARTER * position,
-                "end": midnight(day) + QUARTER * (position + 1),
                 "kwh": now,
                 "kw": None if now is None else quarter_kw(value),
                 "earlier": [

@@ -6,7 +6,8 @@ from django.core.management import CommandError, call_command
 
 from settlement.metering.actions.importing import undo_import
 from settlement.metering.models import MeterDay, Upload
-from tests.settlement.metering.files import NOW, answered, confirmed, csv, rows, stored
+from tests.factories import SiteFactory
+from tests.settlement.metering.files import NOW, answered, confirmed, csv, imported, rows, stored
 
 
 class Terminal(StringIO):
@@ -61,6 +62,13 @@ def test_an_undone_file_stays_out_of_the_feed_until_it_is_named(site, staff, wri
     assert not MeterDay.objects.exists()
     run(path)
     assert stored(site) == [1, 2, 3, 4]
+
+
+def test_the_feed_takes_the_rest_of_a_file_that_staff_imported_for_one_site(site, staff, write, tmp_path):
+    other, lines = SiteFactory(meter_number="M-200"), rows([1] * 4) + rows([2] * 4, meter="M-200")
+    imported(csv(lines), staff, site=site)
+    write("both.csv", lines)
+    assert (run(tmp_path)[0], stored(other)) == (0, [2] * 4)
 
 
 def test_a_bad_file_fails_the_run_but_not_the_others_and_waits_for_staff_once(site, write, tmp_path):

@@ -220,6 +220,18 @@ def test_a_file_past_the_limit_is_refused_before_it_is_kept(site):
     assert not Upload.objects.exists()
 
 
+def test_a_company_frees_room_for_more_files_by_undoing_one(site, monkeypatch, django_capture_on_commit_callbacks):
+    customer = make_customer(site.company)
+    first = imported(csv(rows(FOUR)), customer, site=site)
+    monkeypatch.setattr(uploading, "COMPANY_MEGABYTES", first.size * 1.5 / 2**20)
+    with pytest.raises(Refused, match="Undo or discard"):
+        previewed(csv(rows(FOUR)), customer, site=site)
+    with django_capture_on_commit_callbacks(execute=True):
+        undo_import(first, reason="", by=customer, now=NOW)
+    assert not Path(first.original.path).exists()
+    assert previewed(csv(rows(FOUR)), customer, site=site).status == "preview"
+
+
 def test_the_sweep_takes_up_work_whose_wake_up_was_lost(site, staff, time_machine):
     upload = uploading.receive(csv(rows(FOUR)), preview=False, by=staff, now=NOW)
     time_machine.move_to(NOW + uploading.HEAD_START)
