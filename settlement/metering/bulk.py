@@ -29,7 +29,8 @@ def insert(model: type[PackedDay], rows: Sequence[tuple[Any, ...]]) -> None:
                 copy.write_row(row)
 
 
-def select(site_ids: Collection[int], days: Collection[date]) -> Iterable[tuple[int, date, bytes]]:
+def select(site_ids: Collection[int], days: Collection[date]) -> Iterable[tuple[int, date, Any]]:
+    """Each stored day's site, date and packed values."""
     if connection.vendor != "postgresql":
         return MeterDay.objects.filter(site__in=site_ids, day__in=days).values_list("site", "day", "values")
     # Django's own cursor asks for text, in which every byte comes as two hexadecimal digits.

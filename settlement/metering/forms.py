@@ -53,7 +53,7 @@ def answers_in_words(upload: Upload) -> list[tuple[str, str]]:
     ]
 
 
-class SiteField(forms.ModelChoiceField):  # type: ignore[type-arg]
+class SiteField(forms.ModelChoiceField):
     def label_from_instance(self, site: Any) -> str:
         return f"{site.name} (account {site.account_number})"
 

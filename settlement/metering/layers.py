@@ -48,7 +48,7 @@ def stored_days(days_by_site: Mapping[int, Collection[date]]) -> dict[Key, Store
     days = set().union(*days_by_site.values())
     rows = MeterDay.objects.filter(site__in=days_by_site, day__in=days)
     return {
-        (site_id, day): Stored(pk, Day(packed, minutes), delivery_id)
+        (site_id, day): Stored(pk, Day(bytes(packed), minutes), delivery_id)
         for pk, site_id, day, packed, minutes, delivery_id in rows.values_list(
             "pk", "site", "day", "values", "minutes", "delivery"
         )
@@ -119,7 +119,7 @@ def _rebuild(stored: Mapping[Key, Stored]) -> dict[int, set[date]]:
     layers = Layer.objects.filter(site__in={key[0] for key in stored}, day__in={key[1] for key in stored})
     layers = layers.exclude(delivery__upload__status=Upload.Status.UNDONE).order_by("-delivery_id")
     for site_id, day, packed, minutes in layers.values_list("site", "day", "values", "minutes"):
-        standing[site_id, day].append(Day(packed, minutes))
+        standing[site_id, day].append(Day(bytes(packed), minutes))
     outdated, rows, changed = [], [], defaultdict(set)
     for key, old in stored.items():
         new = flatten(standing[key])

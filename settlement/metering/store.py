@@ -31,7 +31,7 @@ def adviser_load(site_id: int, first: date, end: date) -> Load:
     own = defaultdict(list)
     rows = CustomerDay.objects.filter(site=site_id, day__gte=first, day__lt=end).order_by("-delivery_id")
     for day, packed, minutes in rows.values_list("day", "values", "minutes"):
-        own[day].append(Day(packed, minutes))
+        own[day].append(Day(bytes(packed), minutes))
     for day, layers in own.items():
         if shown := flatten([Day(pack(load[day]), QUARTER_MINUTES), *layers] if day in load else layers):
             load[day] = unpack(shown.packed)

@@ -8,6 +8,7 @@ from fractions import Fraction
 from itertools import groupby
 
 from enrollment.tariff.calendar import QUARTER, days_between, midnight
+from enrollment.tariff.money import ZERO
 from settlement.rules.load import MISSING, Load, kwh, quarter_kw, quarters_in
 
 
@@ -54,7 +55,7 @@ def total(uses: Iterable[Use]) -> Use:
     if not (known := [use for use in uses if use.read]):
         return Use(*span)
     highest = max(known, key=lambda use: use.max_kw or 0)
-    return Use(*span, sum((use.kwh or 0 for use in known), Decimal(0)), highest.max_kw, highest.max_at)
+    return Use(*span, sum((use.kwh or ZERO for use in known), ZERO), highest.max_kw, highest.max_at)
 
 
 def monthly(days: Iterable[Use]) -> list[Use]:

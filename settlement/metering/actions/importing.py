@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from functools import partial
 
 from django.db import transaction
 
@@ -67,7 +68,7 @@ def import_loads(
         raise Refused("Only the utility's staff can import readings that count for money.")
     lock_sites([site.pk for site in loads])
     upload = Upload.objects.create(name=printable(name), by=by, at=now, status=Status.IMPORTING, imported_by=by)
-    store(upload, [Incoming(site, lambda load=load: load, minutes) for site, load in loads.items()], now=now)  # type: ignore[misc]
+    store(upload, [Incoming(site, partial(loads.__getitem__, site), minutes) for site in loads], now=now)
     return upload
 
 
@@ -131,7 +132,7 @@ def _already_imported(upload: Upload, digests: Mapping[int, str]) -> dict[int, i
     standing = Delivery.objects.filter(upload__status=Status.IMPORTED, upload__company=upload.company_id)
     rows = standing.filter(site__in=digests, upload__sha256=upload.sha256).order_by("pk")
     # Only the latest reading of the file counts, so that answers can be changed and then changed back.
-    latest = {site_id: rest for site_id, *rest in rows.values_list("site", "digest", "upload")}
+    latest = {site_id: (digest, pk) for site_id, digest, pk in rows.values_list("site", "digest", "upload")}
     return {site_id: upload_id for site_id, (digest, upload_id) in latest.items() if digest == digests[site_id]}
 
 

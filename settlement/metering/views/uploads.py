@@ -168,8 +168,8 @@ def undo(request: Request, upload_id: int) -> HttpResponse:
         )
     else:
         form, lead = forms.Form(**posted(request)), "The file is deleted, and the adviser no longer uses its readings."
-    page = {"title": f"Undo the import of {upload.name}?", "lead": lead, "button": "Undo the import", "danger": True}
-    return form_page(request, form, act, back=upload.get_absolute_url(), **page)
+    title, back = f"Undo the import of {upload.name}?", upload.get_absolute_url()
+    return form_page(request, form, act, title=title, lead=lead, button="Undo the import", danger=True, back=back)
 
 
 @allow(Who.SIGNED_IN)

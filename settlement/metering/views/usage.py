@@ -11,7 +11,7 @@ from django.utils.text import slugify
 from enrollment.core.access import Request, Who, allow, visible
 from enrollment.core.spreadsheets import csv_download
 from enrollment.customers.models import Site
-from enrollment.tariff.calendar import DAY, QUARTER, days_between, midnight, summer
+from enrollment.tariff.calendar import DAY, QUARTER, days_between, local_date, midnight, summer
 from settlement.metering import charts, queries, store, usage
 from settlement.metering.actions.importing import may_change
 from settlement.metering.forms import DayForm, PeriodForm
@@ -57,11 +57,8 @@ def period(request: Request, site_id: int) -> HttpResponse:
     form, first, last = _chosen(request, periods[0])
     end = last + DAY
     load, peaks = store.load_between(site.pk, first, end), queries.measured_peaks(site)
-    days, kw, gaps = (
-        list(usage.daily(load, first, end)),
-        charts.wall_clock_kw(load, first, end),
-        usage.gaps(load, first, end),
-    )
+    days, gaps = list(usage.daily(load, first, end)), usage.gaps(load, first, end)
+    kw = charts.wall_clock_kw(load, first, end)
     marks = [(peak.measured_at, float(peak.measured_kw or 0)) for peak in peaks if peak.measured_at]
     marks = [(at, value) for at, value in marks if midnight(first) <= at < midnight(end)]
     by_month = len(days) > charts.DETAILED_DAYS
@@ -75,6 +72,9 @@ def period(request: Request, site_id: int) -> HttpResponse:
         "rows": usage.monthly(days) if by_month else days,
         "peaks": [(peak, usage.share(peak.quarters_read, peak.quarters_due)) for peak in peaks],
         "gaps": sorted(sorted(gaps, key=lambda gap: gap[0] - gap[1])[:GAPS_SHOWN]),
+        "coarse_peak": store.coarse_days(
+            site.pk, [local_date(peak.measured_at) for peak in peaks[:1] if peak.measured_at]
+        ),
         "gap_count": len(gaps),
         "coarse": store.coarse_days(site.pk, list(load)),
         "load_chart": charts.load_chart(kw, queries.events_between(site, first, end), marks),

@@ -1,4 +1,5 @@
 import os
+from contextlib import redirect_stderr
 from io import StringIO
 
 import pytest
@@ -15,10 +16,10 @@ class Terminal(StringIO):
         return True
 
 
-def run(*arguments, errors=None):
+def run(*arguments):
     output, code = StringIO(), 0
     try:
-        call_command("import_meter", *map(str, arguments), stdout=output, stderr=errors or output)
+        call_command("import_meter", *map(str, arguments), stdout=output, stderr=output)
     except CommandError as error:
         code = error.returncode
         output.write(str(error))
@@ -113,6 +114,7 @@ def test_a_dry_run_leaves_nothing(site, write):
 
 def test_only_a_terminal_gets_a_progress_bar(site, write):
     terminal, log = Terminal(), StringIO()
-    run(write("a.csv", rows([1] * 4)), errors=terminal)
-    run(write("b.csv", rows([2] * 4)), errors=log)
+    for value, screen in enumerate((terminal, log)):
+        with redirect_stderr(screen):
+            run(write(f"{value}.csv", rows([value] * 4)))
     assert ("% |" in terminal.getvalue(), log.getvalue()) == (True, "")

@@ -1,3 +1,4 @@
+import sys
 import time
 from argparse import ArgumentParser
 from collections import Counter
@@ -118,9 +119,8 @@ class Command(BaseCommand):
 
     def work(self, upload: Upload) -> None:
         style = "{desc} {percentage:3.0f}% |{bar}| {elapsed}"
-        screen = self.stderr._out  # Django's wrapper would end each redraw with a new line.
-        hidden = self.quiet or not screen.isatty()
-        with tqdm(total=100, desc=upload.name[:40], bar_format=style, leave=False, disable=hidden, file=screen) as bar:
+        hidden = self.quiet or not sys.stderr.isatty()
+        with tqdm(total=100, desc=upload.name[:40], bar_format=style, leave=False, disable=hidden) as bar:
             while upload.busy:
                 working.work(upload.pk, now=clock.now(), progress=lambda share: bar.update(int(share * 100) - bar.n))
                 upload.refresh_from_db()
