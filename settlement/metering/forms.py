@@ -12,6 +12,7 @@ from settlement.metering.incoming import YEARS
 from settlement.metering.matching import SITE
 from settlement.metering.models import Upload
 from settlement.metering.readers import Options
+from settlement.metering.readers.model import CHOICES
 
 MOST_RADIOS = 12
 LONGEST_PERIOD_DAYS = 366
@@ -34,15 +35,7 @@ ANSWER_LABELS = {
     "values": "Each value is",
     "channel": "Channel",
 }
-ANSWER_CHOICES = {
-    "unit": {unit: unit for unit in ("kWh", "Wh", "MWh", "kW", "MW")},
-    "stamps": {"start": "The start of its interval", "end": "The end of its interval"},
-    "date_order": {"mdy": "Month first", "dmy": "Day first", "ymd": "Year first"},
-    "decimal": {"point": "A point (1,234.5)", "comma": "A comma (1.234,5)"},
-    "minutes": {str(minutes): f"{minutes} min" for minutes in (1, 5, 15, 30, 60)},
-    "clock": {"local": "Changes for daylight saving", "standard": "Stays on standard time", "utc": "UTC"},
-    "values": {"interval": "The use in its interval", "cumulative": "A running total"},
-}
+ANSWER_CHOICES = {option: dict(choices) for option, choices in CHOICES.items()}
 
 
 def answers_in_words(upload: Upload) -> list[tuple[str, str]]:

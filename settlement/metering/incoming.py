@@ -1,6 +1,6 @@
 """Readings on their way into the store: checked, packed, and taken a few sites at a time."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date
 from functools import lru_cache
 from hashlib import sha256
@@ -11,9 +11,10 @@ from enrollment.customers.models import Site
 from enrollment.tariff.money import number
 from enrollment.tariff.refusal import Refused
 from settlement.metering.packed import BLANK, VALUE_BYTES, Day, pack, unpack
+from settlement.metering.readers.limits import FIRST_YEAR, LAST_YEAR
 from settlement.rules.load import MISSING, Load, quarter_kw, quarters_in
 
-YEARS = range(1990, 2101)
+YEARS = range(FIRST_YEAR, LAST_YEAR + 1)
 LARGEST_QUARTER = 25 * 10**11  # Milliwatt-hours: a demand of 10 GW, which no site reaches.
 DAYS_AT_ONCE = 4000
 
@@ -22,6 +23,7 @@ class Incoming(NamedTuple):
     site: Site
     load: Callable[[], Load]
     minutes: int
+    other_minutes: Mapping[date, int] = {}
 
 
 class Packed(NamedTuple):
@@ -40,9 +42,9 @@ class Packed(NamedTuple):
 def batches(meters: Iterable[Incoming]) -> Iterator[list[Packed]]:
     """Memory holds one batch, however many meters there are. A meter with only blanks is passed over."""
     batch, size = [], 0
-    for site, load, minutes in meters:
-        if days := _packed(site, load(), minutes):
-            batch.append(Packed(site, days))
+    for meter in meters:
+        if days := _packed(meter):
+            batch.append(Packed(meter.site, days))
             size += len(days)
         if size >= DAYS_AT_ONCE:
             yield batch
@@ -58,8 +60,8 @@ def _blank_day(day: date) -> bytes:
     return BLANK * quarters_in(day)
 
 
-def _packed(site: Site, load: Load, minutes: int) -> dict[date, Day]:
-    days = {}
+def _packed(meter: Incoming) -> dict[date, Day]:
+    site, load, days = meter.site, meter.load(), {}
     for day in sorted(load):
         blank = _blank_day(day)
         try:
@@ -70,7 +72,7 @@ def _packed(site: Site, load: Load, minutes: int) -> dict[date, Day]:
             due, given = len(blank) // VALUE_BYTES, len(packed) // VALUE_BYTES
             raise Refused(f"{formats.day(day)} has {due} quarter hours, but {given} were given for {site}.")
         if packed != blank:
-            days[day] = Day(packed, minutes)
+            days[day] = Day(packed, meter.other_minutes.get(day, meter.minutes))
     _refuse_impossible(site, days)
     return days
 

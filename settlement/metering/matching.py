@@ -9,6 +9,7 @@ from enrollment.tariff.refusal import Refused
 from settlement.metering.readers import MeterFile, Question, Series
 
 SITE = "site"  # The one question that is not an option of the readers.
+NO_SITE = "No site has this meter or account number."
 
 
 @dataclass
@@ -29,6 +30,7 @@ class Directory:
     def __init__(self, sites: list[tuple[int, str, str]]) -> None:
         self.exact: dict[str, set[int]] = defaultdict(set)
         self.loose: dict[str, set[int]] = defaultdict(set)
+        self.metered = {pk for pk, meter, _ in sites if meter}
         for pk, *numbers in sites:
             for number in filter(_loose, numbers):
                 self.exact[number].add(pk)
@@ -37,8 +39,18 @@ class Directory:
     def numbered(self, number: str) -> set[int]:
         return self.exact.get(number) or self.loose.get(_loose(number), set())
 
-    def find(self, series: Series) -> set[int]:
-        return self.numbered(series.meter)
+    def find(self, series: Series) -> int | str:
+        """The site's key, or why there is none."""
+        by_meter, by_account = self.numbered(series.meter), self.numbered(series.account)
+        found = by_meter & by_account if by_meter and by_account else by_meter or by_account
+        if len(found) > 1:
+            return f"{len(found)} sites have this number."
+        if not found:
+            return "Its meter and its account belong to different sites." if by_meter else NO_SITE
+        if series.meter and not by_meter and found <= self.metered:
+            # An account's second meter must not overwrite its first.
+            return "The site with this account has another meter number."
+        return min(found)
 
 
 def _everyone() -> Directory:
@@ -54,14 +66,13 @@ def site_numbered(number: str) -> Site:
 def by_number(file: MeterFile) -> Match:
     directory = _everyone()
     found = [(series, directory.find(series)) for series in file.series]
-    claims = Counter(pk for _, pks in found if len(pks) == 1 for pk in pks)
+    claims = Counter(answer for _, answer in found if isinstance(answer, int))
     sites = Site.objects.in_bulk(list(claims))
     match = Match()
-    for series, pks in found:
-        if len(pks) != 1:
-            reason = f"{len(pks)} sites have this number." if pks else "No site has this meter or account number."
-            match.left_out.append((series, reason))
-        elif claims[(site := sites[min(pks)]).pk] > 1:
+    for series, answer in found:
+        if isinstance(answer, str):
+            match.left_out.append((series, answer))
+        elif claims[(site := sites[answer]).pk] > 1:
             match.left_out.append((series, f"Another meter in the file also matches {site}."))
         else:
             match.matched.append((series, site))
@@ -74,14 +85,16 @@ def by_number(file: MeterFile) -> Match:
 
 def to_site(file: MeterFile, site: Site, *, for_staff: bool) -> Match:
     own = Directory([(site.pk, site.meter_number, site.account_number)])
-    fitting = file.series if len(file.series) == 1 else [series for series in file.series if own.find(series)]
+    fitting = (
+        file.series if len(file.series) == 1 else [series for series in file.series if own.find(series) == site.pk]
+    )
     if len(fitting) != 1:
         choices = [(series.meter, f"{series.meter} ({series.total_kwh:,f} kWh)") for series in file.series]
         raise Question(f"The file holds {len(choices):,} meters. Which is {site}'s?", "meter", choices, file.layout)
     (series,) = fitting
     match = Match([(series, site)], [(other, f"It is not {site}'s.") for other in file.series if other is not series])
-    if series.meter and not own.find(series):
-        owner = Site.objects.filter(pk__in=_everyone().find(series)).first() if for_staff else None
+    if series.meter and own.find(series) != site.pk:
+        owner = Site.objects.filter(pk__in=_everyone().numbered(series.meter)).first() if for_staff else None
         whose = f"belongs to {owner}, not to {site}" if owner else f"is not {site}'s meter or account number"
         match.cautions.append(f"The file's meter, {series.meter}, {whose}. Check that this is the right file.")
     return match

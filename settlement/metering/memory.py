@@ -14,8 +14,8 @@ def _key(upload: Upload) -> str:
 def remember(upload: Upload) -> None:
     if not upload.layout:
         return
-    # The meter belongs to the one file; the other answers describe its layout.
-    answers = {option: value for option, value in upload.answers.items() if option != "meter"}
+    # A meter or a channel belongs to the one file; the other answers describe its layout.
+    answers = {option: value for option, value in upload.answers.items() if option not in ("meter", "channel")}
     known, _ = RememberedLayout.objects.get_or_create(key=_key(upload))
     known.replies |= {option: value for option, value in answers.items() if option in upload.asked}
     known.overrides = {option: value for option, value in answers.items() if option not in upload.asked}

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from datetime import date
 
-from enrollment.agreements.actions.peaks import record_measured_peak
+from enrollment.agreements.actions.peaks import Measured, record_measured_peaks
 from enrollment.agreements.queries import current_calendar
 from enrollment.tariff.calendar import SATURDAY, SUMMER_MONTHS, Calendar, days_between, summer
 from enrollment.tariff.editions import EDITIONS
@@ -12,7 +12,7 @@ from settlement.metering.models import MeasuredSummer
 from settlement.metering.store import loads_on
 from settlement.rules.peak import on_peak_maximum
 
-SITES_AT_ONCE = 50
+SITES_AT_ONCE = 100
 
 
 def summer_holidays(year: int, calendar: Calendar) -> str:
@@ -35,12 +35,14 @@ def measure(site_ids: list[int], year: int) -> None:
     days, holidays = calendar.on_peak_days(year), summer_holidays(year, calendar)
     by_hours = {edition.on_peak_hours: edition for edition in EDITIONS.values()}
     for start in range(0, len(site_ids), SITES_AT_ONCE):
+        measured = {}
         for site_id, load in loads_on(site_ids[start : start + SITES_AT_ONCE], days).items():
             found = {hours: on_peak_maximum(load, edition, year + 1, calendar) for hours, edition in by_hours.items()}
             for code, edition in EDITIONS.items():
                 peak, due = found[edition.on_peak_hours], len(days) * len(edition.on_peak_hours) * 4
                 kw, at, read = (peak.kw, peak.at, peak.quarters_read) if peak else (None, None, 0)
-                record_measured_peak(site_id, year + 1, code, kw=kw, at=at, read=read, due=due)
+                measured[site_id, year + 1, code] = Measured(kw, at, read, due)
+        record_measured_peaks(measured)
     MeasuredSummer.objects.bulk_create(
         [MeasuredSummer(site_id=site_id, year=year, holidays=holidays) for site_id in site_ids],
         update_conflicts=True,

@@ -36,7 +36,7 @@ def file_report(file: MeterFile, matched: list[tuple[Series, Site]], left_out: l
         "first_start": formats.when(min(series.first_start for series, _ in matched)),
         "last_end": formats.when(max(series.last_end for series, _ in matched)),
         "missing": sum(meter["missing"] for meter in meters),
-        "longest_minutes": max(series.minutes for series, _ in matched),
+        "longest_minutes": max(max([series.minutes, *series.other_minutes.values()]) for series, _ in matched),
     }
 
 

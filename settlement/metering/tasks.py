@@ -14,7 +14,7 @@ from settlement.metering.actions import importing, uploading, working
 from settlement.metering.models import Upload
 
 logger = logging.getLogger(__name__)
-LARGE_BYTES = 5 * 2**20
+LARGE_BYTES = 5_000_000
 ZIP_RATIO = 20  # Meter data shrinks about this much, in a zip or in an .xlsx, which is one.
 
 

@@ -122,6 +122,8 @@ def _weigh(
         stored = layers.stored_days({site.pk: days for site, days in new}) if upload.counts_for_money else {}
         effect.changes |= {site: layers.compare(site.pk, days, stored) for site, days in new}
         write([(meter, digests[meter.site.pk]) for meter in new], stored)
+    if upload.sha256 and not (effect.changes or effect.repeats):
+        raise Refused("The file's readings do not fill any quarter hour, so there is nothing to store.")
     return effect
 
 

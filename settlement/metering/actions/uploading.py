@@ -19,10 +19,11 @@ from settlement.metering import memory
 from settlement.metering.actions.importing import lock_upload, printable, require_may_change
 from settlement.metering.models import Upload
 from settlement.metering.readers import Options
+from settlement.metering.readers.limits import MAX_BYTES, MEGABYTE
 
 Status = Upload.Status
 OPTIONS = [each.name for each in fields(Options)]
-STAFF_MEGABYTES, CUSTOMER_MEGABYTES = 250, 25
+STAFF_MEGABYTES, CUSTOMER_MEGABYTES = MAX_BYTES // MEGABYTE, 25
 COMPANY_MEGABYTES = 250  # Of a company's own files, all told.
 HEAD_START = timedelta(seconds=30)  # For whoever asked for the work to begin it, before the sweep does.
 KEPT_PENDING = timedelta(days=14)
@@ -52,11 +53,11 @@ def receive(
         company_id = site.company_id
     require_may_change(by, company_id)
     most = CUSTOMER_MEGABYTES if company_id else STAFF_MEGABYTES
-    if file.size > most * 2**20:
+    if file.size > most * MEGABYTE:
         raise Refused(f"The file is larger than {most} MB. Split it into shorter periods.", field="file")
     if company_id:
         kept = Upload.objects.filter(company=company_id).exclude(original="").aggregate(size=Sum("size"))["size"]
-        if (kept or 0) + file.size > COMPANY_MEGABYTES * 2**20:
+        if (kept or 0) + file.size > COMPANY_MEGABYTES * MEGABYTE:
             raise Refused(f"Your uploads would pass {COMPANY_MEGABYTES} MB. Undo or discard some of them first.")
     name = PurePath(printable(file.name or ""))
     upload = Upload(name=name.name, sha256=fingerprint(file), size=file.size, company_id=company_id, site=site, by=by)

@@ -90,7 +90,7 @@ def _read_and_apply(upload: Upload, now: datetime, progress: Progress) -> None:
     def meters() -> Iterator[Incoming]:
         for done, (series, site) in enumerate(match.matched):
             progress(READING_SHARE + (1 - READING_SHARE) * done / len(match.matched))
-            yield Incoming(site, series.load, series.minutes)
+            yield Incoming(site, series.load, series.minutes, series.other_minutes)
 
     if upload.status == Status.READING:
         profile = Profile()

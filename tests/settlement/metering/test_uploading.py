@@ -134,6 +134,31 @@ def test_meters_find_their_sites_by_meter_or_account_number(site, staff):
     }
 
 
+def with_accounts(*meters):
+    lines = [f"{account},{line}" for account, meter in meters for line in rows(FOUR, meter=meter)]
+    return ContentFile("\n".join(["Account Number,Meter Number,Start,kWh", *lines]).encode(), "accounts.csv")
+
+
+def test_an_account_number_finds_a_site_unless_the_meter_number_says_otherwise(site, staff):
+    bare, second = SiteFactory(account_number="7001", meter_number=""), SiteFactory(account_number="7002")
+    third = SiteFactory(meter_number="M-300")
+    file = with_accounts(("7001", "X1"), ("00123-4", "M-100"), ("00123-4", "X2"), ("7002", "M-300"))
+    upload = imported(file, staff)
+    assert [stored(each)[0] for each in (site, bare, second, third)] == [1, 1, None, None]
+    assert sorted(each["meter"] for each in upload.report["left_out"]) == ["M-300", "X2"]
+
+
+def test_only_the_hourly_days_of_a_file_that_changes_interval_are_coarse(site, staff):
+    lines = rows([4] * 48, start="2026-07-12 00:00", minutes=60) + rows([1] * 192)
+    imported(csv(lines), staff)
+    days = [TUESDAY + timedelta(offset) for offset in range(-2, 2)]
+    assert store.coarse_days(site.pk, days) == days[:2]
+
+
+def test_a_file_that_fills_no_quarter_hour_is_refused(site, staff):
+    assert "any quarter hour" in previewed(csv(rows([1] * 9, minutes=1)), staff).report["refusal"]
+
+
 def test_two_meters_never_go_to_one_site(site, staff):
     upload = previewed(csv(rows(FOUR) + rows([5] * 4, meter="00123-4")), staff)
     assert upload.report["question"]["option"] == "site"
@@ -216,14 +241,14 @@ def test_a_preview_that_has_changed_since_it_was_shown_is_not_imported(site, sta
 
 def test_a_file_past_the_limit_is_refused_before_it_is_kept(site):
     with pytest.raises(Refused, match="larger than 25 MB"):
-        previewed(ContentFile(bytes(25 * 2**20 + 1), "big.csv"), make_customer(site.company), site=site)
+        previewed(ContentFile(bytes(25 * 10**6 + 1), "big.csv"), make_customer(site.company), site=site)
     assert not Upload.objects.exists()
 
 
 def test_a_company_frees_room_for_more_files_by_undoing_one(site, monkeypatch, django_capture_on_commit_callbacks):
     customer = make_customer(site.company)
     first = imported(csv(rows(FOUR)), customer, site=site)
-    monkeypatch.setattr(uploading, "COMPANY_MEGABYTES", first.size * 1.5 / 2**20)
+    monkeypatch.setattr(uploading, "COMPANY_MEGABYTES", first.size * 1.5 / 10**6)
     with pytest.raises(Refused, match="Undo or discard"):
         previewed(csv(rows(FOUR)), customer, site=site)
     with django_capture_on_commit_callbacks(execute=True):
