@@ -104,7 +104,12 @@ class Calendar:
         return self.day_off(day) not in (INDEPENDENCE_DAY, LABOR_DAY)
 
     def on_peak_days(self, year: int) -> list[date]:
-        return [day for day in days_between(*summer(year)) if self.is_on_peak_day(day)]
+        return list(_on_peak_days(self, year))
+
+
+@lru_cache(maxsize=256)
+def _on_peak_days(calendar: Calendar, year: int) -> tuple[date, ...]:
+    return tuple(day for day in days_between(*summer(year)) if calendar.is_on_peak_day(day))
 
 
 @lru_cache(maxsize=256)
