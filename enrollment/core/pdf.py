@@ -23,6 +23,8 @@ BODY = ParagraphStyle("body", fontName="Body", fontSize=9, leading=13, textColor
 HEADING = ParagraphStyle("heading", BODY, fontName="Bold", fontSize=11.5, spaceBefore=16, keepWithNext=True)
 TITLE = ParagraphStyle("title", BODY, fontName="Bold", fontSize=18, leading=23, spaceAfter=10)
 
+Cell = str | list[Flowable]  # Words, or paragraphs that the caller has styled.
+
 
 def text(words: str, style: ParagraphStyle = BODY) -> Flowable:
     return Paragraph(escape(words, quote=False).replace("\n", "<br/>"), style)
@@ -33,7 +35,7 @@ def heading(words: str) -> Flowable:
 
 
 def table(
-    rows: Sequence[Sequence[str]], shares: Sequence[int], *, right: Collection[int] = (), bold: Collection[int] = (0,)
+    rows: Sequence[Sequence[Cell]], shares: Sequence[int], *, right: Collection[int] = (), bold: Collection[int] = (0,)
 ) -> Flowable:
     """`shares` are the columns' relative widths; `right` names columns and `bold` rows (-1 is the last)."""
 
@@ -41,8 +43,11 @@ def table(
         strong = row in bold or row - len(rows) in bold
         return ParagraphStyle("cell", BODY, fontName="Bold" if strong else "Body", alignment=2 * (column in right))
 
+    def cell(content: Cell, row: int, column: int) -> Flowable | list[Flowable]:
+        return text(content, style(row, column)) if isinstance(content, str) else content
+
     return Table(
-        [[text(words, style(row, column)) for column, words in enumerate(cells)] for row, cells in enumerate(rows)],
+        [[cell(content, row, column) for column, content in enumerate(cells)] for row, cells in enumerate(rows)],
         colWidths=[WIDTH * share / sum(shares) for share in shares],
         repeatRows=int(0 in bold),
         splitInRow=1,
