@@ -112,8 +112,14 @@ def afternoon_figure(hours: list[tuple[str, Decimal, Decimal, Decimal]], scl_kw:
                 showlegend=False,
             ),
             curve("Usual load", usual, line={"color": ACCENT, "width": 3}),
-            curve("After cutting", (max(kw - scl_kw, 0) for kw in usual), line={"color": CREDIT, "dash": "dash"}),
+            curve(
+                "After the promised cut", (max(kw - scl_kw, 0) for kw in usual), line={"color": CREDIT, "dash": "dash"}
+            ),
             curve("Your promise (SCL)", [scl_kw] * len(hours), line={"color": INK, "dash": "dot"}),
         ],
-        "layout": {"yaxis": {"title": {"text": "kW"}, "rangemode": "tozero"}, "legend": {"traceorder": "normal"}},
+        "layout": {
+            "xaxis": {"dtick": 2, "ticks": "outside", "tickcolor": MUTED},
+            "yaxis": {"title": {"text": "kW"}, "rangemode": "tozero", "ticklabelstandoff": 5},
+            "legend": {"traceorder": "normal"},
+        },
     }

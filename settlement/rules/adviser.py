@@ -1,7 +1,7 @@
 """How much should a site promise? A past year's events, replayed on its own load through the settlement rules."""
 
 from bisect import bisect_left
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 from enrollment.tariff.calendar import HOUR, Calendar, contract_start, midnight
 from enrollment.tariff.editions import Edition, Prices
-from enrollment.tariff.event_prices import buy_through_charge
+from enrollment.tariff.event_prices import buy_through_charge, performance_credit
 from enrollment.tariff.money import ZERO
 from enrollment.tariff.subscription import season_credit
 from enrollment.tariff.terms import Terms
 from settlement.rules.baseline import BASELINE_DAYS, Measurement, measure
 from settlement.rules.calling import Call, hours_before, obligated_quarters, spacing_obstacles
-from settlement.rules.event import Settlement, settle
+from settlement.rules.event import Settlement, settle, shortfall
 from settlement.rules.load import MISSING, Load, kwh, quarter_kw
 
 AFTERNOON = range(12, 20)
@@ -105,13 +105,23 @@ class Season:
 
 @dataclass(frozen=True)
 class Option:
-    """`break_even` is the least share of the SCL, to a percent, that must be cut for the season not to lose."""
+    """A break-even is the least share of the SCL, to a percent, that must be cut for the year not to lose.
+
+    The worst case has every hour of the limit called on-peak at the highest price, and nothing cut.
+    """
 
     terms: Terms
     season: Season
     without_cutting: Decimal
     worst_case: Decimal
     break_even: Decimal | None
+    break_even_at_limit: Decimal | None
+
+
+def _break_even(net_at: Callable[[Decimal], Decimal]) -> Decimal | None:
+    shares = [Decimal(percent) / 100 for percent in range(MOST_PERCENT + 1)]
+    least = bisect_left(shares, True, key=lambda share: net_at(share) >= 0)
+    return shares[least] if least < len(shares) else None
 
 
 @dataclass(frozen=True)
@@ -146,15 +156,15 @@ class Replay:
         return Season(subscription.total, tuple(filter(None, settled)))
 
     def option(self, terms: Terms, cut_kw: Decimal) -> Option:
-        """The worst case: every hour of the limit is called on-peak at the highest price, and nothing is cut."""
         season, idle = self.season(terms, cut_kw), self.season(terms, ZERO).net
-        missed = terms.scl_kw * terms.hour_limit * self.edition.on_peak_multiplier
-        worst = season.subscription - buy_through_charge(missed, self.highest_price, self.prices.energy_laf)
-        percent = bisect_left(
-            range(MOST_PERCENT + 1), True, key=lambda percent: self.season(terms, terms.scl_kw * percent / 100).net >= 0
-        )
-        break_even = Decimal(percent) / 100 if percent <= MOST_PERCENT else None
-        return Option(terms, season, idle, min(worst, idle), break_even)
+        due, rates = terms.scl_kw * terms.hour_limit, (self.highest_price, self.prices.energy_laf)
+
+        def at_limit(share: Decimal) -> Decimal:
+            missed = shortfall(due, due * share, self.edition) * self.edition.on_peak_multiplier
+            return season.subscription + performance_credit(due * share, *rates) - buy_through_charge(missed, *rates)
+
+        replayed = _break_even(lambda share: self.season(terms, terms.scl_kw * share).net)
+        return Option(terms, season, idle, min(at_limit(ZERO), idle), replayed, _break_even(at_limit))
 
     def options(self, terms: Terms, cut_kw: Decimal, short_notice_cut_kw: Decimal) -> list[Option]:
         """Each notice and hour limit that the edition offers, at this SCL."""

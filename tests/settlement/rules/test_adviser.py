@@ -47,6 +47,7 @@ def test_break_even_is_the_least_share_that_does_not_lose():
     # 1,000 kWh due at $4.298: 2,538.68 + 4,298 s − 8,596 (1 − s) reaches zero at s = 0.4698.
     option = replay([a_call(hours=10, price="4")]).option(TERMS, Decimal(100))
     assert option.break_even == Decimal("0.47")
+    assert option.break_even_at_limit == Decimal("0.62")  # The same sum with 4,000 kWh due gives 0.6174.
     assert option.without_cutting == SUBSCRIPTION - 8596
     assert option.worst_case == SUBSCRIPTION - 8596 * 4
 
