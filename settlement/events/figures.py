@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import Any
 
 from enrollment.core.charts import ACCENT, CHARGE, CREDIT, INK, MUTED, points
-from settlement.events.tables import tenths
+from settlement.events.tables import fixed
 from settlement.events.workings import Line, clock_label, span_labels
 
 MOST_TICKS = 6
@@ -39,7 +39,7 @@ def _blocks(name: str, blocks: Sequence[tuple[Line, Decimal | None, Decimal | No
 
 def _hover(label: str, row: Line) -> str:
     figures = {"Baseline": row.baseline, "Target": row.target, "Actual": row.actual, "Shortfall": row.shortfall or None}
-    known = (f"{name} {tenths(row.kw(kwh))} kW" for name, kwh in figures.items() if kwh is not None)
+    known = (f"{name} {fixed(row.kw(kwh), 1)} kW" for name, kwh in figures.items() if kwh is not None)
     return "<br>".join([f"<b>{label}</b>", *known])
 
 

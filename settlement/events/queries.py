@@ -32,7 +32,7 @@ def held_charges() -> Owned[Participation]:
 
 @dataclass
 class Totals:
-    """Sums over the participations that count. `charges` leaves out what is held or waived."""
+    """Sums over the participations that count. `events` are the settled ones; `charges` leaves out what is held or waived."""
 
     events: set[int] = field(default_factory=set)
     hours: Decimal = ZERO
@@ -40,18 +40,21 @@ class Totals:
     charges: Decimal = ZERO
     held: Decimal = ZERO
     waiting: int = 0
+    on_other_bills: int = 0
 
     @property
     def net(self) -> Decimal:
         return self.credits - self.charges
 
     def add(self, part: Participation, now: datetime) -> None:
-        self.events.add(part.event_id)
+        if part.status == Status.SETTLED:
+            self.events.add(part.event_id)
         self.hours += Decimal((part.end - part.start) // QUARTER) / 4
         self.credits += part.performance_credit or ZERO
         self.charges += part.charge_due or ZERO
         self.held += (part.buy_through_charge or ZERO) if part.hold == Hold.HELD else ZERO
         self.waiting += part.status == Status.WAITING and part.end <= now
+        self.on_other_bills += part.status == Status.CO_SUBSCRIBED and part.end <= now
 
 
 def season_totals(
@@ -80,6 +83,7 @@ def events_with_totals() -> QuerySet[Event]:
         .annotate(
             sites=Count("participations", filter=counted),
             waiting=Count("participations", filter=Q(participations__status=Status.WAITING)),
+            on_other_bills=Count("participations", filter=Q(participations__status=Status.CO_SUBSCRIBED)),
             scl_watts=_whole("scl_kw", 1000, counted),
             reduction_wh=_whole("reduction_kwh", 1000, counted),
             credit_cents=_whole("performance_credit", 100, counted),

@@ -10,10 +10,12 @@ from settlement.events.workings import Line, is_provisional, span_labels
 from settlement.rules.baseline import Measurement
 from settlement.rules.event import Settlement
 
+WHOLE_KWH_FROM = 10_000  # Past this, tenths would push the table off a phone's screen.
 
-def tenths(value: Decimal | None) -> str:
-    """Always one decimal, so that a column's digits line up."""
-    return "—" if value is None else f"{rounded(value, places=1):,}".replace("-", "−")
+
+def fixed(value: Decimal | None, places: int) -> str:
+    """Trailing zeros are kept, so that a column's digits line up."""
+    return "—" if value is None else f"{rounded(value, places=places):,}".replace("-", "−")
 
 
 def _total(values: list[Decimal | None]) -> Decimal | None:
@@ -23,20 +25,18 @@ def _total(values: list[Decimal | None]) -> Decimal | None:
 def result_table(rows: list[Line]) -> dict[str, Any]:
     figures = [(row.baseline, row.actual, row.reduction, row.due, row.shortfall) for row in rows]
     labels = span_labels([row.span for row in rows])
+    places = int(sum(row.baseline or row.actual or 0 for row in rows) < WHOLE_KWH_FROM)
     return {
         "rows": [
-            (label, row.span.obligated, bool(row.shortfall), *map(tenths, cells))
+            (label, row.span.obligated, bool(row.shortfall), *(fixed(cell, places) for cell in cells))
             for label, row, cells in zip(labels, rows, figures, strict=True)
         ],
-        "totals": [tenths(_total(list(column))) for column in zip(*figures, strict=True)],
+        "totals": [fixed(_total(list(column)), places) for column in zip(*figures, strict=True)],
     }
 
 
 def target_table(rows: list[Line], measured: Measurement) -> dict[str, Any]:
     """In whole kW. A limit is rounded down, so that staying under it is always enough."""
-
-    def whole(kw: Decimal | None) -> str:
-        return "—" if kw is None else f"{rounded(kw, places=0):,}"
 
     def limit(row: Line) -> str:
         kw = row.kw(row.target)
@@ -47,7 +47,7 @@ def target_table(rows: list[Line], measured: Measurement) -> dict[str, Any]:
     labels = span_labels([row.span for row in rows])
     return {
         "rows": [
-            (label, whole(row.kw(row.baseline)), limit(row), whole(row.kw(row.actual)))
+            (label, fixed(row.kw(row.baseline), 0), limit(row), fixed(row.kw(row.actual), 0))
             for label, row in zip(labels, rows, strict=True)
         ],
         "has_actual": any(row.actual is not None for row in rows),

@@ -90,7 +90,7 @@ def call(request: Request) -> HttpResponse:
     start = _soonest_start(years[0], now)
     initial = {"start": start, "price_per_kwh": unit_price(years[0].minimum_per_kwh)[1:]}
     form = event_forms.CallForm(years, initial=initial, **posted(request))
-    minimums = "; ".join(f"{year}, {unit_price(year.minimum_per_kwh)}" for year in years)
+    minimums = "; ".join(f"{year}, {unit_price(year.minimum_per_kwh)}" for year in years if year.year == years[0].year)
     form.fields["price_per_kwh"].help_text = f"At least the year's minimum: {minimums}."
     if form.is_bound:
         form.is_valid()

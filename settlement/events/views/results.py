@@ -1,6 +1,7 @@
 """What a site earned or owes: the history, and one event."""
 
 from datetime import date, datetime
+from decimal import Decimal
 from typing import Any
 
 from django.http import Http404, HttpResponse
@@ -15,7 +16,7 @@ from enrollment.core.lists import Column, list_page
 from enrollment.core.spreadsheets import csv_download
 from enrollment.customers.models import Site
 from enrollment.tariff.calendar import Calendar, contract_year_of, local, local_date
-from enrollment.tariff.money import number
+from enrollment.tariff.money import number, rounded
 from settlement.events import tables, workings
 from settlement.events.figures import event_figure
 from settlement.events.models import Participation
@@ -31,7 +32,12 @@ RECENT_DAYS_LISTED = 14
 def result_columns(now: datetime) -> list[Column]:
     return [
         Column("Status", lambda part: workings.tag_of(part, now), "status"),
-        Column("Cut (kWh)", "reduction_kwh", "number", sort="reduction_kwh"),
+        Column(
+            "Cut (kWh)",
+            lambda part: part.reduction_kwh and rounded(part.reduction_kwh, places=0),
+            "number",
+            sort="reduction_kwh",
+        ),
         Column("Credit", "performance_credit", "money", sort="performance_credit"),
         Column("Buy-through", "charge_due", "money", sort="buy_through_charge"),
         Column("Net", "net", "net"),
@@ -141,7 +147,7 @@ def participation(request: Request, participation_id: int) -> HttpResponse:
         "ahead": ahead and workings.countdown(part.start, part.end, now),
         "row_name": "quarter hour" if part.event.by_quarter else "hour",
         "manages": part.site.company_id in request.user.managed_company_ids,
-        "length": number(part.call.hours),
+        "length": number(Decimal(part.obligated_quarters) / 4),
     }
     if measured:
         context |= _baseline_days(measured) | {"measured": measured}

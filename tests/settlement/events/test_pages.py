@@ -156,7 +156,7 @@ def test_home_names_every_site_that_is_called_and_says_when_the_event_is_off(cus
     names = [AgreementFactory(site__company=agreement.site.company).site.name for _ in range(14)]
     event = call(agreement, "2026-07-24 14:00")
     page = words(customer.get("/"))
-    assert all(re.search(rf"{name}(:|Cut)", page) for name in names)
+    assert all(re.search(rf"{name}( Load to cut|Cut)", page) for name in names)
     cancel_event(event, by=staff, now=event.start - HOUR)
     page = words(customer.get("/"))
     assert "Called off" in page
