@@ -32,7 +32,7 @@ def held_charges() -> Owned[Participation]:
 
 @dataclass
 class Totals:
-    """Sums over the participations that count. `events` are the settled ones; `charges` leaves out what is held or waived."""
+    """`events` are the settled ones. `charges` leaves out what is held or waived."""
 
     events: set[int] = field(default_factory=set)
     hours: Decimal = ZERO

@@ -8,7 +8,7 @@ from enrollment.tariff.calendar import Calendar, local
 from enrollment.tariff.money import ZERO, dollars, number
 from settlement.events.models import Participation
 from settlement.rules.baseline import INCOMPLETE_DAY, Measurement
-from settlement.rules.event import Settlement, Span, due, settle
+from settlement.rules.event import Settlement, Span, due, settle, spans
 
 Status, Hold = Participation.Status, Participation.Hold
 
@@ -51,7 +51,7 @@ class Line(NamedTuple):
 
 
 def lines(
-    spans: tuple[Span, ...], measured: Measurement, scl_kw: Decimal, settlement: Settlement | None = None
+    split: tuple[Span, ...], measured: Measurement, scl_kw: Decimal, settlement: Settlement | None = None
 ) -> list[Line]:
     if settlement:
         return [Line(row.span, row.baseline, row.actual, row.due, row.shortfall) for row in settlement.rows]
@@ -63,8 +63,17 @@ def lines(
             due(span, scl_kw),
             None,
         )
-        for span in spans
+        for span in split
     ]
+
+
+def laid_out(part: Participation, calendar: Calendar) -> tuple[list[Line], Settlement | None]:
+    """A participation's rows, and its settlement if it has one. It makes no query, as `settlement_of`."""
+    if (measured := part.measured) is None:
+        return [], None
+    settled = settlement_of(part, calendar)
+    split = spans(part.call, part.obligated_quarters, part.agreement.edition, calendar)
+    return lines(split, measured, part.scl_kw, settled), settled
 
 
 def is_provisional(measured: Measurement) -> bool:
@@ -77,12 +86,12 @@ def clock_label(moment: datetime) -> str:
     return f"{wall.hour % 12 or 12}{f':{wall.minute}' if wall.minute else ''} {'AM' if wall.hour < 12 else 'PM'}"
 
 
-def span_labels(spans: list[Span]) -> list[str]:
+def span_labels(split: list[Span]) -> list[str]:
     """2–3 PM. The zone is named where the clocks change, and the day where the event runs a day or more."""
-    first, last = local(spans[0].start), local(spans[-1].end)
-    clocks_change, long = first.utcoffset() != last.utcoffset(), (spans[-1].end - spans[0].start).days
+    first, last = local(split[0].start), local(split[-1].end)
+    clocks_change, long = first.utcoffset() != last.utcoffset(), (split[-1].end - split[0].start).days
     labels = []
-    for span in spans:
+    for span in split:
         start, end = clock_label(span.start), clock_label(span.end)
         label = f"{start[:-3] if start[-2:] == end[-2:] else start}–{end}"
         if clocks_change:

@@ -23,7 +23,7 @@ from settlement.events.models import Participation
 from settlement.events.queries import latest_notices, season_totals, with_workings
 from settlement.metering import store
 from settlement.rules.baseline import Measurement
-from settlement.rules.event import Settlement, spans
+from settlement.rules.event import Settlement
 
 Status = Participation.Status
 RECENT_DAYS_LISTED = 14
@@ -92,15 +92,10 @@ def history(request: Request) -> HttpResponse:
     )
 
 
-def _laid_out(part: Participation) -> tuple[list[workings.Line], Settlement | None]:
-    if (measured := part.measured) is None:
-        return [], None
+def _calendar(part: Participation) -> Calendar:
+    """Once the baseline is stored, holidays decide only which multiplier applies. Most pages are spared the query."""
     edition = part.agreement.edition
-    # Once the baseline is stored, holidays decide only which multiplier applies.
-    calendar = Calendar() if edition.on_peak_multiplier == edition.off_peak_multiplier else current_calendar()
-    settled = workings.settlement_of(part, calendar)
-    split = spans(part.call, part.obligated_quarters, edition, calendar)
-    return workings.lines(split, measured, part.scl_kw, settled), settled
+    return Calendar() if edition.on_peak_multiplier == edition.off_peak_multiplier else current_calendar()
 
 
 def short_day(day: date) -> str:
@@ -134,7 +129,7 @@ def participation(request: Request, participation_id: int) -> HttpResponse:
     if part.status == Status.CO_SUBSCRIBED:
         return redirect("pricing:event", part.pk)
     measured = part.measured
-    rows, settled = _laid_out(part)
+    rows, settled = workings.laid_out(part, _calendar(part))
     ahead = part.status == Status.WAITING and now < part.end
     quarters = part.call.quarters
     context: dict[str, Any] = {
@@ -166,7 +161,7 @@ def participation(request: Request, participation_id: int) -> HttpResponse:
 def participation_csv(request: Request, participation_id: int) -> HttpResponse:
     part = visible(request, with_workings(), participation_id)
     name = f"event-{local_date(part.start)}-{part.site.account_number}.csv"
-    return csv_download(name, tables.csv_rows(part, *_laid_out(part)))
+    return csv_download(name, tables.csv_rows(part, *workings.laid_out(part, _calendar(part))))
 
 
 @allow(Who.SIGNED_IN)
