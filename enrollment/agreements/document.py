@@ -23,12 +23,15 @@ def executed_pdf(agreement: Agreement) -> bytes:
     facts = wording.choice_facts(terms) | wording.basis_facts(terms, agreement.prices)
     if agreement.waiver:
         facts["Direct Load Control"] = f"Waived: {agreement.waiver}"
+    if designation := agreement.amendments.filter(direct_control=True).first():
+        facts["Direct Load Control"] = f"Designated from {formats.day(designation.starts)}"
     signer = f"{agreement.signer} ({agreement.signed_by.email})"
     signatures = {
         "Signed for the customer": f"{signer}\n{formats.when(agreement.signed_at)}",
         f"Accepted for {settings.UTILITY_NAME}": f"{agreement.decided_by}\n{formats.when(agreement.decided_at)}",
     }
     months = [[formats.month(each.month), each.formula, dollars(each.amount)] for each in credit.months]
+    applied = next((each.stretches[0].factors for each in credit.months if each.stretches), ())
     clauses = wording.clauses(agreement.edition, year, terms, agreement.prices, late=agreement.late)
     blocks = [
         pdf.table(list(parties.items()), (2, 5), bold=()),
@@ -41,7 +44,8 @@ def executed_pdf(agreement: Agreement) -> bytes:
             right=[2],
             bold=(0, -1),
         ),
-        pdf.text("These are the terms as signed. A later change, such as Direct Load Control, is notified separately."),
+        pdf.text(" × ".join(f"{each.label} ({each.code})" for each in applied)),
+        pdf.text("These are the terms as executed. Any later change is notified separately."),
         pdf.heading("Terms"),
         pdf.table(clauses, (2, 5), bold=()),
         pdf.heading("Signatures"),

@@ -105,6 +105,11 @@ class Peak(models.Model):
         return Fraction(self.quarters_read, self.quarters_due or 1)
 
     @property
+    def percent_read(self) -> Decimal:
+        """Rounded down, so that a summer just short of a threshold never reads as reaching it."""
+        return Decimal(int(self.completeness * 1000)).scaleb(-1)
+
+    @property
     def well_measured(self) -> bool:
         return self.measured_kw is not None and self.completeness >= TRUSTED_COMPLETENESS
 
@@ -244,6 +249,10 @@ class Agreement(models.Model):
 
     def terms_on(self, day: date) -> Terms | None:
         return terms_on(self.timeline, day)
+
+    def terms_nearest(self, day: date) -> Terms:
+        """For display: the first terms before the agreement starts, and the last after it ends."""
+        return self.terms_on(max(min(day, self.last_day), self.effective)) or self.terms
 
     def terms_from(self, day: date) -> list[Terms]:
         """Each set of terms that holds on this day or later."""

@@ -206,7 +206,7 @@ class Offer:
     def digest(self, choices: Choices) -> str:
         basis = self.basis
         terms = basis.terms(choices)
-        return digest(basis.edition, basis.prices, terms, self.late, str(basis.credit(terms).total))
+        return digest(basis.edition, basis.prices, terms, self.year, self.late, str(basis.credit(terms).total))
 
 
 def offers(sites: Iterable[Site], now: datetime, year: int | None = None) -> list[Offer]:

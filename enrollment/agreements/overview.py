@@ -132,7 +132,7 @@ def site_panel(request: Request, site: Site, now: datetime) -> str:
     signed = (each for each in offer.agreements if each.status in ("submitted", "accepted"))
     rows = []
     for each in signed:
-        terms = each.terms_on(max(min(today, each.last_day), each.effective)) or each.terms
+        terms = each.terms_nearest(today)
         if each.program_year.year >= contract_year_of(today):
             rows.append((each, terms, terms.standing is Standing.DIRECT_CONTROL))
     enrolled = offer.live is not None and offer.live.status == Agreement.Status.ACCEPTED

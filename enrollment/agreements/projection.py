@@ -15,7 +15,7 @@ from enrollment.tariff.eligibility import (
     scl_obstacles,
 )
 from enrollment.tariff.event_prices import buy_through_charge, performance_credit
-from enrollment.tariff.money import ZERO, number
+from enrollment.tariff.money import number
 from enrollment.tariff.refusal import Refused, require
 from enrollment.tariff.subscription import Factor, SeasonCredit, Stretch, season_credit, share_step_kw
 from enrollment.tariff.terms import Terms
@@ -68,10 +68,10 @@ class Basis:
 
 @dataclass(frozen=True)
 class Line:
-    """One factor, and what it adds to the season when the factors are applied in order."""
+    """One factor, and the season's credit with the factors up to it."""
 
     factor: Factor
-    adds: Decimal | None
+    so_far: Decimal | None
 
 
 @dataclass(frozen=True)
@@ -126,13 +126,8 @@ class Projection:
 
     @cached_property
     def lines(self) -> list[Line]:
-        """The amounts add up to the season's total, to the cent."""
         factors = next((month.stretches[0].factors for month in self.credit.months if month.stretches), ())
-        if not factors:
-            return []
-        totals = [ZERO, *(self._with_first(count) for count in range(2, len(factors) + 1))]
-        rest = (Line(factor, totals[index + 1] - totals[index]) for index, factor in enumerate(factors[1:]))
-        return [Line(factors[0], None), *rest]
+        return [Line(factor, self._with_first(count) if count > 1 else None) for count, factor in enumerate(factors, 1)]
 
     def _options(self) -> Iterator[Option]:
         edition, terms = self.basis.edition, self.terms

@@ -83,7 +83,7 @@ def checks(agreement: Agreement, offer: Offer, *, has_contact: bool, over_limits
         return [Check("The site is in the year's state", (f"The site is no longer under {year}.",))]
     unconfirmed, changed = [], []
     if peak and peak.needs_confirming:
-        share = number(peak.completeness * 100, 1)
+        share = number(peak.percent_read)
         unconfirmed.append(f"The on-peak maximum comes from {share}% of last summer's readings. Confirm it first.")
     if not _still_as_signed(agreement, offer):
         changed.append("The site's prices, standing or peak have changed since it signed. Send it back to sign again.")

@@ -33,8 +33,9 @@ def is_designated(agreement: Agreement, today: date) -> bool:
     return any(terms.standing is Standing.DIRECT_CONTROL for terms in agreement.terms_from(today))
 
 
-def conditions(agreement: Agreement, today: date, *, method_agreed: bool) -> list[Condition]:
-    terms = (agreement.terms_from(today) or [agreement.terms])[-1]
+def conditions(agreement: Agreement, *, method_agreed: bool) -> list[Condition]:
+    """For the latest terms, since a designation runs to the end of the year."""
+    terms = agreement.terms_nearest(agreement.last_day)
     return direct_control_conditions(agreement.edition, terms, method_agreed=method_agreed)
 
 
@@ -67,7 +68,7 @@ def apply_for_direct_control(
         if (waiting.method, waiting.payment) != (method, payment):
             raise Refused("This site has already applied. Add to that application instead.")
         return waiting
-    unmet = (each for each in conditions(agreement, today, method_agreed=True) if not each.met)
+    unmet = (each for each in conditions(agreement, method_agreed=True) if not each.met)
     require(f"Direct Load Control needs this: {each.text}." for each in unmet)
     request = agreement.control_requests.create(method=method, payment=payment, applied_at=now)
     after = {"Control method": method, "Equipment paid": request.get_payment_display()}

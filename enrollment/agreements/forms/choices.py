@@ -37,7 +37,7 @@ class FigureField(forms.DecimalField):
         if isinstance(value, str) and re.fullmatch(self.THOUSANDS, value):
             value = value.replace(",", "")
         number = super().to_python(value)
-        return abs(number) if number is not None and number.is_zero() else number
+        return Decimal(0) if number is not None and number.is_zero() else number
 
 
 class ChoicesForm(forms.Form):
@@ -105,7 +105,7 @@ class EstimateForm(ChoicesForm):
         label="Service level",
         choices=[(level, f"SL{level}") for level in SERVICE_LEVELS],
         coerce=int,
-        help_text="It is on your bill. Most sites are SL5.",
+        help_text="It is on your bill. If you are not sure, leave it at SL5.",
     )
     continuing = forms.BooleanField(label="The site was enrolled the year before", required=False)
     cap_kw = FigureField(places=6, required=False)
@@ -172,7 +172,8 @@ class ControlRequestForm(forms.Form):
         label="How will you pay for any equipment?",
         choices=ControlRequest.Payment,
         widget=forms.RadioSelect,
-        help_text="We agree its cost with you first. Upkeep is charged as it occurs.",
+        help_text="We agree its cost with you first. Upkeep is charged as it occurs. "
+        "A charge that is unpaid for 30 days is cause to end the designation.",
     )
 
 

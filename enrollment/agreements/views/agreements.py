@@ -53,7 +53,8 @@ def agreement(request: Request, agreement_id: int) -> HttpResponse:
     today = offer.today
     if agreement.late and agreement.status in (Status.DRAFT, Status.SUBMITTED):
         agreement.effective = today
-    terms = agreement.terms_on(max(min(today, agreement.last_day), agreement.effective)) or agreement.terms
+    terms = agreement.terms_nearest(today)
+    charges = [(each, charge_tag(each, today)) for each in agreement.equipment_charges.all()]
     context = {
         "agreement": agreement,
         "offer": offer,
@@ -63,7 +64,8 @@ def agreement(request: Request, agreement_id: int) -> HttpResponse:
         "clauses": wording.clauses(agreement.edition, year, agreement.terms, agreement.prices, late=agreement.late),
         "credit": agreement.season_credit(),
         "control": control_context(agreement, today),
-        "charges": [(each, charge_tag(each, today)) for each in agreement.equipment_charges.all()],
+        "paid": [each for each in charges if each[0].paid_on],
+        "unpaid": [each for each in charges if not each[0].paid_on],
         "has_pdf": ExecutedCopy.objects.filter(agreement=agreement).exists(),
         "manages": agreement.site.company_id in request.user.managed_company_ids,
         "back": agreement.site.get_absolute_url(),

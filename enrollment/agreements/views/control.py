@@ -41,8 +41,8 @@ def control_context(agreement: Agreement, today: date) -> dict[str, Any]:
     if rules is None or (agreement.peak_kw or 0) < rules.minimum_kw:
         return {}
     latest, designated = agreement.control_requests.last(), direct_control.is_designated(agreement, today)
-    conditions = direct_control.conditions(agreement, today, method_agreed=designated)
-    qualifies = all(each.met for each in direct_control.conditions(agreement, today, method_agreed=True))
+    conditions = direct_control.conditions(agreement, method_agreed=designated)
+    qualifies = all(each.met for each in direct_control.conditions(agreement, method_agreed=True))
     may_apply = direct_control.why_not_apply(agreement, today) is None
     start, timeline = max(today, agreement.effective), agreement.timeline
     designation = [
@@ -50,6 +50,9 @@ def control_context(agreement: Agreement, today: date) -> dict[str, Any]:
         for day, terms in [(start, agreement.terms_on(start)), *(entry for entry in timeline if entry[0] > start)]
     ]
     with_it = [*(entry for entry in timeline if entry[0] < start), *designation]
+    without, total = agreement.season_credit().total, None
+    if may_apply and qualifies:
+        total = season_credit(agreement.edition, agreement.prices, year.year, with_it, year.demonstrated_on).total
     return {
         "latest": latest,
         "status": latest and status_tag(latest),
@@ -60,10 +63,8 @@ def control_context(agreement: Agreement, today: date) -> dict[str, Any]:
         "compulsory": direct_control_is_compulsory(agreement.edition, agreement.scl_kw) and not agreement.waiver,
         "may_waive": rules.compulsory_kw and (agreement.peak_kw or 0) >= rules.compulsory_kw and not agreement.waiver,
         "start": start,
-        "without": agreement.season_credit().total,
-        "with_it": may_apply
-        and qualifies
-        and season_credit(agreement.edition, agreement.prices, year.year, with_it, year.demonstrated_on).total,
+        "without": without,
+        "with_it": None if total == without else total,
     }
 
 
@@ -86,7 +87,7 @@ def apply_for_control(request: Request, agreement_id: int) -> HttpResponse:
         template="agreements/control/apply.html",
         agreement=agreement,
         control=control,
-        conditions=direct_control.conditions(agreement, today, method_agreed=False),
+        conditions=direct_control.conditions(agreement, method_agreed=False),
         why_not=direct_control.why_not_apply(agreement, today),
         back=agreement.get_absolute_url(),
     )
@@ -114,7 +115,7 @@ def control_request(request: Request, controlrequest_id: int) -> HttpResponse:
         status=status_tag(row),
         agreement=agreement,
         control=control_context(agreement, today),
-        conditions=direct_control.conditions(agreement, today, method_agreed=row.status == Status.APPROVED),
+        conditions=direct_control.conditions(agreement, method_agreed=row.status == Status.APPROVED),
         thread=row.messages.select_related("by"),
         manages=agreement.site.company_id in request.user.managed_company_ids,
         back=reverse("agreements:control_queue") if request.user.is_staff else agreement.get_absolute_url(),
@@ -148,10 +149,8 @@ def withdraw_control(request: Request, controlrequest_id: int) -> HttpResponse:
 
 @allow(Who.STAFF)
 def control_queue(request: Request) -> HttpResponse:
-    today = local_date(clock.now())
-
     def met(row: ControlRequest) -> tuple[str, str] | None:
-        unmet = sum(not each.met for each in direct_control.conditions(row.agreement, today, method_agreed=True))
+        unmet = sum(not each.met for each in direct_control.conditions(row.agreement, method_agreed=True))
         return None if not row.is_open else (f"{unmet} not met", "bad") if unmet else ("Met, if method agreed", "good")
 
     open_first = Case(When(status=Status.WAITING, then=0), When(status=Status.QUESTIONED, then=1), default=2)

@@ -40,7 +40,7 @@ def decision_page(
         action(agreement, **answers, by=request.user, now=clock.now())
         return done(request, f"{said} The customer has been told.", agreement)
 
-    terms = (agreement.terms_from(local_date(clock.now())) or [agreement.terms])[0]
+    terms = agreement.terms_nearest(local_date(clock.now()))
     facts = {"Site": f"{agreement.site}, {agreement.site.company}", "Reference": agreement.reference}
     facts |= wording.choice_facts(terms) | {"On-peak maximum": wording.kw(terms.peak_kw)} | page.pop("facts", {})
     return form_page(request, form, act, facts=facts.items(), back=agreement.get_absolute_url(), **page)

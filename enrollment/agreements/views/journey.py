@@ -17,7 +17,7 @@ from enrollment.agreements.models import Agreement
 from enrollment.agreements.offers import Offer, offer_to
 from enrollment.agreements.projection import Projection, project
 from enrollment.agreements.views.control import control_context
-from enrollment.agreements.views.public import projected
+from enrollment.agreements.views.public import projected, step_query
 from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow, managed, visible
 from enrollment.core.forms import done, form_page, posted, show_refusal
@@ -148,6 +148,7 @@ def check(request: Request, site_id: int) -> HttpResponse:
         offer=offer,
         projection=projection,
         shown=offer.digest(choices),
+        step_link=f"{reverse('agreements:enroll', args=[site.pk])}?{step_query({}, projection)}",
         renewing=offer.latest is None,
         chosen=wording.choice_facts(projection.terms).items(),
         facts=wording.basis_facts(projection.terms, basis.prices).items(),

@@ -1,8 +1,10 @@
 """The public page, and the live projection that it shares with the journey."""
 
+from collections.abc import Mapping
 from typing import Any
+from urllib.parse import urlencode
 
-from django.http import Http404, HttpRequest, HttpResponse, QueryDict
+from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.template.loader import render_to_string
 
@@ -37,17 +39,16 @@ def projected(form: ChoicesForm, basis: Basis | None) -> dict[str, Any]:
         "projection": projection,
         "problems": problems,
         "options": options,
-        "step_query": projection and _step_query(form, projection),
+        "step_link": projection and f"?{step_query(form.data, projection)}",
     }
 
 
-def _step_query(form: ChoicesForm, projection: Projection) -> str:
-    query = QueryDict(mutable=True)
-    if step := projection.share_step:
-        kept = ("state", "peak_kw", "service_level", "continuing", "notice_minutes", "hour_limit")
-        query.update({name: form.data[name] for name in kept if name in form.data})
-        query["scl_kw"] = f"{step.kw.normalize():f}"
-    return query.urlencode()
+def step_query(answers: Mapping[str, Any], projection: Projection) -> str:
+    """The same answers, with the SCL at which the share premium starts."""
+    if not (step := projection.share_step):
+        return ""
+    kept = ("state", "peak_kw", "service_level", "continuing", "notice_minutes", "hour_limit")
+    return urlencode({name: answers[name] for name in kept if name in answers} | {"scl_kw": f"{step.kw.normalize():f}"})
 
 
 def _estimate(form: EstimateForm) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from enrollment.core.forms import done, form_page, posted
 from enrollment.core.lists import Column, list_page
 from enrollment.customers.models import Site
 from enrollment.tariff.calendar import local_date
-from enrollment.tariff.money import number, rounded
+from enrollment.tariff.money import number
 
 
 def _offer(request: Request, site_id: int) -> Offer:
@@ -48,7 +48,7 @@ def peak_list(request: Request) -> HttpResponse:
         Column("Company", "site.company.name", sort="site__company__name"),
         Column("Maximum (kW)", "kw", "number"),
         Column("Measured at", "measured_at", "when"),
-        Column("Readings (%)", lambda row: rounded(row.completeness * 100, places=1), "number", sort="quarters_read"),
+        Column("Readings (%)", "percent_read", "number", sort="quarters_read"),
         Column("Status", _peak_tag, "status"),
     ]
     return list_page(
@@ -88,7 +88,7 @@ def peak(request: Request, site_id: int) -> HttpResponse:
     facts = {
         "Site": f"{site}, {site.company}",
         f"Measured in {offer.year - 1}": measured,
-        "On-peak readings held": f"{number(found.completeness * 100, 1)}%",
+        "On-peak readings held": f"{number(found.percent_read)}%",
         "Status": _peak_tag(found)[0],
     }
     return form_page(
