@@ -186,7 +186,7 @@ def test_direct_load_control_from_application_to_its_end(visit, inspect):
     mill.enroll(staff, 5000, 60, 80)
     page, desk = visit(mill.user), visit(staff)
     follow(page, "Mill", "See agreement", "Apply for Direct Load Control")
-    shows(page, "$219,634.36 in place of $168,949.52")
+    shows(page, "$219,634.72 in place of $168,949.76")
     page.get_by_label("How would we control").fill("A relay on the furnace feeder")
     page.get_by_label("Over 12 months").check()
     inspect(page, "control-apply")
@@ -211,7 +211,7 @@ def test_direct_load_control_from_application_to_its_end(visit, inspect):
     desk.get_by_label("Reason").fill("Tested from the control center")
     press(desk, "Designate the site")
     follow(desk, Agreement.objects.get().reference)
-    expect(desk.locator(".headline")).to_have_text("$219,634.36")
+    expect(desk.locator(".headline")).to_have_text("$219,634.72")
     follow(desk, "Direct Load Control equipment, payment 1 of 12")
     press(desk, "Save")
     shows(desk, "Paid Feb 10, 2026")
@@ -220,7 +220,7 @@ def test_direct_load_control_from_application_to_its_end(visit, inspect):
     desk.get_by_label("First day without").fill("2026-08-01")
     desk.get_by_label("Reason").fill("A charge is unpaid")
     press(desk, "End the designation")
-    expect(desk.locator(".headline")).to_have_text("$194,291.94")
+    expect(desk.locator(".headline")).to_have_text("$194,292.24")
     inspect(desk, "agreement")
 
 

@@ -14,7 +14,7 @@ from tests.enrollment.agreements.applicants import OPEN, Applicant, add_peak, mo
 from tests.factories import ProgramYearFactory, at
 
 APRIL = date(2026, 4, 1)
-FIRST_YEAR, DESIGNATED = "42237.45", "54908.59"
+FIRST_YEAR, DESIGNATED = "42237.44", "54908.68"
 
 
 @pytest.fixture

@@ -152,7 +152,8 @@ def test_the_summary_agrees_with_the_offer_in_every_state(staff):
     for now, expected in (
         (
             OPEN,
-            "TO_ENROLL TO_RENEW DRAFT CHANGED SENT_BACK WAITING ENROLLED REMOVED DECLINED WITHDRAWN INELIGIBLE INELIGIBLE TO_ENROLL",
+            "TO_ENROLL TO_RENEW DRAFT CHANGED SENT_BACK WAITING ENROLLED REMOVED DECLINED WITHDRAWN "
+            "INELIGIBLE INELIGIBLE TO_ENROLL",
         ),
         (
             at("2026-04-01 00:00"),
@@ -227,11 +228,12 @@ def test_nonsense_in_any_field_gets_an_answer_and_no_server_error(staff, as_user
     applicant, mill = Applicant(read=500), Applicant(peak=20_000)
     agreement, site, year = mill.enroll(staff, 5000, 60, 80), applicant.site.pk, applicant.year.pk
     customer = as_user(applicant.user)
-    for name, value in (
-        (name, value) for name in (*ANSWERS, *basis_fields(applicant.offer()), "cap_kw") for value in NONSENSE
-    ):
-        asked = basis_fields(applicant.offer()) | ANSWERS | {name: value}
-        assert customer.get(url("projection"), asked).status_code in (200, 404)
+    asked = basis_fields(applicant.offer()) | ANSWERS
+    for value in NONSENSE:
+        assert customer.get(url("program"), asked | {"peak_kw": value, "state": value}).context["problems"]
+        assert customer.post(url("enroll", site), ANSWERS | {"scl_kw": value}).context["form"].errors
+        for name in (*asked, "cap_kw"):
+            assert customer.get(url("projection"), asked | {name: value}).status_code in (200, 404)
     sound = {"reason": "Why", "ground": "agreed", "decision": "cap", "starts": "2026-06-01", "name": "Christmas"}
     fields = {
         url("change_scl", agreement.pk): "scl_kw",
@@ -243,11 +245,8 @@ def test_nonsense_in_any_field_gets_an_answer_and_no_server_error(staff, as_user
         url("post_year"): "year",
         url("move_holiday", 2026): "day",
     }
+    client = as_user(staff)
     for value in NONSENSE:
-        customer = as_user(applicant.user)
-        assert customer.post(url("enroll", site), ANSWERS | {"scl_kw": value}).context["form"].errors
-        assert customer.get(url("program"), ANSWERS | {"peak_kw": value, "state": value}).status_code == 200
-        client = as_user(staff)
         for address, field in fields.items():
             assert client.post(address, sound | {field: value}).status_code in (200, 302)
     assert not agreement.amendments.exists() and ProgramYear.objects.count() == 1

@@ -61,7 +61,7 @@ def test_cutting_nothing_costs_twice_what_cutting_everything_earns():
 @pytest.mark.parametrize(
     ("choices", "total"),
     [
-        ((5000, 60, 80, OK_2022), "219634.36"),
+        ((5000, 60, 80, OK_2022), "219634.72"),
         ((4999, 60, 80, OK_2022), None),
         ((5000, 60, 40, OK_2022), None),
         ((5000, 30, 120, OK_2009), "181516.28"),

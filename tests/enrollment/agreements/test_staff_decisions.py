@@ -153,7 +153,7 @@ def test_a_renewal_can_be_capped_refused_and_freed(applicant, staff):
 
     signed = applicant.sign(300)
     rule(cap=Decimal(200))
-    with pytest.raises(Refused, match="at most 200 kW. Fell short"):
+    with pytest.raises(Refused, match=r"at most 200 kW\. Fell short"):
         applying.accept(signed, by=staff, now=OPEN)
     rule(refuse=True)
     with pytest.raises(Refused, match="Renewal for 2026 was refused: Fell short"):
