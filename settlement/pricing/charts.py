@@ -17,10 +17,15 @@ def _steps(name: str, values: Mapping[datetime, Exact | None], end: datetime, **
 
 
 def _layout(unit: str, hover: str, **more: Any) -> dict[str, Any]:
-    return {"yaxis": {"title": {"text": unit}, "rangemode": "tozero", "hoverformat": hover}, **more}
+    return {"yaxis": {"title": {"text": unit}, "rangemode": "tozero", "ticksuffix": " ", "hoverformat": hover}, **more}
 
 
-CLOCK = {"tickformat": "%-I %p<br>%b %-d", "hoverformat": "%b %-d, %-I:%M %p"}
+CLOCK = {
+    "ticks": "outside",
+    "tickcolor": "#b9c3cd",
+    "tickformat": "%-I %p<br>%b %-d",
+    "hoverformat": "%b %-d, %-I:%M %p",
+}
 
 
 def prices(times: Sequence[PricedTime], alert: Exact | None, now: datetime) -> Figure:
@@ -30,7 +35,7 @@ def prices(times: Sequence[PricedTime], alert: Exact | None, now: datetime) -> F
     (moment,) = charts.times([now])
     line = {"color": charts.MUTED, "width": 1}
     marker = {"type": "line", "x0": moment, "x1": moment, "yref": "paper", "y0": 0, "y1": 1, "line": line}
-    label = {"label": {"text": "Now", "textposition": "end", "textangle": 0, "xanchor": "left", "yanchor": "top"}}
+    label = {"label": {"text": "Now", "textposition": "start", "textangle": 0, "xanchor": "left", "yanchor": "bottom"}}
     shapes = [marker | label] if times[0].start <= now < times[-1].end else []
     return {"data": data, "layout": _layout("$ per kWh", "$.5f", xaxis=CLOCK, shapes=shapes)}
 

@@ -63,11 +63,11 @@ def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
         text = f"Post the prices for {formats.day(day)}, due {formats.when(posting_deadline(day))}."
         yield Todo(text, "Import", reverse("pricing:import"), urgent=now >= posting_deadline(day) - REMINDER)
     rates = queries.all_rates()
-    billed = (each for each in live if each.accepted)
-    for code in sorted(
-        {each.schedule for each in billed if not rate_on(rates, each.schedule, each.service_level, each.starts)}
-    ):
-        url = reverse("pricing:add_rate", query={"code": code})
+    waiting = [
+        each for each in live if each.accepted and not rate_on(rates, each.schedule, each.service_level, each.starts)
+    ]
+    for code, first in {each.schedule: each.starts for each in waiting}.items():  # The earliest start comes last.
+        url = reverse("pricing:add_rate", query={"code": code, "effective": first})
         yield Todo(f"Standard Bills are waiting for the {code} rate.", "Enter it", url)
 
 

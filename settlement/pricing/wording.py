@@ -3,13 +3,14 @@
 from calendar import month_abbr
 from collections.abc import Iterator
 from datetime import date
+from itertools import takewhile
 
 from enrollment.core import formats
 from enrollment.tariff.calendar import DAY
 from enrollment.tariff.editions import either
 from enrollment.tariff.money import Exact, number, rounded
 from settlement.rules.rates.documents import runs
-from settlement.rules.rates.rate import ALL_HOURS, ALL_MONTHS, Charge, Days, Program
+from settlement.rules.rates.rate import ALL_HOURS, ALL_MONTHS, Charge, Days, Program, Rate, Unit
 from settlement.rules.rates.riders import Rider
 
 DAYS = {
@@ -39,8 +40,9 @@ def dates(starts: date, ends: date) -> str:
     return f"Through {last}" if starts == date.min else f"{formats.day(starts)} to {last}"
 
 
-def charge_applies(charge: Charge) -> str:
+def charge_applies(charge: Charge, rate: Rate) -> str:
     window, parts = charge.window, []
+    earlier = list(takewhile(lambda other: other != window, rate.blocks(Unit.KWH))) if charge.unit is Unit.KWH else []
     if window.months != ALL_MONTHS:
         spans = (dict.fromkeys((month_abbr[first], month_abbr[last])) for first, last in runs(window.months))
         parts.append(", ".join("–".join(span) for span in spans))
@@ -48,6 +50,8 @@ def charge_applies(charge: Charge) -> str:
         parts.append(DAYS[window.days])
     if window.hours != ALL_HOURS:
         parts.append(", ".join(f"{first:02}:00–{last + 1:02}:00" for first, last in runs(window.hours)))
+    elif any(other.months & window.months for other in earlier):
+        parts.append("All other hours")
     if charge.above:
         parts.append(f"Above {number(charge.above)} {charge.unit} a month")
     return " · ".join(parts) or "At any time"

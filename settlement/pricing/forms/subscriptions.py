@@ -93,17 +93,17 @@ class BaseLineForm(forms.Form):
         widget=forms.RadioSelect,
     )
     first_month = DateField(
-        label="For readings: the first of the twelve months",
+        label="First of the twelve months",
         help_text="A day with a gap or an event is replaced by the nearest day of its type.",
         required=False,
     )
     file = forms.FileField(
-        label="For a file: twelve months by hour or quarter hour",
+        label="File of twelve months, by hour or quarter hour",
         help_text="Any form that the meter importer reads, in Central time.",
         required=False,
     )
     percent = forms.DecimalField(
-        label="For a percentage: the change",
+        label="Change, %",
         help_text="−10 lowers it by a tenth.",
         required=False,
         max_digits=7,

@@ -47,6 +47,7 @@ def set_base_line(request: Request, subscription_id: int) -> HttpResponse:
         request,
         form,
         act,
+        template="pricing/base_line_form.html",
         title=f"{'Adjust the' if this.accepted else 'Offer a'} base line for {this.site}",
         lead="The base line (CBL) is the site's typical use in every hour of a year.",
         button="Adjust it" if this.accepted else "Offer it to the customer",

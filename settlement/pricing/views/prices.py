@@ -9,7 +9,7 @@ from enrollment.core import clock, formats
 from enrollment.core.access import Request, Who, allow, visible
 from enrollment.core.forms import done, form_page, posted
 from enrollment.core.lists import Button, Column, list_page
-from enrollment.tariff.calendar import DAY, HOUR, local_date
+from enrollment.tariff.calendar import DAY, local_date
 from enrollment.tariff.money import rounded, unit_price
 from enrollment.tariff.refusal import Refused
 from settlement.pricing import charts, queries
@@ -157,7 +157,7 @@ def price_day(request: Request, priceday_id: int) -> HttpResponse:
         "standing": _standing(day),
         "deadline": posting_deadline(day.day),
         "may_raise": clock.now() <= posting_deadline(day.day),
-        "rows": [(hour, hour + HOUR, list(map(per_kwh, costs))) for hour, *costs in columns],
+        "rows": [(hour, list(map(per_kwh, costs))) for hour, *costs in columns],
         "back": reverse("pricing:price_days"),
     }
     return render(request, "pricing/price_day.html", context)

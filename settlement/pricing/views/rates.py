@@ -32,7 +32,7 @@ def rates(request: Request) -> HttpResponse:
             "rate": rate,
             "version": version,
             "dates": wording.dates(rate.effective, date.max),
-            "charges": [(charge, wording.charge_applies(charge)) for charge in rate.charges],
+            "charges": [(charge, wording.charge_applies(charge, rate)) for charge in rate.charges],
         }
         for key, (rate, version) in sorted(
             _versions().items(), key=lambda entry: (entry[1][0].code, date.max - entry[1][0].effective)
@@ -46,12 +46,13 @@ def add_rate(request: Request) -> HttpResponse:
     now = clock.now()
     copied, _ = _versions().get(request.GET.get("from", ""), (None, None))
     initial = rate_initial(document_of(copied)) if copied else {"code": request.GET.get("code")}
+    effective = request.GET.get("effective") or next_month(local_date(now))
     sent = sum(key.startswith("label_") for key in request.POST)
     if "more" in request.POST:
         form = RateForm(sent + SPARE_ROWS, initial=request.POST.dict())
     else:
         rows = sent or (len(copied.charges) if copied else SPARE_ROWS) + SPARE_ROWS
-        form = RateForm(rows, initial=initial | {"effective": next_month(local_date(now))}, **posted(request))
+        form = RateForm(rows, initial=initial | {"effective": effective}, **posted(request))
 
     def act(answers: dict[str, Any]) -> HttpResponse:
         version = actions.add_rate(form.document(), by=request.user, now=now)

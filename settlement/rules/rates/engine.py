@@ -135,4 +135,6 @@ def franchise_lines(charges: Decimal, percent: Decimal) -> tuple[Line, ...]:
 
 
 def lacking_note(lacks: Sequence[str]) -> str:
-    return f"This bill lacks {', '.join(lacks)}: no factor is on file for this month." if lacks else ""
+    return (
+        f"This bill lacks {', '.join(lacks)}: a rider is left out until the month's factor is on file." if lacks else ""
+    )
