@@ -1,7 +1,9 @@
 """A subscription as the `co_subscription` key of a case file."""
 
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, datetime
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 from enrollment.agreements.models import Agreement
@@ -24,8 +26,8 @@ def co_subscription_block(agreement: Agreement, months: Iterable[date] = ()) -> 
     if this is None:
         return None
     biller, billed = Biller(this), [month for month in wanted if this.covers(month)]
-    cbl: dict[Any, Any] = {}
-    costs = {}
+    cbl: dict[datetime, Decimal] = {}
+    costs: dict[datetime, Decimal | Fraction] = {}
     for month in billed:
         cbl |= queries.base_line_on(biller.base_lines, month).cbl.hourly(month, biller.book.calendar)
         needed = {other for hour in hours_of_month(month) for other in priced_together(this.tariff, hour)}

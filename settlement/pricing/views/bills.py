@@ -15,7 +15,8 @@ from enrollment.core.spreadsheets import csv_download
 from enrollment.tariff.calendar import HOUR, QUARTER, local_date
 from enrollment.tariff.money import cents, rounded
 from settlement.events.models import Participation
-from settlement.metering.store import loads_on
+from settlement.events.queries import latest_notices
+from settlement.metering.store import coarse_days, loads_on
 from settlement.pricing import charts, queries
 from settlement.pricing.billing import Biller, curtailment
 from settlement.pricing.views.subscriptions import SUBSCRIPTIONS
@@ -108,7 +109,8 @@ def _event_figure(called: Participation, base_line: dict[datetime, Fraction]) ->
 
 def _targets(called: Participation, base_line: dict[datetime, Fraction]) -> list[dict[str, Any]]:
     """Before the readings come: the load to stay under in each obligated hour."""
-    bound, rows = curtailment(called), {}
+    bound = curtailment(called)
+    rows: dict[datetime, dict[str, Any]] = {}
     for moment in bound.call.quarters[: bound.obligated_quarters]:
         if (kw := base_line.get(hour := moment.replace(minute=0))) is not None:
             row = {"start": moment, "base_line": kw, "reduced": reduced_base_line(kw, bound.scl_kw)}
@@ -140,6 +142,8 @@ def event(request: Request, participation_id: int) -> HttpResponse:
         "subscription": this,
         "months": [month for month in months if month <= local_date(now)],
         "over": called.end <= now,
+        "told": None if request.user.is_staff or called.end <= now else latest_notices([called.pk]).get(called.pk),
+        "coarse": coarse_days(called.site_id, called.call.days),
         "complete": complete,
         "total": _summed(parts),
         "rows": [(part, per_kwh(part.price), cents(-part.amount), part.kind is Kind.VOLUNTARY) for part in parts],

@@ -87,7 +87,9 @@ def _rider_lines(
         for period, quantity in quantities.items():
             by_factor[rider.factor(component, period, rate, level, day)] += quantity
         for factor, quantity in by_factor.items():
-            label = ", ".join(filter(None, (f"{rider.name} ({rider.code})", component, factor and factor.period)))
+            label = ", ".join(
+                filter(None, (f"{rider.name} ({rider.code})", component, factor.period if factor else ""))
+            )
             yield _priced(label, quantity, factor.unit, factor.amount) if factor else None
 
 

@@ -49,7 +49,11 @@ def test_best_bill_brings_the_first_year_down_to_the_previous_rate(db, tmp_path,
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [(["X-1"], "no rate named X-1"), (["R-EV-TOU", "--franchise", "NaN"], "--franchise"), (["R-EV-TOU"], "absent")],
+    [
+        (["X-1"], "no rate named X-1"),
+        (["R-EV-TOU", "--franchise", "NaN"], "--franchise"),
+        (["R-EV-TOU"], "cannot be opened"),
+    ],
 )
 def test_bad_arguments_are_named(db, tmp_path, arguments, message):
     with pytest.raises(CommandError, match=message):

@@ -7,8 +7,10 @@ import pytest
 
 from enrollment.tariff.calendar import local, local_date
 from enrollment.tariff.refusal import Refused
+from settlement.ledger.actions.closing import close_month, preview
+from settlement.ledger.models import Line
 from settlement.pricing.actions import base_lines, rates, subscriptions
-from settlement.pricing.actions.prices import post_prices
+from settlement.pricing.actions.prices import lower_prices, post_prices
 from settlement.pricing.billing import Biller, ledger_items
 from settlement.pricing.cases import co_subscription_block
 from settlement.pricing.models import RiderFactor
@@ -151,3 +153,15 @@ def test_the_portal_bills_the_shared_cases_to_the_cent_and_writes_them_back(shar
 
 def test_a_site_with_no_subscription_has_no_block(agreement):
     assert co_subscription_block(agreement, [JUNE]) is None
+
+
+def test_the_bill_reaches_the_ledger_and_a_lowered_price_is_posted_as_a_correction(june, site, staff):
+    def close(month, now):
+        close_month(month, fingerprint=preview(month, now=now).fingerprint, by=staff, now=now)
+
+    close(JUNE, at("2026-07-03 09:00"))
+    assert sum(Line.objects.filter(site=site).values_list("amount", flat=True)) == -Biller(june).month(JUNE).total
+    lower_prices(JUNE, range(24), Decimal("0.01"), by=staff, now=at("2026-07-10 09:00"))
+    close(date(2026, 7, 1), at("2026-08-03 09:00"))
+    posted = Line.objects.filter(site=site, kind="energy_charge").values_list("amount", flat=True)
+    assert sum(posted) == ENERGY + Decimal("25.79")

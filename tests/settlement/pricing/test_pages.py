@@ -137,3 +137,14 @@ def test_changing_a_filed_riders_end_keeps_the_rest_of_it(staff, browse, code):
     browse(staff, "2026-01-10 09:00", "set_rider", data=answers | {"ends": "2030-01-01"}, rider=code)
     after = rider()
     assert after == before | {"ends": date(2030, 1, 1)}
+
+
+def test_a_file_that_leaves_its_unit_open_is_asked_about(shared, site, staff, browse):
+    made, content = ask(site, DAP, staff), (shared / "samples/loads/ucsd_geisel_library.csv").read_bytes()
+
+    def send(**answers):
+        data = {"after": 0, "method": "file", "file": SimpleUploadedFile("library.csv", content), **answers}
+        return browse(staff, "2026-01-10 09:00", "set_base_line", made.pk, data=data).text
+
+    assert 'name="unit" value="kW"' in send()
+    assert "asked to accept" in send(unit="kW")

@@ -1,4 +1,5 @@
 import json
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -100,9 +101,8 @@ class Command(BaseCommand):
         try:
             self.stdout.write(self._bill(options))
         except Question as question:
-            choices = "".join(f"\n  {value}: {label}" for value, label in question.choices)
-            raise CommandError(f"{question} Answer with --{question.option.replace('_', '-')}.{choices}") from question
-        except OSError as error:
-            raise CommandError(f"Cannot read {options['file']}: {error.strerror}.") from error
+            flag = f"--{question.option.replace('_', '-')}"
+            answers = [f"  {flag} {shlex.quote(value)}  {label}" for value, label in question.choices]
+            raise CommandError("\n".join([f"{question} Answer with {flag}.", *answers])) from question
         except Refused as refusal:
             raise CommandError("\n".join(refusal.reasons)) from refusal
