@@ -2,6 +2,8 @@
 
 from functools import partial
 
+from django.db import connection
+
 from settlement.events.models import Participation
 from settlement.events.settling import readings_changed
 from tests.benchmarks import pandas_settlement
@@ -17,6 +19,8 @@ def _unsettle(event):
         ["performance_credit", "buy_through_charge", "reduction_kwh", "buy_through_kwh", "measurement"]
     )
     event.participations.update(status=Participation.Status.WAITING, **empty)
+    with connection.cursor() as cursor:  # Or each run would wade through the dead rows of those before it.
+        cursor.execute(f"VACUUM {Participation._meta.db_table}")
 
 
 def _measure(fleet):
