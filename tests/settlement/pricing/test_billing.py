@@ -160,8 +160,8 @@ def test_the_bill_reaches_the_ledger_and_a_lowered_price_is_posted_as_a_correcti
         close_month(month, fingerprint=preview(month, now=now).fingerprint, by=staff, now=now)
 
     close(JUNE, at("2026-07-03 09:00"))
-    assert sum(Line.objects.filter(site=site).values_list("amount", flat=True)) == -Biller(june).month(JUNE).total
+    assert sum(line.amount for line in Line.objects.filter(site=site)) == -Biller(june).month(JUNE).total
     lower_prices(JUNE, range(24), Decimal("0.01"), by=staff, now=at("2026-07-10 09:00"))
     close(date(2026, 7, 1), at("2026-08-03 09:00"))
-    posted = Line.objects.filter(site=site, kind="energy_charge").values_list("amount", flat=True)
-    assert sum(posted) == ENERGY + Decimal("25.79")
+    posted = Line.objects.filter(site=site, kind="energy_charge")
+    assert sum(line.amount for line in posted) == ENERGY + Decimal("25.79")
