@@ -29,7 +29,7 @@ for (const input of document.querySelectorAll(".field input[type=password]")) {
 
 const sites = [...document.querySelectorAll("#id_sites input")];
 if (sites.length > 2) {
-  textButton("All or none", document.querySelector("#id_sites").closest("fieldset"), () => {
+  textButton("Tick all or none", document.querySelector("#id_sites"), () => {
     const all = sites.every((site) => site.checked);
     for (const site of sites) site.checked = !all;
   });

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
+from unicodedata import normalize
 
 from enrollment.core.spreadsheets import FORMULA_STARTS
 from enrollment.customers.checks import one_line
@@ -44,7 +45,7 @@ class FaultyFile(Refused):
 
 
 def _plain(heading: str) -> str:
-    return re.sub(r"[\W_]", "", heading.casefold())
+    return re.sub(r"[\W_]", "", normalize("NFKD", heading).casefold())
 
 
 FIELDS = {
@@ -67,6 +68,7 @@ def read_accounts(table: Sequence[Sequence[str]]) -> AccountFile:
     top = _heading_row(table)
     headings = table[top]
     places = _places(headings, top + 1)
+    width = max(place for place, heading in enumerate(headings) if heading) + 1
     body = {
         number: cells
         for number, cells in enumerate(table[top + 1 :], top + 2)
@@ -79,7 +81,7 @@ def read_accounts(table: Sequence[Sequence[str]]) -> AccountFile:
     rows: dict[int, dict[str, Any]] = {number: {} for number in body}
     faults = []
     for number, cells in body.items():
-        if any(cells[len(headings) :]):
+        if any(cells[width:]):
             faults.append(Fault(number, "Whole row", "It has more cells than headings. Quote any text with a comma."))
             continue
         for field, place in places.items():

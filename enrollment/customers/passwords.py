@@ -12,7 +12,7 @@ RUNS = "01234567890123456789 abcdefghijklmnopqrstuvwxyz qwertyuiopasdfghjklzxcvb
 class PredictableValidator(CommonPasswordValidator):
     """Few common passwords have 12 characters, so this refuses the usual ways of stretching one."""
 
-    def validate(self, password: str, user: User | None = None) -> None:  # type: ignore[override]
+    def validate(self, password: str, user: User | None = None) -> None:
         plain = password.lower().replace(" ", "")
         core = re.sub(r"[\W\d_]{1,6}$", "", plain) if plain[:1].isalpha() else plain
         stretched = core in self.passwords or core in RUNS or core[::-1] in RUNS

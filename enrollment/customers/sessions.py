@@ -20,6 +20,8 @@ def end_stale_sessions(get_response: Callable[[HttpRequest], HttpResponse]) -> C
             if now - began >= LONGEST_SECONDS or idle >= STAFF_IDLE_SECONDS:
                 logout(request)
                 messages.info(request, "Your session has ended. Sign in again to go on.")
+                if "HX-Request" in request.headers:  # Or the sign-in page would be drawn inside a live panel.
+                    return HttpResponse(headers={"HX-Refresh": "true"})
             elif idle >= 60:  # Spares most requests a write.
                 request.session[SEEN_AT] = now
         return get_response(request)

@@ -63,6 +63,7 @@ MESSAGES = {
     "email_confirmed": "You have confirmed {email}.",
     "email_deleted": "Your address stays as it was.",
     "password_changed": "Your password is changed, and your other devices are signed out.",
+    "recovery_codes_generated": "",
     "totp_activated": "Two-step sign-in is on.",
     "totp_deactivated": "Two-step sign-in is off.",
 }

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
+from unicodedata import normalize
 
 from enrollment.customers.checks import email_address, one_line
 from enrollment.customers.models import Site
@@ -32,6 +33,8 @@ def _text(typed: str, field: str, *, required: bool = True) -> str:
 
 def _number(typed: str, field: str, *, required: bool = True) -> str:
     number = _text(typed, field, required=required)
+    if not number.isprintable():
+        raise Refused("This has an invisible character in it. Type it again.", field=field)
     if re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+|\d{1,3}(,\d{3})+|\d+[.,]0+", number):
         raise Refused(
             f"A spreadsheet has rewritten this as {number}. Format it as text and type it again.", field=field
@@ -77,7 +80,9 @@ READERS: dict[str, Callable[[str, str], Any]] = {
 
 
 def read_detail(field: str, value: object) -> Any:
-    return READERS[field]("" if value is None else str(value), field)
+    typed = "" if value is None else str(value)
+    # Full-width digits look like plain ones, but would match no meter file and no claim.
+    return READERS[field](typed if field in ("name", "address") else normalize("NFKC", typed), field)
 
 
 def facts(site: Site) -> dict[str, object]:

@@ -7,7 +7,9 @@ from allauth.mfa.base import forms as mfa
 from allauth.mfa.totp import forms as totp
 from django import forms
 from django.core.validators import MaxLengthValidator
+from django.db import IntegrityError, transaction
 from django.http import HttpRequest
+from django.shortcuts import redirect
 
 from enrollment.customers.models import User
 from enrollment.customers.passwords import ADVICE
@@ -46,6 +48,13 @@ class SignupForm(Worded, account.SignupForm):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.order_fields(["name"])
+
+    def try_save(self, request: HttpRequest) -> Any:
+        try:
+            with transaction.atomic():
+                return super().try_save(request)
+        except IntegrityError:  # A double click: the other request has just made the account.
+            return None, redirect("account_email_verification_sent")
 
     def custom_signup(self, request: HttpRequest, user: User) -> None:
         user.name = " ".join(self.cleaned_data["name"].split())

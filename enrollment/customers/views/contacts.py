@@ -37,6 +37,7 @@ def _contacts_page(request: Request, companies: list[Company]) -> HttpResponse:
     sites = Prefetch("sites", Site.objects.only("name"))
     found = list(live_contacts().filter(company__in=companies).prefetch_related(sites))
     site_counts = dict(Site.objects.filter(company__in=companies).values_list("company").annotate(Count("pk")))
+    uncovered = list(Site.objects.filter(company__in=companies, contacts=None))
     groups = []
     for company in companies:
         own = [contact for contact in found if contact.company_id == company.pk]
@@ -46,6 +47,7 @@ def _contacts_page(request: Request, companies: list[Company]) -> HttpResponse:
                 "company": company,
                 "contacts": own,
                 "site_count": site_counts.get(company.pk, 0),
+                "uncovered": [site for site in uncovered if site.company_id == company.pk],
                 "confirmed_at": confirmed_at,
                 "due": confirmed_at and confirmed_at < began,
                 "may_change": may_change(request.user, company.pk),

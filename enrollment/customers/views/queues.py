@@ -40,7 +40,7 @@ def claims(request: Request) -> HttpResponse:
         Claim.objects.select_related("user", "site__company").order_by(waiting_first, "-made_at", "-pk"),
         columns,
         title="Account claims",
-        lead="People who signed up and asked for an account. Most get in with a code; the rest wait here for you.",
+        lead="Most people get in with a code. The rest wait here for a decision.",
         empty="Nobody has claimed an account yet.",
         search=["user__email", "user__name", "account_number", "site__company__name"],
     )
@@ -61,7 +61,7 @@ def _claim_facts(claim: Claim) -> list[tuple[str, object]]:
         ("Site", ", ".join(filter(None, [site.name, site.address]))),
         ("Address on file", site.email_on_file or "None"),
         ("Code", "Entered correctly" if claim.code_confirmed else "Not entered"),
-        ("Approval opens", f"Every site of {site.company} ({site.company.sites.count():,})"),
+        ("Approval opens", f"Every site of {site.company}: {site.company.sites.count():,} in all"),
         ("Its managers", ", ".join(managers) or "None yet"),
     ]
 

@@ -6,7 +6,7 @@ from django.db.models import Count, Exists, OuterRef
 from django.forms import model_to_dict
 from django.http import HttpResponse
 from django.urls import reverse
-from django_filters import FilterSet, ModelChoiceFilter
+from django_filters import ChoiceFilter, FilterSet, ModelChoiceFilter
 
 from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow, visible
@@ -20,14 +20,12 @@ from enrollment.customers.queries import active_managers, sites_with_standing
 from enrollment.customers.site_details import LABELS
 from enrollment.customers.views.sites import SEARCHED, site_columns
 from enrollment.tariff.calendar import local_date
+from enrollment.tariff.editions import STATES
 
 
 class SiteFilter(FilterSet):
-    company = ModelChoiceFilter(queryset=Company.objects.all(), empty_label="Any")
-
-    class Meta:
-        model = Site
-        fields = ["company", "state"]
+    company = ModelChoiceFilter(queryset=Company.objects.all(), label="Company", empty_label="Any")
+    state = ChoiceFilter(choices=list(STATES.items()), label="State", empty_label="Any")
 
 
 def _buttons(request: Request) -> list[Button]:
@@ -64,7 +62,7 @@ def companies(request: Request) -> HttpResponse:
 def sites(request: Request) -> HttpResponse:
     today = local_date(clock.now())
     columns = site_columns(today, with_company=True)
-    if request.GET.get("export"):  # With every detail, the download can be edited and imported again.
+    if request.GET.get("export") == "csv":  # With every detail, it can be edited and imported again.
         columns += [Column(label, field) for field, label in LABELS.items() if field not in ("name", "account_number")]
     return list_page(
         request,

@@ -9,7 +9,7 @@ from django.urls import reverse
 from enrollment.agreements.models import Agreement
 from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow
-from enrollment.core.lists import Button, Column, list_page
+from enrollment.core.lists import Column, list_page
 from enrollment.customers.models import Site
 from enrollment.customers.queries import sites_with_standing
 from enrollment.tariff.calendar import contract_year_of, local_date
@@ -73,7 +73,7 @@ def sites(request: Request) -> HttpResponse:
         site_columns(today, with_company=len(request.user.company_ids) > 1),
         title="Your sites",
         lead="Open a site to enroll it, or to see its terms, usage and history.",
-        empty="No sites yet. Claim your utility account to see them here.",
+        empty="No sites yet. They appear here once you claim your utility account.",
         search=SEARCHED,
-        buttons=[Button("Claim an account", reverse("customers:claim"))],
+        template="customers/sites.html",
     )

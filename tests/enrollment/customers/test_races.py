@@ -1,20 +1,33 @@
 """Each race runs with its locks, where it must hold, and without them, where it must not."""
 
 from contextlib import suppress
+from decimal import Decimal
 from functools import partial
 from threading import Barrier, BrokenBarrierError
 
 import pytest
 from django.db import connection
 from django.db.models import QuerySet
+from django.test import Client
 
+from enrollment.agreements.actions.applying import save_draft, submit
+from enrollment.agreements.models import Peak
 from enrollment.customers.actions import accounts, claims, contacts
 from enrollment.customers.actions import staff as admin
 from enrollment.customers.actions.importing import import_accounts
-from enrollment.customers.models import Claim, Company, Contact, Site
+from enrollment.customers.models import Claim, Company, Contact, Site, User
 from enrollment.customers.queries import active_managers
 from enrollment.tariff.refusal import Refused
-from tests.factories import AgreementFactory, at, make_contact, make_customer, make_staff, race
+from tests.factories import (
+    PASSWORD,
+    AgreementFactory,
+    ProgramYearFactory,
+    at,
+    make_contact,
+    make_customer,
+    make_staff,
+    race,
+)
 
 pytestmark = [pytest.mark.postgres, pytest.mark.django_db(transaction=True)]
 NOW = at("2026-07-01 09:00")
@@ -98,3 +111,20 @@ def test_two_imports_make_one_company(staff, collide, locked):
     tables = [[headings, ["New", "Mill", number, "OK", "PL", "3"]] for number in "12"]
     collide(*(partial(import_accounts, table, by=staff, now=NOW) for table in tables))
     assert (Site.objects.count(), Company.objects.count()) == (2, 1 if locked else 2)
+
+
+def test_a_site_cannot_apply_while_its_last_contact_is_removed(site, manager, collide, locked):
+    contact, now = make_contact(site), at("2026-02-01 09:00")
+    Peak.objects.create(site=site, year=2026, edition_code="OK-2022", estimated_kw=800)
+    terms = {"scl_kw": Decimal(100), "notice_minutes": 240, "hour_limit": 40}
+    draft = save_draft(site, ProgramYearFactory(), **terms, by=manager, now=now)
+    collide(partial(submit, draft, by=manager, now=now), partial(contacts.remove_contact, contact, by=manager, now=now))
+    applied_with_no_contact = site.agreements.get().status == "submitted" and not site.contacts.exists()
+    assert applied_with_no_contact != locked
+
+
+@pytest.mark.parametrize("locked", [False])
+def test_a_double_click_on_sign_up_makes_one_account(collide):
+    answers = {"name": "New", "email": "new@example.com", "password1": PASSWORD}
+    collide(*(partial(Client().post, "/accounts/signup/", answers) for _ in range(2)))
+    assert User.objects.count() == 1

@@ -159,6 +159,7 @@ def test_a_session_lasts_twelve_hours_however_busy(client, manager, time_machine
     time_machine.shift(timedelta(hours=12, seconds=-1))
     assert signed_in(client)
     time_machine.shift(2)
+    assert client.get("/", headers={"HX-Request": "true"})["HX-Refresh"] == "true"
     assert not signed_in(client)
 
 
@@ -215,3 +216,33 @@ def test_a_second_factor_is_encrypted_under_the_secret_key(client, manager, sett
 def test_odd_input_gets_a_message(client, route, typed):
     answers = dict.fromkeys(["login", "email", "name", "password", "password1"], typed)
     assert "There is a problem" in client.post(reverse(route), answers).text
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "password/reset/key/zzzzzzzzzzzzzzzzzzzzzz-x/",
+        "password/reset/key/zzzzzzzzzzzzz-x%00/",
+        "confirm-email/nonsense/",
+        "login/code/confirm/",
+        "reauthenticate/code/",
+        "reauthenticate/code/confirm/",
+        "password/set/",
+        "inactive/",
+        "logout/",
+        "2fa/",
+        "2fa/authenticate/",
+        "2fa/reauthenticate/",
+        "2fa/totp/deactivate/",
+        "2fa/recovery-codes/",
+        "2fa/recovery-codes/generate/",
+        "2fa/recovery-codes/download/",
+    ],
+)
+def test_a_stray_sign_in_address_gets_a_page_with_no_inline_code(manager, path):
+    clients = Client(), confirmed(Client(), manager)
+    add_second_factor(manager)
+    for client in clients:
+        reply = client.get(f"/accounts/{path}", follow=True)
+        assert "<h1>" in reply.text
+        assert not re.search(r" style=|<style|<script(?! src)", reply.text)
