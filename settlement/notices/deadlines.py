@@ -57,7 +57,7 @@ def judge_deadlines(*, now: datetime) -> None:
     ready = Announcement.objects.filter(~Exists(undecided), pk__in=ids).annotate(left_at=first_left())
     judged = list(ready.values_list("pk", "left_at", "deadline"))
     Announcement.objects.filter(pk__in=[pk for pk, _, _ in judged]).update(judge_at=None)
-    _hold([pk for pk, left_at, deadline in judged if not in_time(left_at, deadline)], now)
+    _hold([pk for pk, left_at, deadline in judged if deadline and not in_time(left_at, deadline)], now)
 
 
 def _hold(late_ids: Iterable[int], now: datetime) -> None:

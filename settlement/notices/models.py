@@ -141,7 +141,7 @@ class Attempt(models.Model):
 
     class Outcome(models.TextChoices):
         STARTED = "started", "Sending"
-        ACCEPTED = "accepted", "Handed over"
+        ACCEPTED = "accepted", "Sent"
         RETRY = "retry", "Refused"
         BUSY = "busy", "Service unavailable"
         BROKEN = "broken", "Refused for good"

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from enrollment.core import formats
 from enrollment.customers.models import Contact
+from enrollment.customers.phones import readable_number
 from enrollment.tariff.calendar import local
 from settlement.notices.models import Announcement, Attempt, Notice
 
@@ -41,9 +42,13 @@ def channel_label(channel: str) -> str:
     return dict(Contact.Channel.choices).get(channel, channel)
 
 
+def address(notice: Notice) -> str:
+    return readable_number(notice.address) if notice.address.removeprefix("+").isdecimal() else notice.address
+
+
 def lines(notice: Notice) -> Iterator[Line]:
     """One for each try or run of like failures, then one for a notice that has not gone."""
-    to = f"{channel_label(notice.channel)} to {notice.contact.name}, {notice.address}"
+    to = f"{channel_label(notice.channel)} to {notice.contact.name}, {address(notice)}"
     attempts = list(notice.attempts.all())
     for _, alike in groupby(attempts, key=lambda each: each.pk if each.left_at else (each.outcome, each.detail)):
         first, attempt = (run := list(alike))[0], run[-1]
@@ -53,6 +58,7 @@ def lines(notice: Notice) -> Iterator[Line]:
         if attempt.reported_at:
             said = f"{said} Reported at {formats.wall_time(attempt.reported_at)}."
         if notice.acknowledged_at and attempt is attempts[-1]:
+            status, tone = "Acknowledged", "good"
             said = f"{said} Acknowledged at {formats.wall_time(notice.acknowledged_at)}."
         tries = f"try {attempt.number}" if first is attempt else f"tries {first.number}–{attempt.number}"
         what = str(notice) if attempt.number == 1 else f"{notice}, {tries}"

@@ -24,11 +24,12 @@ class Token(StrEnum):
         mac = salted_hmac(f"notices.{self}", str(pk), secret, algorithm="sha256").digest()
         return int_to_base36(pk) + b32encode(mac[:20]).decode().lower()[: self._length]
 
-    def read(self, token: str) -> int | None:
+    def read(self, token: str) -> int:
+        """The row's number, or 0, which no row has, if the token is not genuine."""
         try:
             pk = base36_to_int(token[: -self._length])
         except ValueError:
-            return None
+            return 0
         secrets = [settings.SECRET_KEY, *settings.SECRET_KEY_FALLBACKS]
         genuine = pk > 0 and any(constant_time_compare(token, self.make(pk, secret)) for secret in secrets)
-        return pk if genuine else None
+        return pk if genuine else 0

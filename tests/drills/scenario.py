@@ -13,7 +13,7 @@ import portal.celery  # noqa: F401 - wake-ups go through the product's own Celer
 from enrollment.core import clock
 from enrollment.customers.models import Contact
 from settlement.events.actions.calling import call_event
-from settlement.notices.models import Attempt
+from settlement.notices.models import Announcement, Attempt
 from settlement.notices.queries import open_notices
 from tests.drills.services import beat, wait_until, worker
 from tests.drills.tally import Tally
@@ -91,6 +91,7 @@ class Drill:
 
         def call_sites(chosen):
             call_event(year, call, site_ids=[site.pk for site in chosen], by=staff, now=clock.now())
+            Announcement.objects.update(nudge_at=None, alert_at=None)  # In a long drill they would pass for repeats.
 
         self.kill_a_worker_mid_send(lambda: call_sites(sites[:early]), after=len(sites) // 10)
         self.stop_the_mail_server()
@@ -132,8 +133,9 @@ class Drill:
     def lose_redis(self, call):
         self.redis.kill()
         time.sleep(1)  # A sender that is still running would find the next event without any wake-up.
+        self.say("Killed Redis.")
         call()
-        self.say("Killed Redis, then called the other sites. Their wake-up is lost.")
+        self.say("Called the other sites. Their wake-up is lost.")
         before = self.arrived()
         self.redis.start()
         self.say("Started Redis again, empty.")

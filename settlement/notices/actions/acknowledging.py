@@ -8,6 +8,7 @@ from enrollment.customers.models import User
 from enrollment.tariff.refusal import Refused
 from settlement.events.models import Participation
 from settlement.notices.models import Announcement, Attempt, Notice
+from settlement.notices.proofs import address, channel_label
 
 CHANGED = "The event changed while this page was open. Please read it again, then acknowledge."
 
@@ -33,7 +34,7 @@ def acknowledge_notice(notice: Notice, revision: int | None = None, *, now: date
     contact, told = notice.contact, notice.announcement
     if told:
         seen = told if revision is None else _latest(told.participation_id, revision)
-        _acknowledge(seen.pk, f"{contact.name} ({contact.get_channel_display().lower()}, {notice.address})", now)
+        _acknowledge(seen.pk, f"{contact.name} ({channel_label(notice.channel).lower()}, {address(notice)})", now)
     elif contact.address == notice.address:
         mark_working(contact, "A test notice was confirmed.", now=now)
     first_answer = Notice.objects.filter(pk=notice.pk, acknowledged_at=None)

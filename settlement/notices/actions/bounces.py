@@ -17,7 +17,7 @@ def record_bounce(raw: bytes, *, now: datetime) -> bool:
     quoted = [str(part.get("Message-ID", "")) for part in parts]
     quoted += [str(part.get_payload(decode=True)) for part in parts if part.get_content_subtype() == "rfc822-headers"]
     attempt_ids = filter(None, map(Token.BOUNCE.read, re.findall(r"<([a-z0-9]{33,45})@", " ".join(quoted))))
-    attempt = Attempt.objects.filter(pk=next(attempt_ids, None)).select_related("notice").first()
+    attempt = Attempt.objects.filter(pk=next(attempt_ids, 0)).select_related("notice").first()
     if attempt is None:
         return False
     for failure in failures:

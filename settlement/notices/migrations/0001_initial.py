@@ -161,7 +161,7 @@ class Migration(migrations.Migration):
                     models.CharField(
                         choices=[
                             ("started", "Sending"),
-                            ("accepted", "Handed over"),
+                            ("accepted", "Sent"),
                             ("retry", "Refused"),
                             ("busy", "Service unavailable"),
                             ("broken", "Refused for good"),

@@ -10,6 +10,7 @@ from enrollment.core import charts, clock, formats
 from enrollment.core.access import Request, Who, allow
 from enrollment.core.lists import Button, Column, list_page, table
 from enrollment.customers.models import Contact
+from enrollment.customers.phones import readable_number
 from enrollment.tariff.calendar import DAY, QUARTER
 from enrollment.tariff.money import Exact, number
 from settlement.events.models import Event
@@ -26,11 +27,15 @@ def _status(told: Any) -> tuple[str, str]:
 
 
 def _latest(told: Any) -> str:
-    return f"{told}. Late notice" if told.missed_deadline else str(told)
+    return told.change.capitalize() + (", deadline missed" if told.missed_deadline else "")
 
 
 def _phones(told: Any) -> str:
-    numbers = {each.address for each in told.participation.site.contacts.all() if each.channel != Contact.Channel.EMAIL}
+    numbers = {
+        readable_number(each.address)
+        for each in told.participation.site.contacts.all()
+        if each.channel != Contact.Channel.EMAIL
+    }
     return ", ".join(sorted(numbers))
 
 
@@ -42,7 +47,7 @@ COLUMNS = [
         link=lambda told: reverse("notices:proof", args=[told.participation_id]),
     ),
     Column("Status", _status, "status", sort="reach"),
-    Column("Latest news", _latest),
+    Column("Event", _latest),
     Column("SCL (kW)", "scl_kw", "number", sort="scl_kw"),
     Column("Sent", "sent", "number"),
     Column("Delivered", "delivered", "number"),
@@ -65,7 +70,7 @@ def board(request: Request, event_id: int) -> HttpResponse:
         search=["participation__site__name", "participation__site__account_number"],
         template="notices/board.html",
         event=event,
-        buttons=[Button("Change the event", reverse("events:event", args=[event.pk]))],
+        buttons=[Button("Event details", reverse("events:event", args=[event.pk]))],
         totals=reach_totals(event),
         health=sender_health(now),
         now=now,
@@ -97,7 +102,11 @@ def _load(event: Event) -> dict[str, Any]:
         Column("Subscribed by all (MW)", lambda row: _megawatts(row[1].subscribed), "number"),
         Column("Sites read", lambda row: row[1].sites_read, "number"),
     ]
-    kilowatts = {"delivered": found.delivered_kw, "read": found.read_kw, "subscribed": found.subscribed_kw}
+    kilowatts: dict[str, Exact] = {
+        "delivered": found.delivered_kw,
+        "read": found.read_kw,
+        "subscribed": found.subscribed_kw,
+    }
     return {name: f"{number(Fraction(kw) / 1000, 2)}\u00a0MW" for name, kw in kilowatts.items()} | {
         "sites": found.sites,
         "sites_read": found.sites_read,

@@ -38,7 +38,7 @@ def test_the_first_answer_stands(day, site, client):
     day.move("09:05")
     client.post(day.link())
     assert acknowledged() == day.at("09:00")
-    assert "+14055550101" in Announcement.objects.get().acknowledged_by
+    assert "(405) 555-0101" in Announcement.objects.get().acknowledged_by
 
 
 @pytest.mark.parametrize("stale", ["1", "\0", "NaN", "-4"])

@@ -87,7 +87,7 @@ def test_the_proof_says_what_went_where_when_and_the_answer(day, client):
         "left on Jul 14, 2026, 9:00:00 AM CDT, in time for the deadline of Jul 14, 2026, 10:00 AM CDT",
         "tries 1–2",
         "451 4.3.0",
-        "+14055550101",
+        "(405) 555-0101",
         "Acknowledged on Jul 14, 2026, 9:02 AM CDT by Control room",
     ):
         assert words in page
