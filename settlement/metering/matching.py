@@ -4,11 +4,15 @@ import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
+from django.db.models import Q
+
 from enrollment.customers.models import Site
 from enrollment.tariff.refusal import Refused
 from settlement.metering.readers import MeterFile, Question, Series
+from settlement.metering.reports import storable
 
 SITE = "site"  # The one question that is not an option of the readers.
+FEW = 2000
 NO_SITE = "No site has this meter or account number."
 
 
@@ -32,9 +36,10 @@ class Directory:
         self.loose: dict[str, set[int]] = defaultdict(set)
         self.metered = {pk for pk, meter, _ in sites if meter}
         for pk, *numbers in sites:
-            for number in filter(_loose, numbers):
-                self.exact[number].add(pk)
-                self.loose[_loose(number)].add(pk)
+            for number in numbers:
+                if loose := _loose(number):
+                    self.exact[number].add(pk)
+                    self.loose[loose].add(pk)
 
     def numbered(self, number: str) -> set[int]:
         return self.exact.get(number) or self.loose.get(_loose(number), set())
@@ -53,18 +58,25 @@ class Directory:
         return min(found)
 
 
-def _everyone() -> Directory:
-    return Directory(list(Site.objects.order_by().values_list("pk", "meter_number", "account_number")))
+def _directory(*numbers: str) -> Directory:
+    """Enough sites to look these numbers up. A feed of one file a meter must not read every site for each."""
+    wanted = {storable(number) for number in numbers if number}
+    sites = Site.objects.order_by().values_list("pk", "meter_number", "account_number")
+    if len(wanted) <= FEW:
+        near = Directory(list(sites.filter(Q(meter_number__in=wanted) | Q(account_number__in=wanted))))
+        if wanted <= near.exact.keys():
+            return near
+    return Directory(list(sites))
 
 
 def site_numbered(number: str) -> Site:
-    if len(pks := _everyone().numbered(number)) != 1:
+    if len(pks := _directory(number).numbered(number)) != 1:
         raise Refused(f"{f'{len(pks)} sites have' if pks else 'No site has'} the account or meter number {number}.")
     return Site.objects.get(pk__in=pks)
 
 
 def by_number(file: MeterFile) -> Match:
-    directory = _everyone()
+    directory = _directory(*(number for series in file.series for number in (series.meter, series.account)))
     found = [(series, directory.find(series)) for series in file.series]
     claims = Counter(answer for _, answer in found if isinstance(answer, int))
     sites = Site.objects.in_bulk(list(claims))
@@ -94,7 +106,9 @@ def to_site(file: MeterFile, site: Site, *, for_staff: bool) -> Match:
     (series,) = fitting
     match = Match([(series, site)], [(other, f"It is not {site}'s.") for other in file.series if other is not series])
     if series.meter and own.find(series) != site.pk:
-        owner = Site.objects.filter(pk__in=_everyone().numbered(series.meter)).first() if for_staff else None
+        owner = (
+            Site.objects.filter(pk__in=_directory(series.meter).numbered(series.meter)).first() if for_staff else None
+        )
         whose = f"belongs to {owner}, not to {site}" if owner else f"is not {site}'s meter or account number"
         match.cautions.append(f"The file's meter, {series.meter}, {whose}. Check that this is the right file.")
     return match
