@@ -5,16 +5,16 @@ from django.db import DatabaseError
 from django.http import HttpRequest, JsonResponse
 from redis import Redis, RedisError
 
-from enrollment.agreements.models import ProgramYear
+from enrollment.core import clock
 from enrollment.core.access import Who, allow
+from settlement.notices.queries import sender_health
 
 
-def _database_answers() -> bool:
+def _database_and_sender() -> dict[str, bool]:
     try:
-        ProgramYear.objects.exists()
+        return {"database": True, "sender": sender_health(clock.now()).running}
     except DatabaseError:
-        return False
-    return True
+        return {"database": False, "sender": False}
 
 
 def _redis_answers() -> bool:
@@ -33,7 +33,7 @@ def alive(request: HttpRequest) -> JsonResponse:
 @allow(Who.ANYONE)
 def ready(request: HttpRequest) -> JsonResponse:
     """Pages and acknowledgements need only the database, so only `?all` fails for the rest."""
-    parts = {"database": _database_answers()}
+    parts = _database_and_sender()
     if settings.REDIS_URL:
         parts["redis"] = _redis_answers()
     fit = all(parts.values()) if "all" in request.GET else parts["database"]

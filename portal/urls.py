@@ -26,3 +26,5 @@ urlpatterns: list[URLPattern | URLResolver] = [
 ]
 if settings.DEMO:
     urlpatterns.append(path("demo/", include("portal.demo.urls")))
+
+handler500 = "portal.api.errors.server_error"

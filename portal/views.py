@@ -12,7 +12,7 @@ from portal.overviews import hooks
 @allow(Who.ANYONE)
 def home(request: Request) -> HttpResponse:
     if not request.user.is_authenticated:
-        return redirect("account_login")
+        return redirect("agreements:program")
     now = clock.now()
     kind = "staff" if request.user.is_staff else "customer"
     todos = [todo for hook in hooks(f"{kind}_todos") for todo in hook(request.user, now)]

@@ -20,21 +20,21 @@ class Renderer(TemplatesSetting):
     field_template_name = "components/field.html"
 
 
-def _in_range(value: date) -> None:
+def date_in_range(value: date) -> None:
     if value.year not in YEARS:
         raise forms.ValidationError(f"Enter a date from {YEARS[0]} to {YEARS[-1]}.")
 
 
 class DateField(forms.DateField):
     widget = forms.DateInput({"type": "date"}, format="%Y-%m-%d")
-    default_validators = [_in_range]
+    default_validators = [date_in_range]
 
 
 class MomentField(forms.DateTimeField):
     """A date and time on the Central clock. One that the clocks skip or repeat is refused."""
 
     widget = forms.DateTimeInput({"type": "datetime-local"}, format="%Y-%m-%dT%H:%M")
-    default_validators = [_in_range]
+    default_validators = [date_in_range]
 
     def prepare_value(self, value: Any) -> Any:
         return super().prepare_value(value.replace(second=0, microsecond=0) if isinstance(value, datetime) else value)

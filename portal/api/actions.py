@@ -21,7 +21,7 @@ def _log(what: str, key: ApiKey, by: User, now: datetime) -> None:
 @transaction.atomic
 def create_key(name: str, scopes: Sequence[str], *, by: User, now: datetime) -> tuple[ApiKey, str]:
     """The key's record and its secret, which cannot be read again."""
-    if denied := [scope for scope in scopes if scope not in SCOPES or not SCOPES[scope].who.admits(by)]:
+    if denied := [scope for scope in scopes if scope not in SCOPES or not SCOPES[scope].admits(by)]:
         raise Refused(f"Your role does not include {', '.join(denied)}.", field="scopes")
     secret = f"lrp_{new_token()}"
     key = ApiKey.objects.create(

@@ -5,7 +5,8 @@ from http import HTTPStatus
 from typing import Any
 
 from django.core.exceptions import RequestDataTooBig
-from django.http import HttpRequest, JsonResponse
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.views import defaults
 from django.views.decorators.csrf import csrf_exempt
 from rest_framework import serializers
 from rest_framework.exceptions import ValidationError
@@ -64,3 +65,9 @@ def handle(error: Exception, context: dict[str, Any]) -> Response | None:
 @allow(Who.ANYONE)
 def no_such_route(request: HttpRequest) -> JsonResponse:
     return JsonResponse(_body(404, [(None, "There is no such route. Routes end with a slash.")]), status=404)
+
+
+def server_error(request: HttpRequest) -> HttpResponse:
+    if not request.path.startswith("/api/"):
+        return defaults.server_error(request)
+    return JsonResponse(_body(500, [(None, "Something went wrong on our side. Try again.")]), status=500)

@@ -9,6 +9,7 @@ from typing import Any
 from django.db import transaction
 from django.utils.cache import add_never_cache_headers
 from rest_framework.exceptions import NotAuthenticated, PermissionDenied
+from rest_framework.mixins import ListModelMixin, RetrieveModelMixin
 from rest_framework.renderers import JSONRenderer
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -16,7 +17,7 @@ from rest_framework.serializers import BaseSerializer
 from rest_framework.viewsets import GenericViewSet
 
 from enrollment.core import clock
-from enrollment.core.access import Who
+from enrollment.core.access import Who, managed
 from enrollment.core.tokens import digest
 from enrollment.tariff.refusal import Refused
 from portal.api.models import Reply
@@ -59,6 +60,9 @@ class Resource(GenericViewSet):
     writes: Scope | None = None
     lookup_value_regex = "[0-9]{1,18}"
 
+    def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
+        return super().perform_content_negotiation(request, force=True)  # A client may ask for the CSV by its type.
+
     def scope_for(self, method: str) -> Scope:
         return self.writes if self.writes and method not in ("GET", "HEAD", "OPTIONS") else self.reads
 
@@ -66,7 +70,7 @@ class Resource(GenericViewSet):
         if request.auth is None:
             raise NotAuthenticated("Send a key as `Authorization: Bearer KEY`. Keys are made under Settings.")
         scope = self.scope_for(request.method)
-        if not (self.who.admits(request.user) and scope.who.admits(request.user)):
+        if not (self.who.admits(request.user) and scope.admits(request.user)):
             raise PermissionDenied("The role of this key's owner does not include this.")
         if scope.name not in request.auth.scopes:
             raise PermissionDenied(f"This needs a key with the scope {scope.name}.")
@@ -100,6 +104,9 @@ class Resource(GenericViewSet):
         """The row as it is stored now."""
         return Response(self.get_serializer(self.get_queryset().get(pk=row.pk)).data, status=status)
 
-    def require_manager(self, company_id: int) -> None:
-        if company_id not in self.request.user.managed_company_ids:
-            raise PermissionDenied("Only a manager of this company can do that.")
+    def managed(self, row: Any) -> Any:
+        return managed(self.request, type(row).objects.all(), row.pk)
+
+
+class Readable(ListModelMixin, RetrieveModelMixin, Resource):
+    pass

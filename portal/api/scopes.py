@@ -1,24 +1,33 @@
 """A key acts as its owner, and may do only what both its scopes and the owner's roles allow."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from enrollment.core.access import Who
+from settlement.metering.actions.importing import IMPORTERS
 
 
 @dataclass(frozen=True)
 class Scope:
     name: str
     label: str
-    who: Who
+    who: tuple[Who, ...]
+
+    def admits(self, user: Any) -> bool:
+        return any(each.admits(user) for each in self.who)
 
 
-READ = Scope("read", "Read sites, applications, contacts, events, readings and statements", Who.SIGNED_IN)
-APPLICATIONS = Scope("applications:write", "Apply, and change or withdraw an application", Who.CUSTOMER)
-CONTACTS = Scope("contacts:write", "Add, change and remove contacts", Who.CUSTOMER)
-ACCOUNTS = Scope("accounts:write", "Add and change companies and sites", Who.PROGRAM)
-APPROVALS = Scope("approvals:write", "Decide applications and Direct Load Control", Who.PROGRAM)
-READINGS = Scope("readings:write", "Import meter readings", Who.BILLING)
-EVENTS = Scope("events:write", "Call, extend, release and cancel events", Who.DISPATCH)
-BILLING = Scope("billing:read", "Read the billing export", Who.BILLING)
+READ = Scope("read", "Read sites, applications, contacts, events, readings and statements", (Who.SIGNED_IN,))
+APPLICATIONS = Scope("applications:write", "Apply, and change or withdraw an application", (Who.CUSTOMER,))
+CONTACTS = Scope("contacts:write", "Add, change and remove contacts", (Who.CUSTOMER,))
+NOTICES = Scope("notices:write", "Acknowledge event notices", (Who.CUSTOMER,))
+ACCOUNTS = Scope("accounts:write", "Add and change companies and sites", (Who.PROGRAM,))
+APPROVALS = Scope("approvals:write", "Decide applications and Direct Load Control", (Who.PROGRAM,))
+READINGS = Scope("readings:write", "Import meter readings", IMPORTERS)
+EVENTS = Scope("events:write", "Call, extend, release and cancel events", (Who.DISPATCH,))
+BILLING = Scope("billing:read", "Read the billing export", (Who.BILLING,))
 
-SCOPES = {scope.name: scope for scope in (READ, APPLICATIONS, CONTACTS, ACCOUNTS, APPROVALS, READINGS, EVENTS, BILLING)}
+SCOPES = {
+    scope.name: scope
+    for scope in (READ, APPLICATIONS, CONTACTS, NOTICES, ACCOUNTS, APPROVALS, READINGS, EVENTS, BILLING)
+}

@@ -4,8 +4,35 @@ from rest_framework.routers import SimpleRouter
 
 from enrollment.core.access import Who, allow
 from portal.api import errors, views
+from portal.api.resources import (
+    accounts,
+    applications,
+    calls,
+    contacts,
+    direct_control,
+    events,
+    projections,
+    readings,
+    statements,
+)
 
 router = SimpleRouter()
+for prefix, resource in (
+    ("companies", accounts.Companies),
+    ("sites", accounts.Sites),
+    ("sites", projections.Offers),
+    ("sites", statements.Statements),
+    ("program-years", applications.ProgramYears),
+    ("applications", applications.Applications),
+    ("direct-control", direct_control.DirectControl),
+    ("contacts", contacts.Contacts),
+    ("calls", calls.Calls),
+    ("events", events.Events),
+    ("readings", readings.Readings),
+    ("imports", readings.Imports),
+    ("billing", statements.Billing),
+):
+    router.register(prefix, resource, resource.__name__.lower())
 
 app_name = "api"
 urlpatterns = [

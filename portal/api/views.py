@@ -25,7 +25,7 @@ class KeyForm(forms.Form):
 
     def __init__(self, request: Request) -> None:
         super().__init__(**posted(request))
-        offered = [(name, scope.label) for name, scope in SCOPES.items() if scope.who.admits(request.user)]
+        offered = [(name, scope.label) for name, scope in SCOPES.items() if scope.admits(request.user)]
         self.fields["scopes"].choices = offered  # type: ignore[attr-defined]
 
 

@@ -1,0 +1,1 @@
+"""One file for each subject: its serializers, filters and routes."""

@@ -1,0 +1,123 @@
+from typing import Any
+
+from django_filters import FilterSet, IsoDateTimeFilter
+from drf_spectacular.utils import extend_schema, extend_schema_field
+from rest_framework import serializers as fields
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from enrollment.agreements.queries import current_calendar
+from enrollment.core.forms import date_in_range
+from portal.api import scopes
+from portal.api.fields import Exact, IdFilter, Money, ReasonSerializer
+from portal.api.resource import Readable
+from settlement.events import workings
+from settlement.events.actions.changes import void_site
+from settlement.events.models import Participation
+from settlement.events.queries import with_workings
+from settlement.notices.actions.acknowledging import acknowledge_event
+from settlement.notices.queries import acknowledged_at
+
+
+class EventSerializer(fields.ModelSerializer):
+    call = fields.IntegerField(source="event_id")
+    price_per_kwh = Exact(source="event.price_per_kwh")
+    demonstration = fields.BooleanField(source="event.demonstration")
+    hold = fields.CharField(help_text="Empty, or `held`, `waived` or `upheld` when no notice left in time.")
+    net = Money(allow_null=True)
+    acknowledged_at = fields.DateTimeField(allow_null=True)
+
+    class Meta:
+        model = Participation
+        fields = [
+            "id",
+            "call",
+            "site",
+            "start",
+            "end",
+            "price_per_kwh",
+            "demonstration",
+            "status",
+            "scl_kw",
+            "acknowledged_at",
+        ]
+        fields += ["reduction_kwh", "buy_through_kwh", "performance_credit", "buy_through_charge", "hold", "net"]
+
+
+class RowSerializer(fields.Serializer):
+    start = fields.DateTimeField(source="span.start")
+    end = fields.DateTimeField(source="span.end")
+    obligated = fields.BooleanField(source="span.obligated")
+    baseline_kwh = Exact(source="baseline", allow_null=True)
+    target_kwh = Exact(source="target", allow_null=True, help_text="The most to use without falling short.")
+    actual_kwh = Exact(source="actual", allow_null=True)
+    reduction_kwh = Exact(source="reduction", allow_null=True)
+    due_kwh = Exact(source="due")
+    shortfall_kwh = Exact(source="shortfall", allow_null=True)
+    multiplier = Exact(source="span.multiplier")
+
+
+class WorkingsSerializer(fields.Serializer):
+    baseline_days = fields.ListField(source="measured.days", child=fields.DateField())
+    passed_over = fields.DictField(child=fields.CharField(), help_text="Why each other day was not used.")
+    waiting_for = fields.ListField(source="measured.waiting_for", child=fields.CharField())
+    rows = RowSerializer(many=True)
+    credit_formula = fields.CharField(source="settled.credit_formula", allow_null=True)
+    charge_formula = fields.CharField(source="settled.charge_formula", allow_null=True)
+
+
+class EventDetailSerializer(EventSerializer):
+    workings = fields.SerializerMethodField()
+
+    class Meta(EventSerializer.Meta):
+        fields = [*EventSerializer.Meta.fields, "workings"]
+
+    @extend_schema_field(WorkingsSerializer(allow_null=True))
+    def get_workings(self, part: Participation) -> Any:
+        if (measured := part.measured) is None:
+            return None
+        rows, settled = workings.laid_out(part, current_calendar())
+        found = {"measured": measured, "passed_over": dict(measured.passed_over), "rows": rows, "settled": settled}
+        return WorkingsSerializer(found).data
+
+
+class PeriodFilter(FilterSet):
+    ends_after = IsoDateTimeFilter("end", "gt", validators=[date_in_range])
+    starts_before = IsoDateTimeFilter("start", "lt", validators=[date_in_range])
+
+
+class EventFilter(PeriodFilter):
+    site = IdFilter()
+    call = IdFilter("event")
+    year = IdFilter("event__program_year__year")
+
+    class Meta:
+        model = Participation
+        fields = ["status"]
+
+
+class Events(Readable):
+    """One site's part in a call, latest first. A single event carries its workings, before it starts as well."""
+
+    queryset = with_workings().annotate(acknowledged_at=acknowledged_at())
+    filterset_class = EventFilter
+
+    def get_serializer_class(self) -> type[EventSerializer]:
+        return EventSerializer if self.action == "list" else EventDetailSerializer
+
+    @extend_schema(request=None)
+    @action(["post"], detail=True, writes=scopes.NOTICES)
+    def acknowledge(self, request: Request, pk: str) -> Response:
+        """Confirm that the site has the latest notice."""
+        part = self.get_object()
+        acknowledge_event(part, **self.acting)
+        return self.shown(part)
+
+    @extend_schema(request=ReasonSerializer)
+    @action(["post"], detail=True, writes=scopes.EVENTS)
+    def void(self, request: Request, pk: str) -> Response:
+        """Void the event for this site, because a system emergency interrupted its service."""
+        part = self.get_object()
+        void_site(part, **self.given(ReasonSerializer), **self.acting)
+        return self.shown(part)

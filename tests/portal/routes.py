@@ -1,0 +1,64 @@
+"""Every route of the portal, with an address for it made from the rows in the database."""
+
+from dataclasses import dataclass
+
+from django.apps import apps
+from django.urls import get_resolver, reverse
+
+from portal.api.resource import Resource
+
+MODELS = {f"{model._meta.model_name}_id": model for model in apps.get_models()}
+FIXED = {"year": 2026, "month": 7, "token": "unknown", "collection": "events", "key": "1"}
+
+
+@dataclass(frozen=True)
+class Route:
+    name: str
+    pattern: str
+    view: object
+    arguments: tuple
+
+    @property
+    def resource(self):
+        """The API resource that serves this route, if one does."""
+        cls = getattr(self.view, "cls", None)
+        return cls(**self.view.initkwargs) if cls and issubclass(cls, Resource) else None
+
+    def _model(self, argument):
+        return self.resource.queryset.model if argument == "pk" else MODELS.get(argument)
+
+    @property
+    def names_a_row(self):
+        """Whether the address names something that a customer may not simply see."""
+        return any(model and model._meta.model_name != "programyear" for model in map(self._model, self.arguments))
+
+    def rows(self, argument, company):
+        """This company's rows of the argument's model, or all of them if the model has no company."""
+        rows = self._model(argument)._default_manager.order_by("pk")
+        path = getattr(rows.model, "company_path", None)
+        return rows if path is None else rows.filter(**{path or "pk": company.pk}) or rows
+
+    def address(self, company, pick=0):
+        def value(argument):
+            if self._model(argument):
+                rows = list(self.rows(argument, company))
+                assert rows, f"{self.name} needs the demo to have a {self._model(argument).__name__}"
+                return rows[pick % len(rows)].pk
+            return "2026-07" if self.resource and argument == "month" else FIXED[argument]
+
+        return reverse(self.name, kwargs={argument: value(argument) for argument in self.arguments})
+
+
+def _walk(patterns, prefix="", namespace=""):
+    for entry in patterns:
+        if hasattr(entry, "url_patterns"):
+            inner = f"{namespace}{entry.namespace}:" if entry.namespace else namespace
+            yield from _walk(entry.url_patterns, prefix + str(entry.pattern), inner)
+        elif not entry.callback.__module__.startswith("allauth."):
+            arguments = tuple(entry.pattern.regex.groupindex)
+            yield Route(f"{namespace}{entry.name}", prefix + str(entry.pattern), entry.callback, arguments)
+
+
+ROUTES = list(_walk(get_resolver().url_patterns))
+PAGES = [route for route in ROUTES if not route.resource and not route.name.endswith("None")]
+API = [route for route in ROUTES if route.resource]
