@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Self
 
+from enrollment.tariff.money import dollars
+
 SUBSCRIPTION, PERFORMANCE, BUY_THROUGH = "subscription_credit", "performance_credit", "buy_through_charge"
 EQUIPMENT = "equipment_charge"
 PROGRAM_KINDS = (SUBSCRIPTION, PERFORMANCE, BUY_THROUGH, EQUIPMENT)
@@ -23,6 +25,10 @@ def to_cents(amount: Decimal) -> int:
 
 def from_cents(cents: int) -> Decimal:
     return Decimal(cents).scaleb(-2)
+
+
+def in_words(cents: int) -> str:
+    return f"a {'credit' if cents > 0 else 'charge'} of {dollars(from_cents(abs(cents)))}" if cents else "nothing"
 
 
 @dataclass(frozen=True)
@@ -55,3 +61,11 @@ class Totals:
     @property
     def net(self) -> Decimal:
         return self.credits - self.charges
+
+    @property
+    def sentence(self) -> str:
+        if not self.count:
+            return "There are no credits or charges."
+        both = f"Credits of {dollars(self.credits)} and charges of {dollars(self.charges)} come"
+        subject = both if self.credits and self.charges else "This comes"
+        return f"{subject} to {in_words(self.credit_cents - self.charge_cents)} on your electric bill."

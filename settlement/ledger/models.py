@@ -10,7 +10,7 @@ from enrollment.core import formats
 from enrollment.core.access import Owned
 from enrollment.customers.models import Site, User
 from settlement.events.models import Participation
-from settlement.ledger.amounts import Totals, from_cents, kind_label
+from settlement.ledger.amounts import Totals, from_cents, in_words
 
 
 class ClosedMonth(models.Model):
@@ -97,12 +97,8 @@ class Line(models.Model):
         return from_cents(self.worth_cents)
 
     @property
-    def posted_before(self) -> Decimal:
-        return from_cents(self.worth_cents - self.cents)
-
-    @property
-    def kind_label(self) -> str:
-        return kind_label(self.kind)
+    def change(self) -> str:
+        return f"Was {in_words(self.worth_cents - self.cents)}, and is now {in_words(self.worth_cents)}."
 
 
 class ToldResult(models.Model):
@@ -159,6 +155,9 @@ class Dispute(models.Model):
 
     def get_absolute_url(self) -> str:
         return reverse("ledger:question", args=[self.pk])
+
+    def staff_url(self) -> str:
+        return reverse("ledger:staff_question", args=[self.pk])
 
     @property
     def reference(self) -> str:

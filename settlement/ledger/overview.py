@@ -40,7 +40,7 @@ def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
         yield Todo(f"{text} waiting for an answer.", "Answer", reverse("ledger:staff_questions"))
     for agreed in agreed_requests_to_apply().select_related("agreement__site")[:5]:
         text = f"Other baseline days were agreed for {agreed.agreement.site} ({agreed}), and have yet to be named."
-        yield Todo(text, "Name days", agreed.get_absolute_url())
+        yield Todo(text, "Name days", agreed.staff_url())
     if count := Prompt.objects.filter(reviewed_at=None).values("participation__site").distinct().count():
         text = "1 site is" if count == 1 else f"{count:,} sites are"
         yield Todo(f"{text} on the review list.", "Review", reverse("ledger:review"))

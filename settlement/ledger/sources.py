@@ -130,7 +130,7 @@ def _equipment_charges(through: date, site_ids: SiteIds) -> Iterator[Item]:
             charge.agreement.site_id,
             charge.charged_on.replace(day=1),
             EQUIPMENT,
-            f"Direct Load Control: {charge.description}",
+            charge.description,
             -charge.amount,
             _route("agreements:agreement").format(charge.agreement_id),
             "Staff entered or changed the charge",

@@ -1,7 +1,5 @@
 from collections.abc import Iterable, Iterator
 
-from django.db import transaction
-
 from enrollment.core import clock
 from enrollment.core.background import sweep
 from enrollment.tariff.calendar import DAY
@@ -20,10 +18,11 @@ def _batches(ids: Iterable[int], size: int) -> Iterator[list[int]]:
 @sweep(seconds=60)
 def follow_results() -> None:
     """Tell customers of new and changed results, and screen those results for the review list."""
+    told = []
     for companies in _batches(untold().order_by().values_list("site__company", flat=True), 50):
-        with transaction.atomic():
-            for parts in _batches(tell_results(companies, now=clock.now()), 500):
-                screen(parts)
+        told += tell_results(companies, now=clock.now())
+    for parts in _batches(told, 500):
+        screen(parts)
 
 
 @sweep(seconds=24 * 3600)

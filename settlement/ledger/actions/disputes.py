@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 
 from django.db import transaction
-from django.urls import reverse
 
 from enrollment.agreements.models import Agreement
 from enrollment.core import formats
@@ -77,7 +76,7 @@ def _send(dispute: Dispute, message: str, by: User, now: datetime) -> Dispute:
     site, what = dispute.agreement.site, f"{dispute.get_kind_display()} {dispute}"
     record(f"{what}: {dispute.subject}", by=by, now=now, site=site, reason=dispute.message)
     body = f"{site} ({site.company}). {dispute.subject}.\n\n{dispute.message}"
-    tell_staff(Who.BILLING, f"{what} from {site}", body, now=now, path=dispute.get_absolute_url())
+    tell_staff(Who.BILLING, f"{what} from {site}", body, now=now, path=dispute.staff_url())
     return dispute
 
 
@@ -163,6 +162,6 @@ def answer_dispute(dispute: Dispute, *, agreed: bool, answer: str, by: User, now
         f"Our answer to {dispute}, about {site}",
         f"{dispute.get_kind_display()}. {dispute.subject}.\n\n{outcome}.\n\n{dispute.answer}",
         now=now,
-        path=reverse("ledger:question", args=[dispute.pk]),
+        path=dispute.get_absolute_url(),
     )
     return dispute

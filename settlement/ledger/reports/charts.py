@@ -39,7 +39,7 @@ def _bars(labels: Sequence[str], series: Series, unit: str, mode: str = "group")
 
 
 def _short_day(moment: datetime) -> str:
-    return formats.day(moment).partition(",")[0]
+    return formats.day(moment).partition(",")[0].replace(" ", "<br>")
 
 
 def delivery_chart(board: Dashboard) -> Figure | None:

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 
-from django.db.models import Sum
-
 from enrollment.tariff.calendar import contract_start, contract_year_of, local_date, midnight
 from enrollment.tariff.money import ZERO
 from settlement.events.models import Participation
@@ -36,7 +34,7 @@ def latest_earnings(path: str, ids: Collection[int], today: date) -> Earnings | 
     years = {year: Earnings(year) for year in (since, since + 1)}
     found = set()
     lines = Line.objects.filter(kind=SUBSCRIPTION, season__in=years, **theirs).order_by("day")
-    for day, cents in lines.values_list("day").annotate(Sum("cents")):
+    for day, cents in lines.values_list("day", "cents"):
         found.add(day.year)
         years[day.year].subscription += from_cents(cents)
         years[day.year].subscribed_through = day

@@ -104,7 +104,12 @@ def request_days_ahead(request: Request, agreement_id: int) -> HttpResponse:
 def _list(request: Request, **context: Any) -> HttpResponse:
     rows = Dispute.objects.visible_to(request.user).select_related("agreement__site", "participation")
     columns = [
-        Column("Reference", "reference", sort="pk", link=Dispute.get_absolute_url),
+        Column(
+            "Reference",
+            "reference",
+            sort="pk",
+            link=Dispute.staff_url if request.user.is_staff else Dispute.get_absolute_url,
+        ),
         Column("Site", "agreement.site.name", sort="agreement__site__name"),
         Column("About", "subject"),
         Column("Kind", lambda row: row.get_kind_display()),
@@ -137,9 +142,9 @@ def _page(request: Request, found: Dispute, form: forms.AnswerForm) -> HttpRespo
     def act(answers: dict[str, Any]) -> HttpResponse:
         agreed = answers["outcome"] == Dispute.Status.AGREED
         disputes.answer_dispute(found, agreed=agreed, answer=answers["answer"], by=request.user, now=clock.now())
-        return done(request, "Your answer is on its way to the customer.", found)
+        return done(request, "Your answer is on its way to the customer.", found.staff_url())
 
-    prefill = {"days": found.proposed_days, "reason": f"Customer's request {found}", "next": found.get_absolute_url()}
+    prefill = {"days": found.proposed_days, "reason": f"Customer's request {found}", "next": found.staff_url()}
     return form_page(
         request,
         form,
@@ -156,6 +161,11 @@ def _page(request: Request, found: Dispute, form: forms.AnswerForm) -> HttpRespo
 
 @allow(Who.SIGNED_IN)
 def question(request: Request, dispute_id: int) -> HttpResponse:
+    return _page(request, visible(request, Dispute.objects.all(), dispute_id), forms.AnswerForm())
+
+
+@allow(Who.STAFF)
+def staff_question(request: Request, dispute_id: int) -> HttpResponse:
     return _page(request, visible(request, Dispute.objects.all(), dispute_id), forms.AnswerForm())
 
 

@@ -22,7 +22,7 @@ from settlement.ledger.case_files import case_text
 from settlement.ledger.exports import statement_rows
 from settlement.ledger.posting import named_waiting
 from settlement.ledger.reports.season import combined, seasons
-from settlement.ledger.statement_pdf import outcome, statement_pdf
+from settlement.ledger.statement_pdf import statement_pdf
 
 
 def month_or_404(year: int, month: int) -> date:
@@ -81,7 +81,6 @@ def statement(
         "statement": found,
         "owner": owner,
         "is_site": is_site,
-        "outcome": outcome(found.totals),
         "waiting": named_waiting(found.waiting),
         "back": reverse("ledger:site_statements" if is_site else "ledger:company_statements", args=[owner.pk]),
     }

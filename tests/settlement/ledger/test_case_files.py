@@ -8,8 +8,8 @@ from io import StringIO
 import pytest
 from django.core.management import call_command
 from django.urls import reverse
-from enrollment.agreements.actions.amending import change_scl, remove_site
 
+from enrollment.agreements.actions.amending import change_scl, remove_site
 from enrollment.agreements.actions.years import correct_holiday
 from enrollment.tariff.calendar import HOUR
 from enrollment.tariff.money import dollars

@@ -5,9 +5,9 @@ from threading import Barrier, BrokenBarrierError
 
 import pytest
 from django.db import connection
+
 from enrollment.agreements.actions.amending import change_scl, remove_site
 from enrollment.agreements.actions.equipment import cancel_charge, charge_for_equipment
-
 from enrollment.agreements.models import EquipmentCharge
 from enrollment.core.models import Letter
 from enrollment.customers.models import Site

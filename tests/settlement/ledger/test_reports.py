@@ -4,8 +4,8 @@ from fractions import Fraction
 
 import pytest
 from django.urls import reverse
-from enrollment.agreements.actions.amending import change_scl, remove_site
 
+from enrollment.agreements.actions.amending import change_scl, remove_site
 from enrollment.agreements.queries import executed_agreements
 from settlement.events.actions.changes import cancel_event
 from settlement.events.actions.holds import hold_buy_through

@@ -11,7 +11,6 @@ from decimal import Decimal
 from pathlib import Path
 
 from django.db import transaction
-from enrollment.agreements.actions.amending import change_scl, remove_site
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -23,6 +22,7 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
+from enrollment.agreements.actions.amending import change_scl, remove_site
 from enrollment.agreements.queries import executed_agreements
 from enrollment.tariff.calendar import DAY, HOUR, QUARTER, days_between, local, local_date, midnight, next_month
 from enrollment.tariff.refusal import Refused

@@ -1,0 +1,48 @@
+import json
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+from django.urls import reverse
+
+from settlement.events.actions.holds import hold_buy_through, resolve_hold
+from settlement.ledger.actions.closing import preview
+from settlement.ledger.models import Line
+from settlement.pricing.actions.rates import add_rate
+from settlement.rules.cases import settle_case
+from settlement.rules.dynamic.tariffs import DAP, FP
+from tests.factories import flat_load
+from tests.settlement.events.support import call, deliver
+from tests.settlement.ledger.support import JULY, JUNE, after, close
+from tests.settlement.pricing.steps import FLAT_RATE, JANUARY, join, post
+
+
+@pytest.fixture(params=[DAP, FP], ids=["DAP", "FP"])
+def co_subscribed(request, agreement, staff, customer):
+    """A June event in which the site uses 600 kW against a base line of 500."""
+    join(agreement.site, request.param, staff, customer)
+    add_rate(FLAT_RATE, by=staff, now=JANUARY)
+    post(JUNE.replace(month=5, day=31), JULY.replace(day=2), "0.02")
+    part = call(agreement, "2026-06-16 14:15").participations.get()
+    deliver(agreement.site, flat_load("2026-06-01", "2026-07-01", 600))
+    return part
+
+
+def test_a_case_file_gives_the_energy_charge_that_was_posted(client, today, customer, co_subscribed):
+    lines = {line.kind: line.amount for line in close(JUNE).lines.all()}
+    assert lines.keys() == {"subscription_credit", "standard_bill", "energy_charge"}
+    client.force_login(customer)
+    for route, pk in (("case_file", co_subscribed.pk), ("season_case_file", co_subscribed.agreement_id)):
+        answer = settle_case(json.loads(client.get(reverse(f"ledger:{route}", args=[pk])).content), Path())
+        assert answer["events"] == [{"status": "co_subscribed"}]
+        assert Decimal(answer["energy_charges"]["2026-06"]) == -lines["energy_charge"]
+
+
+def test_a_hold_is_listed_and_upholding_it_corrects_the_energy_charge(co_subscribed, staff):
+    hold_buy_through([co_subscribed.pk], now=after(JUNE))
+    assert [item.held for item in preview(JUNE, now=after(JUNE)).waiting] == [True]
+    close(JUNE)
+    resolve_hold(co_subscribed, waive=False, reason="It was told by phone", by=staff, now=after(JUNE))
+    close(JULY)
+    first, correction = Line.objects.filter(kind="energy_charge")
+    assert (correction.original, correction.cents < 0) == (first, True)
