@@ -12,16 +12,18 @@ def entry(
     now: datetime,
     site: Site | None = None,
     company: Company | None = None,
+    state: str = "",
     before: Mapping[str, object] | None = None,
     after: Mapping[str, object] | None = None,
     reason: str = "",
 ) -> AuditEntry:
-    """`before` and `after` map a label to a value. An entry with no site or company is for staff only."""
+    """`before` and `after` map a label to a value. An entry with no site, company or state is for staff only."""
     return AuditEntry(
         at=now,
         by=by,
         site=site,
         company_id=site.company_id if site else company.pk if company else None,
+        state=state,
         what=what,
         before=dict(before or {}),
         after=dict(after or {}),

@@ -206,6 +206,7 @@ class AuditEntry(models.Model):
     by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     company = models.ForeignKey(Company, models.PROTECT, null=True, related_name="+")
     site = models.ForeignKey(Site, models.PROTECT, null=True, related_name="audit_entries")
+    state = models.CharField(max_length=2, blank=True, help_text="Set on a public change to all of a state's sites.")
     what = models.TextField()
     before = models.JSONField(default=dict, encoder=DjangoJSONEncoder)
     after = models.JSONField(default=dict, encoder=DjangoJSONEncoder)
@@ -216,7 +217,10 @@ class AuditEntry(models.Model):
 
     class Meta:
         ordering = ["-at", "-pk"]
-        indexes = [models.Index(fields=["at", "id"], name="audit_in_order")]
+        indexes = [
+            models.Index(fields=["at", "id"], name="audit_in_order"),
+            models.Index(fields=["state"], name="audit_by_state"),
+        ]
 
     def __str__(self) -> str:
         return self.what

@@ -64,9 +64,11 @@ def active_managers() -> Owned[Membership]:
 
 
 def site_history(site: Site, user: User) -> QuerySet[AuditEntry]:
-    """The site's own entries, and those that bear on its whole company, such as who has access."""
-    entries = AuditEntry.objects.visible_to(user).select_related("by")
-    return entries.filter(Q(site=site) | Q(site=None, company=site.company_id))
+    """The site's own entries, its whole company's (such as who has access) and its state's (such as prices)."""
+    own = Q(site=site) if user.is_staff else Q(site=site, company=site.company_id)  # It may have moved.
+    return AuditEntry.objects.filter(own | Q(site=None, company=site.company_id) | Q(state=site.state)).select_related(
+        "by"
+    )
 
 
 def unproven_users(email: str) -> QuerySet[User]:

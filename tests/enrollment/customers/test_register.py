@@ -63,17 +63,19 @@ def test_two_companies_cannot_share_a_name_and_a_bad_address_adds_none(company, 
     assert Company.objects.count() == 1
 
 
-def test_a_sites_timeline_has_its_own_and_its_companys_entries_and_no_others(client, site, manager, staff):
+def test_a_sites_timeline_has_its_own_its_companys_and_its_states_entries_only(client, site, manager, staff):
     record("Own", site=site, by=staff, now=NOW, before={"SCL": 100}, after={"SCL": "<b>"}, reason="Tested low")
     record("Whole company", company=site.company, by=None, now=NOW)
     record("Sibling", site=SiteFactory(company=site.company), by=staff, now=NOW)
     record("Stranger", company=CompanyFactory(), by=staff, now=NOW)
+    record("Our prices", state="OK", by=staff, now=NOW)
+    record("Their prices", state="AR", by=staff, now=NOW)
     record("Internal", by=staff, now=NOW)
     client.force_login(manager)
     for url in (site.get_absolute_url(), reverse("customers:site_history", args=[site.pk])):
         page = client.get(url).text
         shown = [what for what in AuditEntry.objects.values_list("what", flat=True) if f"<strong>{what}<" in page]
-        assert shown == ["Whole company", "Own"]
+        assert shown == ["Our prices", "Whole company", "Own"]
         for part in ("<del>100</del> → &lt;b&gt;", "Tested low", "Test Staff", "Jul 1, 2026, 9:00 AM CDT"):
             assert part in page
 
