@@ -4,6 +4,7 @@ import polars as pl
 
 from settlement.metering.readers.model import Unreadable
 from settlement.metering.readers.readings import Readings
+from settlement.metering.readers.timing.zones import DAY
 
 START, SECONDS, VALUE, METER = pl.col("start"), pl.col("seconds"), pl.col("value"), pl.col("meter")
 SAME_METER = METER.shift() == METER
@@ -59,10 +60,14 @@ def drop_duplicates(readings: Readings) -> None:
         _refuse_if_most(readings, lost // 2 + 1, problem)
 
 
-def flag_surprises(readings: Readings, negative: list[int], peaked: list[int]) -> None:
-    """Negative values and spikes stay in. Only the meters that are listed can have them."""
+def flag_surprises(readings: Readings, negative: list[int], idle: list[int], peaked: list[int]) -> None:
+    """Negative values, days of zeros and spikes stay in. Only the meters that are listed can have them."""
     if negative:
         readings.report(readings.frame.filter(VALUE < 0), "The file has {} with a negative value, kept as written")
+    if idle:
+        zeros = readings.frame.filter(VALUE == 0).with_columns(run=(~SAME_METER | (START.diff() != SECONDS)).cum_sum())
+        lasting = zeros.filter(SECONDS.sum().over(pl.col("run").fill_null(0)) >= DAY)
+        readings.report(lasting, "The file has {} of zero for a day or more on end, kept as zero and not as missing")
     if peaked:
         rate = VALUE.cast(pl.Float64) / SECONDS
         high = rate.filter(rate > 0).quantile(0.95, "lower").over("meter")

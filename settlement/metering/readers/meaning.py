@@ -20,6 +20,8 @@ UNIT_WORDS = re.compile(
     rf"|(?P<MWh>mwh|mw{HOURS}|mega ?watt{HOURS})|(?P<MW>mw\b|mega ?watts?\b)"
     rf"|(?P<mWh>milliwatthours)|(?P<Wh>wh\b|watt{HOURS})|(?P<W>watts?\b|(?<=.. )w$))"
 )
+# In "kWh × 1000" the unit is not kWh, and whether to multiply or divide is anyone's guess.
+SCALED = re.compile(r"(?i)(wh?|\() ?[x×*/] ?10+\b|\b000'?s?\b|thousand|kilo[ -]?wh")
 FOREIGN_UNITS = re.compile(r"\b(therms?|thm|ccf|mcf|hcf|m3|cubic|dth|m*btu|gal|gallons?|lit(re|er)s?|k?va[rh]+|kva)\b")
 NOT_ELECTRICITY = (
     (MONEY, r"cost|price|charges?\b|\b(usd|eur|gbp|dollars?|cents?|lmp|per [km]wh?|currency)\b|kosten|prijs"),
@@ -28,8 +30,10 @@ NOT_ELECTRICITY = (
     (OTHER, r"factor|\b(pf|t?co2|carbon|emissions?|percent|pct|baseline|forecast)\b"),
     (
         EXPORT,
-        r"receiv(?!ed (from|by (the )?(customer|you)))|export|generat(ion|ed|or)|surplus|produc(tion|ed)|reverse"
-        r"|outflow|inject|einspeis|terugle|\b(solar|pv|rec|rcvd?|recd|gen|feed in|returned|kwh out"
+        r"receiv(?!ed (from|by (the )?(customer|you)))|export|generat(ion|ed|or)|surplus"
+        r"|produced|production(?! (line|floor|hall))"
+        r"|reverse"
+        r"|outflow|inject|einspeis|terugle|\b(solar|pv|rec|rcvd?|recd|gen|feed in|returned|kwh (out|r)"
         r"|to (the )?(grid|utility)|(from|by) (the )?customer$(?<!received by customer))\b",
     ),
 )
@@ -57,8 +61,11 @@ def words(text: str) -> str:
     """Lower-case words with single spaces, whether written as Usage_kWh, UsageKWH or usage (kWh)."""
     text = unicodedata.normalize("NFKC", text[:400]).replace("$", " usd ").replace("€", " eur ").replace("%", " pct ")
     text = re.sub(r"(?<![A-Za-z])mWh", " milliwatthours ", text.replace("¢", " cents ").replace("#", " number "))
-    text = re.sub(r"(?i)[km]wh(?![or])|kvarh?", lambda unit: f" {unit[0].lower()} ", text)
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|(?<=kW)(?=[A-GI-Z])", " ", text)
+    text = re.sub(r"(?i)(?<![a-z])([km])[ _.-](w|wh|varh?|vah?)(?![a-z])", r"\1\2", text)
+    text = re.sub(r"(?i:[km]wh(?![or])|kvarh?)|kW(?![a-z])", lambda unit: f" {unit[0].lower()} ", text)
+    text = re.sub(
+        r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text
+    )
     return " ".join(re.findall(r"[^\W_]+", text.lower()))
 
 
@@ -76,6 +83,8 @@ class Meaning:
 
 
 def units_in(text: str) -> set[Unit]:
+    if SCALED.search(text):
+        return set()
     return {UNITS[str(match.lastgroup)] for match in UNIT_WORDS.finditer(words(text))}
 
 

@@ -66,6 +66,12 @@ class Readings:
         self.frame = self.frame.filter(~mask)
         return lost.height
 
+    def blank_out(self, faulty: pl.Series, reason: str) -> None:
+        """Like `leave_out`, but the rows stay as blanks, whose times still show how the file is laid out."""
+        if faulty.any():
+            self.report(self.frame.filter(faulty).drop_nulls("value"), f"Left out {{}} {reason}")
+            self.frame = self.frame.with_columns(pl.when(~faulty.fill_null(False)).then("value").alias("value"))
+
 
 def joined(parts: Sequence[Readings]) -> Readings:
     frames: list[pl.DataFrame] = []

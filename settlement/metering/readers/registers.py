@@ -57,6 +57,6 @@ def to_intervals(readings: Readings, job: Job) -> None:
     readings.frame = readings.frame.with_columns(value=use).drop_nulls("value")
     # A total that dips and recovers would otherwise leave its recovery behind as a huge reading.
     fell = is_total & (VALUE < 0)
-    recovered = fell.shift() & (-VALUE.shift() <= VALUE)
-    leapt = fell.shift(-1) & (-VALUE.shift(-1) <= VALUE)
+    recovered = fell.shift() & (VALUE + VALUE.shift() >= 0)
+    leapt = fell.shift(-1) & (VALUE + VALUE.shift(-1) >= 0)
     readings.leave_out(fell | recovered | leapt, "where the running total goes backwards")

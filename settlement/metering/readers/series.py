@@ -16,9 +16,9 @@ from settlement.metering.readers.quarters import Quarters, day_slot
 from settlement.metering.readers.readings import PLACES, Readings, per_key
 
 START, SECONDS, VALUE, METER = pl.col("start"), pl.col("seconds"), pl.col("value"), pl.col("meter")
-# No site draws 100 GW, and the bound keeps every sum within 128 bits.
-MAX_KW = 10**8
-FINEST_KWH = Fraction(1, 10**23)
+# Beyond any reading or running total. With the next, it keeps sums within 128 bits.
+MAX_KWH = 10**10
+FINEST_KWH = Fraction(1, 10**21)
 ENDLESS_PLACES = 9
 
 
@@ -45,8 +45,7 @@ def _to_one_scale(readings: Readings, owners: dict[int, int], job: Job) -> list[
         worth[key, seconds] = kwh = unit.kwh(seconds) / 10**PLACES
         scale = scales.get(owners[key], kwh)
         scales[owners[key]] = Fraction(gcd(scale.numerator, kwh.numerator), lcm(scale.denominator, kwh.denominator))
-        # Running totals are larger than any reading, and are checked again as differences.
-        ceiling = min(ceiling, int(MAX_KW * 1000 / kwh))
+        ceiling = min(ceiling, int(MAX_KWH / kwh))
     if len(set(worth.values())) > 1 and min(scales.values()) < FINEST_KWH:
         raise Unreadable("The file mixes units that are too far apart to add exactly.")
     readings.leave_out(VALUE.abs() > pl.lit(ceiling, pl.Int128), "too large to be real")
@@ -122,6 +121,7 @@ def assemble(readings: Readings, meters: Meters, job: Job) -> list[Series]:
     checks.flag_surprises(
         readings,
         negative=[meter for meter, parts in totals.items() if any(part["low"] < 0 for part in parts)],
+        idle=[meter for meter, parts in totals.items() if any(part["low"] <= 0 for part in parts)],
         peaked=[meter for meter, parts in totals.items() if any(p["high"] * p["len"] > 3 * p["total"] for p in parts)],
     )
     found = []

@@ -16,11 +16,11 @@ from settlement.metering.readers.table.sections import Table, find_tables
 DETAIL_ROWS = 2
 
 
-def _read_table(table: Table, job: Job) -> list[Readings]:
+def _read_table(table: Table, job: Job) -> Readings:
     rows = table.rows()
     columns = columns_of(table.header, rows)
-    shapes = [re.sub(r"\d+", "9", column.sample[0]) if column.sample else "" for column in columns[:3]]
-    job.recognise([words(name) for name in table.header] or (len(columns), shapes[0]))
+    shape = re.sub(r"\d+", "9", "".join(columns[0].sample[:1]))
+    job.recognise([words(name) for name in table.header] or (len(columns), shape))
     found = day_rows.read(table, rows, columns, job) or reading_rows.read(table, rows, columns, job)
     if table.strays:
         where = on_lines(table.strays, len(table.strays), table.grid.source)
@@ -51,7 +51,7 @@ def read_grids(grids: Iterable[Grid], job: Job) -> list[Readings]:
             job.understand("Passed over", where)
             continue
         try:
-            found += _read_table(table, job)
+            found.append(_read_table(table, job))
         except NotIntervalData as refusal:
             refusals.insert(len(passed_over), refusal)
             passed_over.append(

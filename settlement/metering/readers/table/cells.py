@@ -30,6 +30,9 @@ SPACED_RANGE = r"(?i)(:\d\d(?:\s*[a-z]{1,4})?|\d\s?[ap]m)(?:\s+(?:to|until|bis|-
 TIGHT_RANGE = r"(?i)(:\d\d(?:\s?[ap]m|z)?|\d\s?[ap]m)[-/](\d)"
 
 
+TIDY = re.compile(r"[-+:./0-9A-Za-z]+")
+
+
 class Kind(Enum):
     BLANK = auto()
     NUMBER = auto()
@@ -43,6 +46,8 @@ def clean(cell: str | None) -> str:
     """Without odd spaces, and without the marks that keep a spreadsheet from treating a cell as a number."""
     if not cell:
         return ""
+    if len(cell) < 40 and TIDY.fullmatch(cell):
+        return cell
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell[:1000]).replace("\ufeff", "").replace("\u200b", "")
     return " ".join(cell[:1000].split()).removeprefix('="').strip("\"' ")
@@ -118,6 +123,13 @@ def split_stamp(text: str) -> tuple[str, str]:
     return text, ""
 
 
+def _moment(text: str) -> Kind | None:
+    day, time = split_stamp(text)
+    if (day and not any(midnights(day))) or (time and not time_of_day(time)):
+        return None
+    return Kind.STAMP if day and time else Kind.DATE if day else Kind.TIME
+
+
 @lru_cache(maxsize=8192)
 def kind_of(text: str) -> Kind:
     """The kind of a clean cell. A date written as one number is a NUMBER, and only its column can tell."""
@@ -127,11 +139,12 @@ def kind_of(text: str) -> Kind:
         return Kind.TEXT
     if NUMBER.fullmatch(text) and not NUMERIC_DATE.match(text) and not re.fullmatch(r"\d{6,8} \d{4,6}", text):
         return Kind.NUMBER
-    for pattern in (None, SPACED_RANGE, TIGHT_RANGE):
-        ranged = re.search(pattern, text) if pattern else None
-        day, time = split_stamp(text[: ranged.end(1)] if ranged else text)
-        if (not day or any(midnights(day))) and (not time or time_of_day(time)):
-            return Kind.STAMP if day and time else Kind.DATE if day else Kind.TIME
+    if kind := _moment(text):
+        return kind
+    for pattern in (SPACED_RANGE, TIGHT_RANGE):
+        ranged = re.search(pattern, text)
+        if ranged and _moment(text[ranged.start(2) :]) and (kind := _moment(text[: ranged.end(1)])):
+            return kind
     return Kind.NUMBER if NUMBER.fullmatch(text) else Kind.TEXT
 
 

@@ -20,7 +20,7 @@ def turned(grid: Grid) -> Grid:
     top = [[kind_of(clean(cell)) for cell in row] for row in cells[:TOP, 1:4].iter_rows()]
     for at, (row, below) in enumerate(pairwise(top)):
         if row[0] in (Kind.TEXT, Kind.BLANK) and row[1] is row[2] is Kind.DATE and below[1] is Kind.NUMBER:
-            body = cells.slice(at).drop("line").transpose(column_names=map(str, range(cells.height - at)))
+            body = cells.slice(at).drop("line").transpose(column_names=[str(n) for n in range(cells.height - at)])
             # Line numbers mean nothing once turned, so each day is known by its column's number.
             body = body.with_row_index("line", 1).with_columns(pl.col("0").fill_null("Date"))
             source = " ".join(filter(None, (grid.source, "the table turned on its side")))

@@ -12,7 +12,7 @@ from settlement.metering.readers.job import Job
 from settlement.metering.readers.meaning import UNIT_WORDS, Meaning, meaning_of, words
 from settlement.metering.readers.model import Unreadable
 from settlement.metering.readers.readings import LENGTHS, Readings
-from settlement.metering.readers.table import keys, names, values, when
+from settlement.metering.readers.table import keys, names, numbered, time_columns, values
 from settlement.metering.readers.table.cells import Kind, time_of_day
 from settlement.metering.readers.table.columns import Column
 from settlement.metering.readers.table.sections import Table
@@ -61,7 +61,9 @@ def _headed_slots(columns: list[Column]) -> tuple[str, list[Slot]] | None:
         said: slots
         for said, slots in sets.items()
         if len(slots) >= (4 if slots[0].is_clock else FEWEST) and slots[0].mark <= (DAY if slots[0].is_clock else 100)
-        if sum(slot.column.kind is Kind.TEXT for slot in slots[:FEWEST]) < 3 and not names.QUALITY.search(said)
+        if sum(slot.column.kind is Kind.TEXT for slot in slots[:FEWEST]) < 3
+        and not names.QUALITY.search(said)
+        and names.meter_rank(said.partition(" ")[0]) is None
     }
     if not found:
         return None
@@ -88,9 +90,7 @@ def _in_seconds(slots: list[Slot], side: str | None, job: Job) -> tuple[int, str
             slot.mark, slot.is_clock = slot.mark // 100 * HOUR + slot.mark % 100 * 60, True
     if not slots[0].is_clock:
         from_zero = min(marks) == 0
-        if set(range(min(marks), max(marks))) - set(marks):
-            raise Unreadable("The numbered columns skip a number, so the time of each is unknown.")
-        length = when.length_of_numbered(max(marks) + from_zero, job)
+        length = numbered.length_of(max(marks) + from_zero, job)
         for slot in slots:
             slot.mark *= length
         return length, "start" if from_zero else "end"
@@ -107,7 +107,7 @@ def _in_seconds(slots: list[Slot], side: str | None, job: Job) -> tuple[int, str
         if slot.mark == 0 and before.mark == DAY - length:
             slot.mark = DAY
     shape = "start" if slots[0].mark == 0 or slots[0].is_range else "end" if slots[0].mark == length else None
-    side = shape if slots[0].is_range else job.options.stamps or shape or side
+    side = shape if slots[0].is_range else job.options.stamps or side or shape
     if side is None:
         raise job.question("stamps", "Does each column's time mark the start or the end of its interval?")
     return length, side
@@ -138,7 +138,7 @@ def _unit_of_total(spare: list[Column], frame: pl.DataFrame, separator: str, job
     return Meaning()
 
 
-def read(table: Table, rows: pl.DataFrame, columns: list[Column], job: Job) -> list[Readings] | None:
+def read(table: Table, rows: pl.DataFrame, columns: list[Column], job: Job) -> Readings | None:
     """None if the table has another layout."""
     if len(columns) < 5:
         return None
@@ -146,7 +146,7 @@ def read(table: Table, rows: pl.DataFrame, columns: list[Column], job: Job) -> l
     if table.header and not slots:
         return None
     in_slots = {slot.column for slot in slots}
-    dated, used = when.date_columns([column for column in columns if column not in in_slots], bool(table.header))
+    dated, used = time_columns.date_columns([column for column in columns if column not in in_slots])
     day = min(dated, key=lambda stamp: stamp.side == "end")
     slots = slots or _bare_slots(columns, day.date.at) or []
     if not slots or (
@@ -168,7 +168,7 @@ def read(table: Table, rows: pl.DataFrame, columns: list[Column], job: Job) -> l
     used |= {slot.column for slot in slots}
     spare = [column for column in columns if column not in used]
     owners = keys.owner_columns(spare, day.date.at)
-    days = when.days_of(day, job)["day"]
+    days = time_columns.days_of(day, job)["day"]
 
     count = len(slots)
     places = pl.int_range(rows.height * count, dtype=pl.UInt32, eager=True)
@@ -195,4 +195,4 @@ def read(table: Table, rows: pl.DataFrame, columns: list[Column], job: Job) -> l
     stated = clock_stated(f"{day.date.name} {slots[0].column.name}")
     clock = stated if stated.zone or stated.offset is not None else notes.clock
     placing.place(readings, placing.Stamps(side, certain=True, clock=clock), job)
-    return [readings]
+    return readings

@@ -43,5 +43,11 @@ def distinct(column: pl.Series) -> tuple[pl.Series, pl.Series]:
     Dates, times and meters repeat so much that each different one can be worked out in plain Python.
     """
     column = column.fill_null("")
+    if len(column) > 5000 and column.head(1000).rle_id()[-1] < 100:
+        runs = column.rle()
+        if len(runs) * 10 < len(column):
+            values, places = distinct(runs.struct.field("value"))
+            firsts = runs.struct.field("len").cum_sum().head(-1)
+            return values, places.gather(pl.zeros(len(column), pl.UInt32, eager=True).scatter(firsts, 1).cum_sum())
     values = column.unique(maintain_order=True)
     return values, column.cast(pl.Enum(values)).to_physical().cast(pl.UInt32)

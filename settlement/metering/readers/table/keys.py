@@ -15,6 +15,7 @@ from settlement.metering.readers.meaning import (
     UNIT_WORDS,
     Meaning,
     meaning_of,
+    speaks_of_use,
     words,
 )
 from settlement.metering.readers.model import Unreadable
@@ -72,7 +73,8 @@ def owner_columns(spare: list[Column], first_date: int) -> Owners:
         column
         for column in spare
         if column not in meters and column not in labels and not names.QUALITY.search(column.said)
-        if column.kind is Kind.TEXT or (re.search(r"\b(id|number|no)$", column.said) and column.sample)
+        if column.kind is Kind.TEXT
+        or (column.sample and column.name and column.mostly(r"\d+") and not speaks_of_use(column.name))
     ]
     return Owners(meters, labels, others)
 

@@ -25,16 +25,17 @@ CHANNEL = re.compile(
     r"chan|direction|flow|register|commodity|fuel|measure|metric|quantity|\b(uom|units?|type|service|kind|eenheid)\b"
     r"|description|variable|parameter"
 )
-_ID = r" ?(number|num|nbr|no|nr|id|identifier|serial( number| no)?|name|code|ref|badge)?$"
+_ID = r" ?(number|num|nbr|no|nr|id|identifier|serial( number| no)?|name|code|ref|badge( number)?)?$"
 # From the most exact name for a meter to the least.
 METER = tuple(
     re.compile(pattern)
     for pattern in (
         rf"^(electric |utility |revenue )?(meter|mtr|device|recorder){_ID}|^serial( number| no)?$",
-        rf"^(esi|(service|usage|metering|delivery|supply|meter) ?(delivery )?point|sdp|sp|mpan|nmi|ean|pod|cups){_ID}",
+        r"^(esi|(service|usage|metering|delivery|supply|meter) ?(delivery )?point"
+        rf"|sdp|sp|mpan|mprn|nmi|ean|pod|cups){_ID}",
         rf"^(service agreement|service account|sa|premises?|installation){_ID}|^service (id|number)$",
         rf"^(customer |contract )?(account|acct){_ID}",
-        rf"^(site|building|facility|location|store|customer){_ID}",
+        rf"^(site|building|facility|location|store){_ID}|^customer (number|no|id)$",
     )
 )
 ACCOUNT = 3

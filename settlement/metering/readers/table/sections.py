@@ -2,25 +2,26 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from itertools import zip_longest
 
 import polars as pl
 
 from settlement.metering.readers.limits import MAX_OTHER_LINES
-from settlement.metering.readers.meaning import FOREIGN_UNITS, UNIT_WORDS, Meaning, speaks_of_use, words
+from settlement.metering.readers.meaning import Meaning, words
 from settlement.metering.readers.model import NotIntervalData
 from settlement.metering.readers.table import names
 from settlement.metering.readers.table.cells import Kind, clean, kind_of, number_as_date
 from settlement.metering.readers.table.grid import Grid
+from settlement.metering.readers.table.headers import DATED, LEADING_CELLS, Row, is_total, split_header
 from settlement.metering.readers.table.notes import Notes, read_notes
 
-Row = list[str]
-DATED = (Kind.DATE, Kind.STAMP)
-LOOKS_DATED = r"^[\s\x22']*\d{1,4}[-/.]\d\d?[-/.]\d|^[A-Za-z, ]{3,20}\d\d?,? \d{4}|^\d\d?[- ][A-Za-z]{3,9}[- ]\d\d"
+# A quick test that spares nearly every reading a closer look.
+LOOKS_DATED = (
+    r"^[\s\x22'=]*(\d{1,4}[-/.]\d\d?[-/.]\d|\d{6,8}[ T_]\d|\d\d?[- ]?[A-Za-z]{3,9}[- ]?\d\d|\d\d?:\d\d.{1,9}\d[-/.])"
+    r"|^([A-Za-z]{3,9},? ){1,2}\d\d?(,? \d{4}|/\d\d?/)"
+)
 LOOKS_NUMBERED = r"^\s*\d{4}"
-LEADING_CELLS = 30
 TOP = 12
 MAX_NOTE_LINES = 200
 NO_READINGS = (
@@ -87,7 +88,7 @@ def _anchor(cells: pl.DataFrame) -> tuple[int, bool]:
     return written.most_common(1)[0][0], False
 
 
-def _is_reading(row: Row, anchor: int, numbered: bool, after_reading: bool) -> bool:
+def _is_reading(row: Row, anchor: int, numbered: bool, expected: bool) -> bool:
     kinds = [kind_of(cell) for cell in row[:LEADING_CELLS]]
     dates = [at for at, kind in enumerate(kinds) if kind in DATED]
     if numbered and kinds[anchor] is Kind.NUMBER and re.match(LOOKS_NUMBERED, row[anchor]):
@@ -95,80 +96,16 @@ def _is_reading(row: Row, anchor: int, numbered: bool, after_reading: bool) -> b
     filled = sum(map(bool, row))
     if not dates:
         # A date may be written only on its day's first row.
-        return after_reading and not row[anchor] and 0 < kinds.count(Kind.TIME) < 3 and not _is_total(row)
+        return expected and not row[anchor] and 0 < kinds.count(Kind.TIME) < 3 and not is_total(row)
     label = row[dates[0] - 1] if dates[0] else ""
     said = words(label)
     if label.endswith(":") or names.DETAIL.search(said) or (numbered and names.meter_rank(said) is not None):
         return False
-    if names.TOTAL.fullmatch(said) and (dates[0] != anchor or not after_reading or "total" in said):
+    if names.TOTAL.fullmatch(said) and (dates[0] != anchor or not expected or "total" in said):
         return False
     if filled == 1 or dates[0] != anchor:
-        return after_reading if filled == 1 else Kind.NUMBER in kinds or anchor in dates
+        return expected if filled == 1 else Kind.NUMBER in kinds or anchor in dates
     return True
-
-
-def _is_total(row: Row) -> bool:
-    return any(names.TOTAL.match(said) or "total" in said for said in map(words, row[:LEADING_CELLS]))
-
-
-def _is_units(row: Row) -> bool:
-    """A row like `,kWh,kVARh` or `(mm/dd/yyyy),(kW)`."""
-    said = [words(cell) for cell in row if cell]
-    units = [cell for cell in said if UNIT_WORDS.fullmatch(cell) or FOREIGN_UNITS.fullmatch(cell) or cell == "w"]
-    return bool(units) and all(
-        cell in units or (len(cell) < 20 and not names.TIME.search(cell)) or "yy" in cell for cell in said
-    )
-
-
-def _merged(upper: Row, lower: Row) -> Row:
-    return [f"{above} {below}".strip() for above, below in zip_longest(upper, lower, fillvalue="")]
-
-
-def _header(lines: list[Row], below: Row, is_first: bool) -> tuple[Row | None, list[Row]]:
-    """Split the lines above a row of readings into its header, if they end with one, and notes."""
-    dated = next((at for at, cell in enumerate(below) if kind_of(cell) in DATED or number_as_date(cell)), 0)
-
-    def could_head(row: Row) -> bool:
-        filled = [cell for cell in row if cell]
-        kinds = Counter(kind_of(cell) for cell in filled[:LEADING_CELLS])
-        timely = any(names.TIME.search(words(cell)) for cell in filled[:LEADING_CELLS] if len(cell) < 60)
-        if kinds[Kind.DATE] + kinds[Kind.STAMP] > (len(filled) > 20) * LEADING_CELLS or any(
-            c.endswith(":") for c in filled
-        ):
-            return False
-        if kinds[Kind.TIME] > 3 or (len(filled) > 22 and not _is_total(row[:1]) and (timely or is_first)):
-            return True
-        if kinds[Kind.TIME] or (len(filled) == 2 and re.search("zone|length|unit", words(filled[0]))):
-            return False
-        if len(filled) < 2:
-            return is_first and len(filled) == 1 and not row[dated] and bool(below[row.index(filled[0])]) and not row[0]
-        if timely:
-            return not (kinds[Kind.NUMBER] and not names.TIME.search(words(row[dated]))) and len(filled) * 2 >= sum(
-                map(bool, below)
-            )
-        described = is_first or any(map(speaks_of_use, filled[:LEADING_CELLS]))
-        labelled = names.meter_rank(words(row[dated])) is not None or names.CHANNEL.search(words(row[dated]))
-        return described and not kinds[Kind.NUMBER] and not labelled and len(filled) >= sum(map(bool, below)) - 1
-
-    for at in range(len(lines) - 1, max(len(lines) - 6, -1), -1):
-        row, above = lines[at], lines[at - 1] if at else []
-        if above and _is_units(row) and could_head(above):
-            return _merged(above, row), lines[: at - 1] + lines[at + 1 :]
-        if not could_head(row):
-            continue
-        filled = [cell for cell in row if cell]
-        unclear = len(set(filled)) < len(filled) < 20 or (not row[dated] and above and above[dated])
-        if (
-            above
-            and (unclear or (_is_units(above) and not above[dated]))
-            and sum(map(bool, above)) > (not _is_units(above))
-        ):
-            spread = list(above)
-            for column in range(1, len(spread)):
-                spread[column] = spread[column] or (spread[column - 1] if row[column] and unclear else "")
-            return _merged(spread, row), lines[: at - 1] + lines[at + 1 :]
-        return row, lines[:at] + lines[at + 1 :]
-    return None, lines
 
 
 def _interludes(cells: pl.DataFrame, anchor: int, numbered: bool) -> Iterator[tuple[int, list[Row]]]:
@@ -184,7 +121,9 @@ def _interludes(cells: pl.DataFrame, anchor: int, numbered: bool) -> Iterator[tu
         if lines and at != first + len(lines):
             yield first, lines
             lines = []
-        if not _is_reading(row, anchor, numbered, after_reading=bool(at) and not lines):
+        under_header = bool(lines) and sum(map(bool, lines[-1])) > 1 and names.TIME.search(words(lines[-1][anchor]))
+        expected = (at and not lines) or (under_header and row[anchor])
+        if not _is_reading(row, anchor, numbered, bool(expected)):
             first = first if lines else at
             lines.append(row)
     if lines:
@@ -202,6 +141,26 @@ def _trimmed(header: Row) -> tuple[str, ...]:
     return tuple(header[: max(at + 1 for at, cell in enumerate(header) if cell)])
 
 
+def _strays(lines: list[Row]) -> list[int]:
+    """Which of the lines between readings look like readings that have lost their date."""
+    numeric = (any(kind_of(cell) is Kind.NUMBER for cell in row[:LEADING_CELLS]) and not is_total(row) for row in lines)
+    return [at for at, is_numeric in enumerate(numeric) if is_numeric]
+
+
+def _sheet_notes(grid: Grid) -> Notes:
+    """A sheet called Received says as much as a title would."""
+    _, sheet, name = grid.source.rpartition("sheet ")
+    return Notes(meaning=read_notes([[name]]).meaning) if sheet else Notes()
+
+
+def _add_footnotes(tables: Iterable[Table], said: Notes) -> None:
+    """Notes below the rows speak for all of them, but only where those above were silent."""
+    below = Notes(meaning=Meaning(said.meaning.unit), side=said.side, clock=said.clock)
+    for table in tables:
+        for section in table.sections:
+            section.notes = below.then(section.notes)
+
+
 def find_tables(grid: Grid) -> list[Table]:
     grid = _without_blank_rows(grid)
     cells = grid.cells
@@ -210,42 +169,28 @@ def find_tables(grid: Grid) -> list[Table]:
     anchor, numbered = _anchor(cells)
     tables: dict[tuple[str, ...], Table] = {}
     begun: Counter[object] = Counter()
-    table = Table(grid, ())
-    notes = read_notes([[grid.source.rpartition("sheet ")[2]]]) if "sheet " in grid.source else Notes()
-    notes, position, block = Notes(meaning=notes.meaning), 0, 0
-
-    def row_at(index: int) -> Row:
-        return [clean(cell) for cell in cells.row(index)[1:]]
-
+    table, notes, position, block = Table(grid, ()), _sheet_notes(grid), 0, 0
     for first, lines in [*_interludes(cells, anchor, numbered), (cells.height, [])]:
         if first > position:
             tables.setdefault(tuple(map(words, table.header)), table)
             table.sections.append(Section(position, first, notes, block))
         position = first + len(lines)
         written = [row for row in lines if any(re.search(r"\w", cell) for cell in row)][-MAX_NOTE_LINES:]
+        below = next(_rows(cells.slice(position, 1)), None)
         header = None
-        if position < cells.height and written:
-            header, written = _header(written, row_at(position), is_first=table.height < 3)
+        if below:
+            header, written = split_header(written, below, is_first=len(table.sections) < 3 and table.height < 3)
         said = read_notes(written)
-        if table.sections:
-            table.strays += [
-                cells["line"][first + at]
-                for at, row in enumerate(lines)
-                if not header and not said.meter and sum(map(bool, row)) > 1 and not _is_total(row)
-                if any(kind_of(cell) is Kind.NUMBER for cell in row[:LEADING_CELLS])
-            ]
-        if position >= cells.height:
-            # Notes below the rows speak for all of them, but only where those above were silent.
-            below = Notes(meaning=Meaning(said.meaning.unit), side=said.side, clock=said.clock)
-            for section in (section for each in tables.values() for section in each.sections if lines):
-                section.notes = below.then(section.notes)
+        if table.sections and not header and not said.meter:
+            table.strays += [cells["line"][first + at] for at in _strays(lines)]
+        if below is None:
+            _add_footnotes(tables.values(), said)
             continue
         notes = notes.then(said)
         if header:
             table = tables.get(tuple(map(words, _trimmed(header)))) or Table(grid, _trimmed(header))
-        if header or not first:
-            times = tuple(cell for cell in row_at(position)[:LEADING_CELLS] if kind_of(cell) in (*DATED, Kind.TIME))
-            opening = (table.header, notes.meter, notes.meaning, notes.channel, times or row_at(position)[anchor])
+            times = tuple(cell for cell in below[:LEADING_CELLS] if kind_of(cell) in (*DATED, Kind.TIME))
+            opening = (table.header, notes.meter, notes.meaning, notes.channel, times or below[anchor])
             block = begun[opening]
             begun[opening] += 1
     if not tables:

@@ -21,14 +21,16 @@ from settlement.metering.readers.units import UNITS, unit_named
 PRICE = re.compile(r"\b(lmp|price)\b")
 GENERIC = re.compile(
     r"\b(usage|use|used|consumption|energy|demand|load|power|real|active|average|avg|max|maximum|peak|interval|value"
-    r"|delivered|del|import|imported|electric|electricity|in|total|metered|reading)\b"
+    r"|delivered|del|import|imported|electric|electricity|in|inflow|net|total|metered|reading)\b"
 )
 
 
 def unit_in_cells(column: Column) -> str:
     """The unit typed after each number, as in "12.5 kWh"."""
     units = [found["unit"] for cell in column.sample if (found := NUMBER.fullmatch(cell)) and found["unit"]]
-    return max(units, key=units.count, default="")
+    if len(units) * 2 > len(column.sample):
+        return max(units, key=units.count)
+    return unit.name if (unit := meaning_of(column.name).unit) else ""
 
 
 def meaning_of_column(column: Column) -> Meaning:
@@ -68,21 +70,26 @@ def _named(answer: str, columns: list[Column], numeric: list[Column], job: Job) 
     return found[0]
 
 
+def _is_energy(column: Column, meaning: Meaning) -> bool:
+    return not meaning.unit.is_power if meaning.unit else bool(re.search("usage|consumption|energy", column.said))
+
+
 def _narrowed(columns: list[Column], job: Job) -> list[Column]:
     """Drop the columns that are plainly a worse form of another."""
     meanings = {column: meaning_of_column(column) for column in columns}
     given = UNITS.get(job.options.unit or "")
     for is_better in (
         lambda column: speaks_of_use(column.name) or meanings[column].unit,
-        lambda column: not meanings[column].net,
         lambda column: meanings[column].dial < 2,
         lambda column: not meanings[column].dial or not re.search(r"start|end|prev|begin|present", column.said),
         lambda column: given is not None and meanings[column].unit == given,
     ):
         columns = [column for column in columns if is_better(column)] or columns
-    energy = [column for column in columns if (unit := meanings[column].unit) and not unit.is_power]
+    # Demand beside energy is often the interval's peak rather than its average.
+    energy = [column for column in columns if _is_energy(column, meanings[column])]
     subjects = {_subject(column) for column in energy}
-    return [column for column in columns if column in energy or _subject(column) not in subjects]
+    columns = [column for column in columns if column in energy or _subject(column) not in subjects]
+    return [column for column in columns if not meanings[column].net] or columns
 
 
 def _are_meters(columns: list[Column]) -> bool:
@@ -101,7 +108,7 @@ def value_columns(columns: list[Column], spare: list[Column], job: Job) -> list[
     """The column of readings, or one for each meter where meters stand side by side."""
     numeric = [column for column in spare if column.kind is Kind.NUMBER]
     if not numeric:
-        if any(column.kind is Kind.BLANK and speaks_of_use(column.name) for column in spare):
+        if any(column.kind is Kind.BLANK and speaks_of_use(column.name) for column in columns):
             raise NotIntervalData("The file has no readings: every value is blank.")
         raise NotIntervalData("The file has dates and times, but no column of numbers to read.")
     if job.options.column:

@@ -1,12 +1,15 @@
 """How long each reading lasts."""
 
+from zoneinfo import ZoneInfo
+
 import polars as pl
 
 from settlement.metering.readers.job import Job, counted
 from settlement.metering.readers.model import NotIntervalData
 from settlement.metering.readers.readings import LENGTHS, per_key
-from settlement.metering.readers.timing.zones import DAY, HOUR
+from settlement.metering.readers.timing.zones import DAY, HOUR, changes
 
+STAMP, SECONDS = pl.col("stamp"), pl.col("seconds")
 # So many equal steps in a row are a different interval, not a pattern of gaps.
 LONG_RUN = 20
 KEY_SPAN = 2**33
@@ -78,3 +81,25 @@ def inferred_lengths(frame: pl.DataFrame, job: Job, at_end: bool = False) -> pl.
     )
     step = pl.col("step").forward_fill().backward_fill().over("key")
     return rows.with_columns(step).sort("index")["step"].cast(pl.Int32).fill_null(lengths)
+
+
+def lengths_from_ends(frame: pl.DataFrame, zone: ZoneInfo) -> pl.DataFrame:
+    """`seconds` from `stamp` and `end`. Across a clock change the two are read from different clocks."""
+    span = pl.col("end") - STAMP
+    span = pl.when(span.is_in(LENGTHS)).then(span).when(span % 60 == 59).then(span + 1).otherwise(span)
+    frame = frame.with_columns(seconds=span)
+    # 00:00 to 00:14 is a quarter hour, and so is 00:01 to 00:15.
+    short = ((SECONDS + 60) % 300 == 0).fill_null(False)
+    frame = frame.with_columns(
+        STAMP - (short & (STAMP % 300 == 60)).cast(pl.Int64) * 60, SECONDS + short.cast(pl.Int64) * 60
+    )
+    first, last = frame.select(first=STAMP.min(), last=STAMP.max()).row(0)
+    if first is not None and not frame["seconds"].is_in(LENGTHS).all():
+        for change in changes(zone, first, last):
+            across = STAMP.is_between(change.wall - HOUR, change.wall) & ~SECONDS.is_in(LENGTHS)
+            across = (across & (SECONDS - change.shift).is_in(LENGTHS)).fill_null(False)
+            frame = frame.with_columns(
+                STAMP + (across & (change.wall == STAMP)).cast(pl.Int64) * change.shift,
+                SECONDS - across.cast(pl.Int64) * change.shift,
+            )
+    return frame.with_columns(SECONDS.cast(pl.Int32, strict=False)).drop("end")

@@ -10,10 +10,10 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from settlement.metering.readers.job import Job, listed
-from settlement.metering.readers.readings import LENGTHS, Readings
+from settlement.metering.readers.readings import Readings
 from settlement.metering.readers.timing import clock_changes
 from settlement.metering.readers.timing.lengths import inferred_lengths
-from settlement.metering.readers.timing.zones import DAY, HOUR, UNSTATED, StatedClock, changes, day_of, standard_offset
+from settlement.metering.readers.timing.zones import DAY, HOUR, UNSTATED, StatedClock, day_of, standard_offset
 
 STAMP, SECONDS = pl.col("stamp"), pl.col("seconds")
 SAME_CHANNEL = pl.col("key") == pl.col("key").shift()
@@ -87,28 +87,6 @@ def _side_by_shape(frame: pl.DataFrame, zone: ZoneInfo, job: Job) -> str:
             return "end"
     job.warn("The file does not say whether its times start or end each interval. They were taken as starts.")
     return "start"
-
-
-def lengths_from_ends(frame: pl.DataFrame, zone: ZoneInfo) -> pl.DataFrame:
-    """`seconds` from `stamp` and `end`. Across a clock change the two are read from different clocks."""
-    span = pl.col("end") - STAMP
-    span = pl.when(span.is_in(LENGTHS)).then(span).when(span % 60 == 59).then(span + 1).otherwise(span)
-    frame = frame.with_columns(seconds=span)
-    # 00:00 to 00:14 is a quarter hour, and so is 00:01 to 00:15.
-    short = ((SECONDS + 60) % 300 == 0).fill_null(False)
-    frame = frame.with_columns(
-        STAMP - (short & (STAMP % 300 == 60)).cast(pl.Int64) * 60, SECONDS + short.cast(pl.Int64) * 60
-    )
-    first, last = frame.select(first=STAMP.min(), last=STAMP.max()).row(0)
-    if first is not None and not frame["seconds"].is_in(LENGTHS).all():
-        for change in changes(zone, first, last):
-            across = STAMP.is_between(change.wall - HOUR, change.wall) & ~SECONDS.is_in(LENGTHS)
-            across = (across & (SECONDS - change.shift).is_in(LENGTHS)).fill_null(False)
-            frame = frame.with_columns(
-                STAMP + (across & (change.wall == STAMP)).cast(pl.Int64) * change.shift,
-                SECONDS - across.cast(pl.Int64) * change.shift,
-            )
-    return frame.with_columns(SECONDS.cast(pl.Int32, strict=False)).drop("end")
 
 
 def _fixed_offset(stated: StatedClock, zone: ZoneInfo, first: int, job: Job) -> int | None:
@@ -186,7 +164,7 @@ def place(readings: Readings, stamps: Stamps, job: Job) -> None:
     if readings.frame.is_empty():
         readings.frame = readings.frame.with_columns(start=STAMP, seconds=pl.lit(0))
         return
-    zone = stamps.clock.zone or job.zone
+    zone = stamps.clock.zone_or(job.zone)
     ordered = _oldest_first(readings)
     side = _side(readings, stamps, ordered, zone, job)
     job.understand("Times", f"The {side} of each interval")

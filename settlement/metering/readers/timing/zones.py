@@ -96,6 +96,11 @@ class StatedClock(NamedTuple):
     offset: int | None = None
     standard: int = 0  # 1 mentions standard time, which people also say loosely; 2 insists on it
 
+    def zone_or(self, given: ZoneInfo) -> ZoneInfo:
+        """MST agrees with Phoenix as well as with Denver, so a given zone stands unless it is another one."""
+        differs = self.zone and standard_offset(self.zone, LAST_SECOND) != standard_offset(given, LAST_SECOND)
+        return self.zone if self.zone and differs else given
+
 
 UNSTATED = StatedClock()
 

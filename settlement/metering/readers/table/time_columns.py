@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import polars as pl
 
 from settlement.metering.readers.job import Job
-from settlement.metering.readers.meaning import units_in
 from settlement.metering.readers.model import NotIntervalData
 from settlement.metering.readers.readings import LENGTHS
 from settlement.metering.readers.table import dates, names
@@ -23,8 +22,6 @@ from settlement.metering.readers.table.columns import Column
 from settlement.metering.readers.table.grid import distinct
 from settlement.metering.readers.table.sections import NO_READINGS
 from settlement.metering.readers.timing.zones import DAY, HOUR, clock_stated, offset_named
-
-NUMBERED_CELL = r"(?i)(he|h|hr|hour)? ?\d{1,4}(\.0+)? ?(\*|[a-z]|dst)?"
 
 
 @dataclass
@@ -64,18 +61,18 @@ class Stamp:
         return bool(clock and (clock[0] or clock[1] is not None or self.date.variety == 1))
 
 
-def _number_style(column: Column, is_headed: bool) -> str | None:
-    if column.kind is not Kind.NUMBER or units_in(column.name) or names.meter_rank(column.said) is not None:
+def _number_style(column: Column) -> str | None:
+    if column.kind is not Kind.NUMBER or column.is_named_for_readings or names.meter_rank(column.said) is not None:
         return None
     styles = [number_as_date(cell) for cell in column.sample]
     style = max(("digits", "epoch", "serial"), key=styles.count)
-    if style == "digits" and column.mostly(r"\d{5,6}") and not is_headed:
+    if style == "digits" and column.mostly(r"\d{5,6}") and not column.name:
         return None
     if style == "serial" and styles.count("digits") and not styles.count(None):
         style = "digits"
     if sum(map(bool, styles)) < 0.8 * len(styles):
         return None
-    evident = column.variety > 1 and (style == "epoch" or column.at == 0) and not (is_headed and style == "serial")
+    evident = column.variety > 1 and (style == "epoch" or column.at == 0) and not (column.name and style == "serial")
     whole_minutes = style != "epoch" or column.mostly(r"\d*0([.,]0*)?")
     return style if names.TIME.search(column.said) or (evident and whole_minutes) else None
 
@@ -91,13 +88,13 @@ def _from_parts(columns: list[Column]) -> tuple[Column, list[Column]] | None:
     return Column(found[0].at, "date", year + "-" + month + "-" + day), found
 
 
-def date_columns(columns: list[Column], is_headed: bool) -> tuple[list[Stamp], set[Column]]:
+def date_columns(columns: list[Column]) -> tuple[list[Stamp], set[Column]]:
     """The columns that date the readings, and all those that hold dates of any sort."""
     found = [Stamp(column) for column in columns if column.kind in (Kind.DATE, Kind.STAMP)]
     found += [
         Stamp(column, style=style)
         for column in columns[:12]
-        if (not found or names.TIME.search(column.said)) and (style := _number_style(column, is_headed))
+        if (not found or names.TIME.search(column.said)) and (style := _number_style(column))
     ]
     used = {stamp.date for stamp in found}
     if not found and (built := _from_parts(columns)):
@@ -112,7 +109,7 @@ def _is_time(column: Column) -> bool:
         return False
     if column.kind is Kind.TIME:
         return not names.ZONE.search(column.said) and not re.search(r"peak|max", column.said)
-    if column.kind is not Kind.NUMBER or not names.TIME.search(column.said) or units_in(column.name):
+    if column.kind is not Kind.NUMBER or not names.TIME.search(column.said) or column.is_named_for_readings:
         return False
     clock_like = column.mostly(r"([01]?\d|2[0-4])?[0-5]?[059]") and any(len(c) > 2 for c in column.sample)
     hundreds = clock_like and (column.mostly(r"\d*[05]") or column.mostly(r"\d*59"))
@@ -125,7 +122,11 @@ def timed_stamps(dated: list[Stamp], columns: list[Column]) -> list[Stamp]:
     days = [stamp for stamp in dated if not stamp.has_time] or [s for s in dated if s.date.variety < 12] or dated
     taken = {stamp.date for stamp in dated}
     joined = []
-    for time in (column for column in columns if column not in taken and _is_time(column)):
+    for time in (
+        column
+        for column in columns
+        if column not in taken and _is_time(column) and not (whole and column.kind is Kind.NUMBER)
+    ):
         side = names.side_of(time.said)
         day = min(days, key=lambda s: (s.side != side, s.side == "end", s.date.at > time.at, abs(s.date.at - time.at)))
         joined.append(Stamp(day.date, time, day.style))
@@ -192,50 +193,6 @@ def moments(stamp: Stamp, job: Job) -> list[pl.DataFrame]:
     cells = stamp.date.cells
     day = days_of(stamp, job, cells.forward_fill() if cells.null_count() * 2 > len(cells) else cells)["day"]
     return [_times(texts, stamp.time, job).with_columns(day) for texts in _halves(stamp.time)]
-
-
-def _integers(column: Column) -> pl.Series:
-    return column.cells.str.extract(r"^\D{0,6}(\d{1,4})(\.0+)?\D{0,4}$").cast(pl.Int32)
-
-
-def length_of_numbered(highest: int, job: Job) -> int:
-    """The interval's length, if a day has this many."""
-    if job.options.minutes:
-        return int(job.options.minutes) * 60
-    for length in LENGTHS:
-        if highest * length in (DAY - HOUR, DAY, DAY + HOUR):
-            return length
-    raise job.question("minutes", f"The intervals are numbered up to {highest}. How long is each?")
-
-
-def numbered_times(columns: list[Column], job: Job) -> tuple[pl.DataFrame, str | None, list[Column]] | None:
-    """`second` and `seconds` from hour or interval numbers, the side that they stamp, and the columns used."""
-    whole = [c for c in columns if c.mostly(NUMBERED_CELL) and c.sample and not units_in(c.name)]
-    hour = next((column for column in whole if names.HOUR.search(column.said)), None)
-    minute = next((column for column in whole if names.MINUTE.search(column.said)), None)
-    part = next((c for c in whole if c is not hour and names.NUMBERED.search(c.said) and c.variety > 1), None)
-    main = hour or part or next((column for column in whole if column.said == "time"), None)
-    if main is None:
-        return None
-    numbers = _integers(main)
-    low, high = numbers.min(), numbers.max()
-    if not isinstance(low, int) or not isinstance(high, int):
-        return None
-    if hour and minute and minute.variety > 1:
-        hours = numbers - 1 if low == 1 and (numbers == 24).sum() * 48 > len(numbers) else numbers
-        return pl.DataFrame({"second": hours * HOUR + _integers(minute) * 60}), names.side_of(hour.said), [hour, minute]
-    from_zero = low == 0 or (high < 24 and main is hour and names.side_of(main.said) == "start")
-    if main is hour and low and high < 24 and not names.side_of(main.said):
-        return pl.DataFrame({"second": numbers * HOUR}), None, [main]
-    if low == 0 and names.side_of(main.said) == "end":
-        return pl.DataFrame({"second": numbers * HOUR}), "end", [main]
-    length = HOUR if main is hour and high <= 25 else length_of_numbered(high + from_zero, job)
-    second, used = (numbers + int(from_zero)) * length, [main]
-    if hour and part and (within := _integers(part)).max() in (2, 4, 12) and within.min() == 1:
-        length = HOUR // int(str(within.max()))
-        second, used = second - HOUR + within * length, [hour, part]
-    frame = pl.DataFrame({"second": second}).with_columns(seconds=pl.lit(length, pl.Int32))
-    return (frame.with_columns(pl.col("second") - length), "start", used) if from_zero else (frame, "end", used)
 
 
 def stated_lengths(column: Column) -> pl.Series | None:

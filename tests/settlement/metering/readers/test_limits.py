@@ -1,0 +1,103 @@
+import gzip
+import io
+import struct
+import zipfile
+
+import pytest
+import xlsxwriter
+
+from settlement.metering.readers import Unreadable, limits, pipeline, read
+from tests.meter_files import workbook, zipped
+
+ROWS = ["Start,kWh", "2026-07-13 00:00,1", "2026-07-13 00:15,2"]
+
+
+@pytest.fixture
+def one_megabyte(monkeypatch):
+    monkeypatch.setattr(pipeline, "MAX_BYTES", limits.MEGABYTE)
+
+
+def test_a_file_past_the_limit_is_refused(tmp_path):
+    with (tmp_path / "huge").open("wb") as file:
+        file.truncate(limits.MAX_BYTES + 1)
+    with pytest.raises(Unreadable, match="250 MB"):
+        read(tmp_path / "huge")
+
+
+@pytest.mark.parametrize(
+    "pack",
+    [
+        lambda half: zipped({"a.csv": half, "b.csv": half}),
+        lambda half: zipped({"a.zip": zipped({"a.csv": half}), "b.zip": zipped({"b.csv": half})}),
+        lambda half: gzip.compress(half * 2),
+        lambda half: zipped({"xl/workbook.xml": half, "xl/worksheets/sheet1.xml": half}),
+    ],
+)
+def test_the_limit_counts_everything_after_unpacking(pack, one_megabyte, series_of):
+    with pytest.raises(Unreadable, match="1 MB after unpacking"):
+        series_of(pack(b"a" * 600_000))
+
+
+def test_a_zip_that_understates_its_size_is_refused(series_of):
+    data = bytearray(zipped({"a.csv": b"\n" * 5_000_000}))
+    struct.pack_into("<I", data, data.rindex(b"PK\x01\x02") + 24, 100)
+    with pytest.raises(Unreadable, match="damaged"):
+        series_of(bytes(data))
+
+
+def test_zips_may_nest_only_once(series_of):
+    twice = zipped({"a.zip": zipped({"a.csv": ROWS})})
+    assert series_of(twice).total_kwh == series_of(gzip.compress("\n".join(ROWS).encode())).total_kwh == 3
+    with pytest.raises(Unreadable, match="zips inside"):
+        series_of(zipped({"b.zip": twice}))
+
+
+def test_compression_that_cannot_be_bounded_is_refused(series_of):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_BZIP2) as archive:
+        archive.writestr("a.csv", "\n".join(ROWS))
+    with pytest.raises(Unreadable, match="compression"):
+        series_of(buffer.getvalue())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("definition", ['<!ENTITY a "aa"><!ENTITY b "&a;&a;">', '<!ENTITY b SYSTEM "readings.txt">'])
+def test_xml_entities_are_refused(definition, encoding, series_of):
+    with pytest.raises(Unreadable, match="entities"):
+        series_of(f"<!DOCTYPE feed [{definition}]><feed>&b;</feed>".encode(encoding))
+
+
+def test_a_workbook_with_one_far_cell_is_refused(series_of):
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+        sheet = book.add_worksheet()
+        sheet.write("A1", 1)
+        sheet.write("XFD2000", 1)
+    with pytest.raises(Unreadable, match="cells"):
+        series_of(buffer.getvalue())
+
+
+def test_a_workbook_that_repeats_a_long_text_is_refused(series_of):
+    with pytest.raises(Unreadable, match="too large"):
+        series_of(workbook({"Data": [["a" * 32_000] * 100] * 80}))
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"a" * 1_100_000, "line of over"),
+        (b"," * 30_000, "too many columns"),
+        (b"," * 10_000 + b"\n" * 10_000, "cells"),
+        (b"<a>" * 1000, "nested too deeply"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_shape_that_no_meter_file_has_is_refused(content, cause, series_of):
+    with pytest.raises(Unreadable, match=cause):
+        series_of(content)
+
+
+def test_a_path_that_is_no_file_is_refused(tmp_path):
+    for path in (tmp_path, tmp_path / "absent"):
+        with pytest.raises(Unreadable, match="cannot be opened"):
+            read(path)

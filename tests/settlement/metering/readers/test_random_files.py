@@ -1,0 +1,99 @@
+"""Random readings in random layouts come back exactly, and damage to such files never ends in a crash."""
+
+import os
+from collections import defaultdict
+from datetime import UTC, timedelta
+from fractions import Fraction
+from random import Random
+
+import pytest
+
+from settlement.metering.readers import Options, Unreadable, read
+from settlement.rules.load import MISSING, reading
+from tests.meter_files import random_file, random_sample
+
+SEEDS = int(os.environ.get("LRPORTAL_SEEDS", "120"))
+
+
+def quarter_hours(sample, meter):
+    """Milliwatt-hours in each complete quarter hour, unrounded."""
+    parts = defaultdict(list)
+    for start, kwh in sample.kwh(meter).items():
+        count = max(sample.minutes // 15, 1)
+        for part in range(count):
+            parts[start + timedelta(minutes=15 * part - start.minute % 15)].append(kwh * 10**6 / count)
+    return {start: sum(found) for start, found in parts.items() if len(found) * sample.minutes >= 15}
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_a_random_series_in_a_random_layout_is_read_back(seed, saved):
+    random = Random(seed)
+    sample = random_sample(random)
+    found = read(saved(random_file(random, sample))).series
+    assert len(found) == len(sample.meters)
+    for series, meter in zip(sorted(found, key=lambda series: series.meter), sample.meters, strict=True):
+        kwh = sample.kwh(meter)
+        assert series.meter == meter or (series.meter, len(found)) == ("", 1)
+        assert (series.readings, series.minutes) == (len(kwh), sample.minutes)
+        assert (series.first_start.astimezone(UTC), series.last_end.astimezone(UTC)) == (
+            min(kwh),
+            max(kwh) + sample.step,
+        )
+        total = sum(kwh.values())
+        assert Fraction(series.total_kwh) in (total, round(total, 9))
+        assert Fraction(series.max_kw) == max(kwh.values()) * 60 / sample.minutes
+        assert sum(gap.intervals for gap in series.gaps) == len(sample.meters[meter]) - len(kwh)
+        load, wanted = series.load(), quarter_hours(sample, meter)
+        assert sum(value != MISSING for day in load.values() for value in day) == len(wanted)
+        assert all(abs(reading(load, start) - energy) < 1 for start, energy in wanted.items())
+
+
+JUNK = [
+    b"\0",
+    b'"',
+    b"\n",
+    b",",
+    b";",
+    b"\xff",
+    b"9" * 40,
+    b"-",
+    b"e999",
+    b"<",
+    b"&",
+    b"9999-12-31",
+    b"{}",
+    "٣²".encode(),
+]
+
+
+def damaged(random, data):
+    data = bytearray(data)
+    for _ in range(random.choice([1, 1, 3, 30])):
+        at, size = random.randrange(min(len(data), random.choice([200, len(data)])) or 1), random.choice([1, 5, 300])
+        match random.randrange(6):
+            case 0:
+                del data[at:]
+            case 1:
+                del data[at : at + size]
+            case 2:
+                data[at : at + size] = random.randbytes(size)
+            case 3:
+                data[at:at] = data[random.randrange(len(data) or 1) :][:size]
+            case _:
+                data[at:at] = random.choice(JUNK)
+    return bytes(data)
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_a_damaged_file_is_read_or_refused_in_words(seed, saved):
+    random = Random(f"damage {seed}")
+    path = saved(damaged(random, random_file(random, random_sample(random))))
+    try:
+        file = read(path, Options(unit=random.choice([None, "kW"])))
+    except Unreadable as refusal:
+        assert str(refusal).endswith((".", "?"))
+        assert len(str(refusal).split()) > 3
+    else:
+        for series in file.series:
+            assert series.readings > 0
+            assert all(len(day) in (92, 96, 100) for day in series.load().values())
