@@ -29,6 +29,11 @@ def of_sites(rows: QuerySet[Any], site_ids: SiteIds, path: str = "site") -> Quer
     return rows if site_ids is None else rows.filter(**{f"{path}__in": site_ids})
 
 
+def agreements_in_bulk() -> QuerySet[Agreement]:
+    """Without their sites, and sharing their program years: building models is most of the cost of reading many."""
+    return executed_agreements().select_related(None).prefetch_related("program_year")
+
+
 @cache
 def _route(name: str) -> str:
     """Reversing a route for each item would take longer than all the arithmetic of a close."""
@@ -57,7 +62,7 @@ def subscription_key(agreement: Agreement, month: date) -> str:
 
 
 def _subscription_credits(through: date, site_ids: SiteIds) -> Iterator[Item]:
-    agreements = of_sites(executed_agreements(), site_ids).filter(program_year__year__lte=contract_year_of(through))
+    agreements = of_sites(agreements_in_bulk(), site_ids).filter(program_year__year__lte=contract_year_of(through))
     for agreement in agreements.iterator(CHUNK):
         for credit in agreement.season_credit().months:
             if credit.month <= through:

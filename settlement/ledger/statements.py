@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from operator import attrgetter
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from django.db.models import Count, Q, QuerySet, Sum
 
@@ -36,7 +36,7 @@ def totals_of(lines: Iterable[Line]) -> Totals:
     return Totals.of(line.cents for line in lines)
 
 
-def summed(lines: QuerySet[Line], by: str) -> dict:
+def summed(lines: QuerySet[Line], by: str) -> dict[Any, Totals]:
     """Totals for each value of a field, added up by the database."""
     credits, charges = (Sum("cents", filter=side, default=0) for side in (Q(cents__gt=0), Q(cents__lt=0)))
     rows = lines.order_by().values_list(by).annotate(count=Count("pk"), credits=credits, charges=charges)
@@ -119,6 +119,7 @@ def months(owner: Owner, *, now: datetime) -> list[MonthRow]:
     posted = Line.objects.filter(site__in=site_ids, closed_month__lt=first_open)
     rows = [MonthRow(month, True, totals) for month, totals in summed(posted, "closed_month").items()]
     draft = _unposted(site_ids, first_open, local_date(now).replace(day=1))
-    unposted = {max(item.month, first_open): [] for item in draft.waiting} | grouped(draft.lines, attrgetter("month"))
-    rows += [MonthRow(month, False, totals_of(lines)) for month, lines in unposted.items()]
+    unposted = grouped(draft.lines, attrgetter("month"))
+    for month in {*unposted, *(max(item.month, first_open) for item in draft.waiting)}:
+        rows.append(MonthRow(month, False, totals_of(unposted.get(month, []))))
     return sorted(rows, reverse=True)

@@ -3,6 +3,8 @@
 from datetime import date
 from time import perf_counter
 
+from django.test import override_settings
+
 from enrollment.tariff.calendar import HOUR, midnight, next_month
 from settlement.ledger.actions.closing import close_month, preview
 from settlement.ledger.reports.dashboard import Dashboard
@@ -12,6 +14,7 @@ from tests.benchmarks.harness import Ratio, best_of
 DAYS = 60
 
 
+@override_settings(BACKGROUND="thread")  # The letters stay queued: a worker sends them, not the close.
 def _measure(sites):
     fleet = build_fleet(sites, DAYS)
     for month in (date(2026, 6, 1), date(2026, 7, 1)):

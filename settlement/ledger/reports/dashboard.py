@@ -8,10 +8,9 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
-from django.db.models import Count, Q, Sum
+from django.db.models import Count, F, Q, Sum
 
 from enrollment.agreements.models import Agreement, ProgramYear
-from enrollment.agreements.queries import executed_agreements
 from enrollment.tariff.calendar import DAY, HOUR, QUARTER, SUMMER_MONTHS, contract_start, local_date
 from enrollment.tariff.editions import notice_label
 from enrollment.tariff.money import ZERO, cents
@@ -20,6 +19,7 @@ from settlement.ledger.amounts import SUBSCRIPTION, from_cents
 from settlement.ledger.models import Line
 from settlement.ledger.posting import open_month
 from settlement.ledger.reports.season import CHARGE_CENTS, CREDIT_CENTS, whole
+from settlement.ledger.sources import agreements_in_bulk
 
 Status = Participation.Status
 COUNTED = ~Q(status__in=[Status.CANCELLED, Status.VOID])
@@ -136,7 +136,7 @@ class Dashboard:
         summer = [date(year.year, month, 1) for month in SUMMER_MONTHS]
         unposted = [month for month in summer if month >= self.first_open]
         groups: dict[str, dict[int, Group]] = defaultdict(lambda: defaultdict(Group))
-        agreements = executed_agreements().select_related(None).select_related("site").prefetch_related("program_year")
+        agreements = agreements_in_bulk().annotate(level=F("site__service_level"))
         for agreement in agreements.filter(program_year=year).iterator(2000):
             if unposted:
                 self._expect(agreement, unposted)
@@ -146,7 +146,7 @@ class Dashboard:
                     self.enrolled,
                     groups["notice"][terms.notice_minutes],
                     groups["hours"][terms.hour_limit],
-                    groups["level"][agreement.site.service_level],
+                    groups["level"][agreement.level],
                 ):
                     group.add(terms.scl_kw, left)
         posted = Line.objects.filter(kind=SUBSCRIPTION, season=year.year, site__in=year.agreements.values("site"))
