@@ -106,9 +106,9 @@ class PackedDay(models.Model):
 class MeterDay(PackedDay):
     """The readings that count for money."""
 
-    site = models.ForeignKey(Site, models.PROTECT, related_name="meter_days", db_index=False)
+    # Checking keys row by row slows an import. Deliveries are never deleted, and each holds its site in place.
+    site = models.ForeignKey(Site, models.PROTECT, related_name="meter_days", db_index=False, db_constraint=False)
     quarters_read = models.PositiveSmallIntegerField(default=0)
-    # Deliveries are never deleted, and checking the key for every row would slow each import.
     delivery = models.ForeignKey(
         Delivery,
         models.DO_NOTHING,

@@ -25,13 +25,14 @@ def storable(value: Any) -> Any:
 
 def file_report(file: MeterFile, matched: list[tuple[Series, Site]], left_out: list[tuple[Series, str]]) -> Any:
     meters = [_meter(series) | {"site": site.name, "site_id": site.pk} for series, site in matched]
+    total = sum(series.total_kwh for series, _ in matched)
     return {
         "understood": file.understood,
         "warnings": file.warnings,
         "meters": meters,
         "left_out": [{"meter": series.meter, "reason": reason} for series, reason in left_out],
         "readings": sum(series.readings for series, _ in matched),
-        "total_kwh": number(sum(series.total_kwh for series, _ in matched)),
+        "total_kwh": number(total, 3 if abs(total) < 10**5 else 0),
         "max_kw": number(max(series.max_kw for series, _ in matched)),
         "first_start": formats.when(min(series.first_start for series, _ in matched)),
         "last_end": formats.when(max(series.last_end for series, _ in matched)),

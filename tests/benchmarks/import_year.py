@@ -50,17 +50,30 @@ def sql(statement):
         return cursor.fetchall() if cursor.description else None
 
 
-def with_pandas(path):
+def pandas_rows(path):
     frame = pd.read_csv(path, dtype={"Meter": "category"})
     wall = pd.to_datetime(frame["Start"], format="%Y-%m-%d %H:%M")
     site = frame["Meter"].map(dict(Site.objects.values_list("meter_number", "pk"))).astype("int64")
     first_time = ~pd.DataFrame({"site": site, "wall": wall}).duplicated().to_numpy()
-    # pandas writes plain times several times as fast as times with a zone. The connection's zone is UTC.
-    start = wall.dt.tz_localize(ZONE, ambiguous=first_time).dt.tz_convert(None)
-    rows = pd.DataFrame({"site": site, "start": start, "value": (frame["kWh"] * 10**6).round().astype("int64")})
+    start = wall.dt.tz_localize(ZONE, ambiguous=first_time)
+    return pd.DataFrame({"site": site, "start": start, "value": (frame["kWh"] * 10**6).round().astype("int64")})
+
+
+def copy_in(parts):
     with connection.cursor() as cursor, cursor.copy("COPY reading FROM STDIN (FORMAT CSV)") as copy:
-        for first in range(0, len(rows), 200_000):  # In parts, so that the server works while pandas writes.
-            copy.write(rows[first : first + 200_000].to_csv(header=False, index=False))
+        for part in parts:
+            copy.write(part.to_csv(header=False, index=False))
+
+
+def with_plain_pandas(path):
+    copy_in([pandas_rows(path)])
+
+
+def with_tuned_pandas(path):
+    """Times go out as bare UTC, which pandas writes far faster, and in parts, so that the server works meanwhile."""
+    rows = pandas_rows(path)
+    rows["start"] = rows["start"].dt.tz_convert(None)
+    copy_in(rows[first : first + 200_000] for first in range(0, len(rows), 200_000))
 
 
 def with_portal(path):
@@ -94,17 +107,24 @@ def peak_megabytes(path):
 
 def against_pandas(path, meters, runs):
     sql("CREATE TABLE reading (site integer, start timestamptz, value bigint NOT NULL, PRIMARY KEY (site, start))")
-    theirs = best_of(runs, lambda: with_pandas(path), before=lambda: sql("TRUNCATE reading"))
+    theirs = {
+        name: best_of(runs, lambda script=script: script(path), before=lambda: sql("TRUNCATE reading"))
+        for name, script in (("plainly written", with_plain_pandas), ("tuned", with_tuned_pandas))
+    }
     ours = best_of(runs, lambda: with_portal(path), before=empty_store)
     require_same_readings()
     their_disk, our_disk = disk("reading"), disk(*OUR_TABLES)
     sql("DROP TABLE reading")
-    times = f"{ours:.2f} s against {theirs:.2f} s; ours also keeps the file and measures the peaks"
+    work = f"Import a year for {meters} meters"
+    times = f"{ours:.2f} s against {{:.2f}} s; ours also checks and keeps the file, and measures the peaks".format
     sizes = f"{our_disk / 1e6:.0f} MB against {their_disk / 1e6:.0f} MB"
     sizes += f", not counting the original file ({path.stat().st_size / 1e6:.0f} MB), which only we keep"
     return [
-        Ratio(f"Import a year for {meters} meters: speed", BESIDE, theirs / ours, 5, detail=times),
-        Ratio(f"Import a year for {meters} meters: database size", BESIDE, our_disk / their_disk, 0.2, False, sizes),
+        *(
+            Ratio(f"{work}: speed", f"{BESIDE}, {name}", took / ours, 5, detail=times(took))
+            for name, took in theirs.items()
+        ),
+        Ratio(f"{work}: database size", BESIDE, our_disk / their_disk, 0.2, False, sizes),
     ]
 
 

@@ -32,13 +32,12 @@ def test_staff_upload_the_librarys_file_as_it_is_and_its_peak_is_set(visit, insp
     press(page, "Preview")
     expect(page.get_by_role("heading", name="A question about this file")).to_be_visible()
     inspect(page, "meter-question")
-    while Upload.objects.get().status == "question":
-        page.locator("input[value=kW], input[value=RealPower], input[value='2'], input[value=start]").check()
-        with page.expect_navigation():
-            press(page, "Continue")
-    expect(page.get_by_text("11,909,542.525")).to_be_visible()
+    page.get_by_label("kW: average demand").check()
+    press(page, "Continue")
+    expect(page.get_by_text("11,909,543")).to_be_visible()
     inspect(page, "meter-preview")
     press(page, "Import")
+    expect(page.get_by_text("On-peak maximum for 2019")).to_contain_text("702.068")
     page.get_by_role("link", name="See usage").click()
     expect(page.get_by_role("heading", name="On-peak maximum")).to_be_visible()
     inspect(page, "meter-usage-library")

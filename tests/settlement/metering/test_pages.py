@@ -72,6 +72,26 @@ def test_monthly_bills_are_told_that_they_are_not_interval_data(client, shared):
     assert "interval" in upload.report["refusal"]
 
 
+@pytest.mark.parametrize("pattern", ["greenbutton/*", "utilitycsv/*", "loads/lbnl*", "prices/spp*"])
+def test_a_sample_file_is_either_refused_or_walks_through_its_questions_into_the_store(client, site, shared, pattern):
+    refused = set()
+    for path in sorted((shared / "samples").glob(pattern)):
+        with path.open("rb") as file:
+            page = client.post(UPLOAD, {"file": file, "site": site.pk}, follow=True)
+        for _ in range(4):
+            if question := page.context["upload"].report.get("question"):
+                page = step(client, "answer", answer=question["choices"][0][0])
+        if page.context["upload"].status == "refused":
+            refused.add(path.name.split("_")[0])
+        else:
+            assert "is stored" in step(client, "confirm").text, path.name
+    assert refused == {
+        "greenbutton/*": {"enbridge", "utilityapi"},
+        "utilitycsv/*": {"xcel"},
+        "prices/spp*": {"spp"},
+    }.get(pattern, set())
+
+
 def test_a_large_file_goes_to_the_worker_and_its_page_shows_progress(
     client, site, settings, monkeypatch, django_capture_on_commit_callbacks
 ):

@@ -6,7 +6,7 @@ from threading import Barrier, BrokenBarrierError
 
 import pytest
 
-from settlement.metering import layers
+from settlement.metering import layers, memory
 from settlement.metering.actions import importing, uploading, working
 from settlement.metering.models import Upload
 from tests.factories import race
@@ -17,11 +17,16 @@ pytestmark = [pytest.mark.postgres, pytest.mark.django_db(transaction=True)]
 
 @pytest.fixture(params=[True, False], ids=["locked", "unlocked"])
 def locked(request, monkeypatch):
-    """Every test runs again without the sites' locks, where it must go wrong."""
+    """Every test runs again without its lock, where it must go wrong."""
     if not request.param:
         for module in (importing, working):
             monkeypatch.setattr(module, "lock_sites", lambda site_ids: None)
     return request.param
+
+
+def meet(barrier, locked):
+    with suppress(BrokenBarrierError):
+        barrier.wait(0.5 if locked else 20)
 
 
 @pytest.fixture
@@ -31,8 +36,7 @@ def collide(monkeypatch, locked):
 
         def read_then_wait(days):
             found = read(days)
-            with suppress(BrokenBarrierError):
-                barrier.wait(0.5 if locked else 20)
+            meet(barrier, locked)
             return found
 
         monkeypatch.setattr(layers, "stored_days", read_then_wait)
@@ -64,7 +68,10 @@ def test_an_undo_racing_an_import_leaves_only_that_import(site, staff, locked, c
     assert ((errors, stored(site)) == ([], [7, 8, 9, None])) == locked
 
 
-def test_a_double_click_confirms_once(site, staff):
-    upload = previewed(csv(rows([1, 2, 3])), staff)
+def test_a_double_click_confirms_once(site, staff, locked, monkeypatch):
+    upload, barrier = previewed(csv(rows([1, 2, 3])), staff), Barrier(2)
+    if not locked:
+        monkeypatch.setattr(uploading, "lock_upload", lambda upload: Upload.objects.get(pk=upload.pk))
+    monkeypatch.setattr(memory, "remember", lambda upload: meet(barrier, locked))
     click = partial(uploading.confirm, upload, version=upload.version, by=staff, now=NOW)
-    assert sorted(type(outcome).__name__ for outcome in race(click, click)) == ["Refused", "Upload"]
+    assert (sorted(type(outcome).__name__ for outcome in race(click, click)) == ["Refused", "Upload"]) == locked
