@@ -25,13 +25,14 @@ class Ratio:
         return f"| {self.work} | {self.beside} | {self.measured:.2f}× | {target} | {verdict} | {self.detail} |"
 
 
-def best_of(times, work, before=None):
+def best_of(times, work, before=None, collect=True):
     """The shortest of several runs, in seconds. `before` resets things for each run and is not timed."""
     seconds = []
     for _ in range(times):
         if before:
             before()
-        gc.collect()
+        if collect:
+            gc.collect()
         start = time.perf_counter()
         work()
         seconds.append(time.perf_counter() - start)
