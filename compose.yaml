@@ -27,7 +27,10 @@ services:
       test: [CMD, python, -c, "from urllib.request import urlopen; urlopen('http://127.0.0.1:8000/readyz')"]
   worker:
     <<: *portal
-    command: celery -A portal.celery worker --concurrency 4
+    command: celery -A portal.celery worker --queues celery --concurrency 2
+  sender:
+    <<: *portal
+    command: celery -A portal.celery worker --queues notices --concurrency 2
   beat:
     <<: *portal
     command: celery -A portal.celery beat --schedule /tmp/beat
