@@ -1,6 +1,7 @@
 """A downloaded case file settles, with no database, to the figures on its event's page."""
 
 import json
+from dataclasses import asdict
 from datetime import date
 from decimal import Decimal
 from io import StringIO
@@ -14,10 +15,12 @@ from enrollment.agreements.actions.years import correct_holiday
 from enrollment.tariff.calendar import HOUR
 from enrollment.tariff.money import dollars
 from settlement.events.actions.baselines import name_baseline_days
+from settlement.events.actions.calling import call_event
 from settlement.events.actions.changes import cancel_event, extend_event, release_event, void_site
 from settlement.events.actions.holds import hold_buy_through
 from settlement.events.models import Participation
 from settlement.events.settling import settle_stale
+from settlement.rules.cases import settle_file
 from settlement.rules.load import MISSING
 from tests.factories import AgreementFactory, ProgramYearFactory, at, flat_load
 from tests.settlement.events.support import call, deliver
@@ -115,6 +118,21 @@ def test_arkansas(staff, check_all, terms):
     call(agreement, "2026-07-21 17:00", hours=6)
     deliver(agreement.site, uneven_load("2026-07-01", "2026-07-23"))
     assert check_all() == ["settled"]
+
+
+@pytest.mark.parametrize("name", ["real-campus", "real-library", "missing-readings", "hour-limit", "clocks-go-forward"])
+def test_a_worked_case_goes_into_the_portal_and_comes_out_with_the_same_answers(shared, staff, settled_from, name):
+    case = settle_file(shared / f"cases/{name}.json").case
+    effective, terms = case.timeline[0]
+    year = ProgramYearFactory(year=case.contract_year, edition_code=case.edition.code)
+    chosen = {name: getattr(terms, name) for name in ("scl_kw", "notice_minutes", "hour_limit")}
+    agreement = AgreementFactory(program_year=year, effective=effective, **chosen, **asdict(case.prices))
+    for event in case.events:
+        call_event(year, event.call, by=staff, now=event.call.start - HOUR * 5)
+    deliver(agreement.site, case.load)
+    expected = json.loads((shared / f"cases/{name}.expected.json").read_text())["events"]
+    in_order = [answer for _, answer in sorted(zip((event.call.start for event in case.events), expected, strict=True))]
+    assert settled_from("ledger:season_case_file", agreement.pk)[1]["events"] == in_order
 
 
 def test_a_seasons_file_gives_its_subscription_credits_and_events(part, settled_from):

@@ -11,7 +11,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from django.db import transaction
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -125,11 +125,13 @@ class Program(RuleBasedStateMachine):
         if load:
             site.imports.append((import_loads({site.agreement.site: load}, name="a file", **self.who), load))
 
-    @initialize(seed=PICK)
-    def begin(self, seed):
+    @initialize(seed=PICK, june_open=st.booleans())
+    def begin(self, seed, june_open):
         for site in self.sites:
             self.load(site, days_between(date(2026, 6, 8), local_date(self.now)), seed)
         self.call(14, 10, 20, False, "run", True)
+        if not june_open:
+            self.close(twice=False)
 
     @rule(
         hour=st.integers(12, 14),
@@ -212,7 +214,7 @@ class Program(RuleBasedStateMachine):
                     resolve_hold(part, waive=what == "waive", reason="Checked", **self.who)
                     record["buy_through_waived"] = what == "waive"
 
-    @precondition(lambda self: open_month() < date(2026, 10, 1))
+    @precondition(lambda self: open_month() < date(2027, 1, 1))
     @rule(twice=st.booleans())
     def close(self, twice):
         month = open_month()
@@ -222,7 +224,7 @@ class Program(RuleBasedStateMachine):
             close_month(month, fingerprint=fingerprint, **self.who)
         assert pending(open_month(), month).lines == []
         self.closed_rows = list(Line.objects.values())
-        seen.update("correction" if row["original_id"] else "line" for row in self.closed_rows)
+        seen.update(row["kind"] for row in self.closed_rows if row["original_id"])
         self.reports_agree()
 
     def reports_agree(self):
@@ -256,6 +258,9 @@ class Program(RuleBasedStateMachine):
 
 
 def test_the_ledger_always_equals_a_fresh_calculation(db):
+    """LRPORTAL_SHUFFLES asks for a longer run."""
     examples = int(os.environ.get("LRPORTAL_SHUFFLES", 8))
-    run_state_machine_as_test(Program, settings=settings(max_examples=examples, stateful_step_count=25))
-    assert seen["correction"] and seen["cancel"]
+    run_state_machine_as_test(
+        Program, settings=settings(max_examples=examples, stateful_step_count=20, phases=[Phase.generate])
+    )
+    assert seen.keys() == {"cancel", "subscription_credit", "performance_credit", "buy_through_charge"}
