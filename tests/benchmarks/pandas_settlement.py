@@ -1,8 +1,8 @@
 """The yardstick: one event settled with pandas from a table with a row for each reading.
 
-It asks only for the event's clock hours on the five likely days, and on the rest of the look-back only for sites with
-a gap. It reads and writes by COPY, and keeps money in integers. It knows only OK-2022, and whole-hour
-events on days without a clock change.
+It asks only for the event's clock hours on the look-back's work days, reads and writes by COPY, and keeps money in
+integers. Tuned, it borrows the portal's trick: the five likely days first, and the rest only for sites with a gap.
+It knows only OK-2022, and whole-hour events on days without a clock change.
 """
 
 from io import BytesIO
@@ -77,24 +77,27 @@ def _baseline_days(event, readings, earlier):
     return usable[usable.back > 0].groupby("site_id").head(5)
 
 
-def settle_with_pandas(event):
+def settle_with_pandas(event, *, tuned):
     parts = _frame(
-        """SELECT p.id, p.site_id, (a.scl_kw * 1000000)::bigint AS scl, (a.energy_laf * 100000)::bigint AS laf, a.hour_limit
+        """SELECT p.id, p.site_id, (a.scl_kw * 1000000)::bigint AS scl, (a.energy_laf * 100000)::bigint AS laf,
+                  a.hour_limit
            FROM events_participation p JOIN agreements_agreement a ON a.id = p.agreement_id WHERE p.event_id = %s""",
         [event.pk],
     ).set_index("site_id")
     earlier = _frame(
         """SELECT site_id, %s::date - (start AT TIME ZONE 'America/Chicago')::date AS back,
-                  (extract(epoch FROM "end" - start) / 3600)::int AS hours FROM events_participation WHERE start < %s""",
+                  (extract(epoch FROM "end" - start) / 3600)::int AS hours
+           FROM events_participation WHERE start < %s""",
         [local_date(event.start), event.start],
     )
     work_days = [back for back in range(1, 46) if not Calendar().day_off(local_date(event.start) - DAY * back)]
-    likely = sorted(set(work_days) - set(earlier.back))[:5]
+    likely = sorted(set(work_days) - set(earlier.back))[: 5 if tuned else None]
     readings = _readings(event, [0, *likely])
-    counts = _baseline_days(event, readings, earlier).groupby("site_id").size().reindex(parts.index, fill_value=0)
-    if with_gaps := counts.index[counts < 5].tolist():
-        readings = pd.concat([readings, _readings(event, sorted(set(work_days) - set(likely)), with_gaps)])
     chosen = _baseline_days(event, readings, earlier)
+    counts = chosen.groupby("site_id").size().reindex(parts.index, fill_value=0)
+    if tuned and (with_gaps := counts.index[counts < 5].tolist()):
+        readings = pd.concat([readings, _readings(event, sorted(set(work_days) - set(likely)), with_gaps)])
+        chosen = _baseline_days(event, readings, earlier)
     readings["hour"] = readings.quarter // 4
     baseline = readings.merge(chosen).groupby(["site_id", "hour"]).mwh.sum()
     actual = readings[readings.back == 0].groupby(["site_id", "hour"]).mwh.sum()

@@ -34,12 +34,11 @@ def _measure(fleet):
     return seconds, memory
 
 
-def _pandas_seconds(event):
-    pandas_settlement.make_tables()
-    seconds = best_of(RUNS, partial(pandas_settlement.settle_with_pandas, event), before=pandas_settlement.take_results)
+def _pandas_seconds(event, *, tuned):
+    work = partial(pandas_settlement.settle_with_pandas, event, tuned=tuned)
+    seconds = best_of(RUNS, work, before=pandas_settlement.take_results)
     stored = event.participations.values_list("pk", "performance_credit", "buy_through_charge")
     assert pandas_settlement.take_results() == {key: (credit * 100, charge * 100) for key, credit, charge in stored}
-    pandas_settlement.drop_tables()
     return seconds
 
 
@@ -47,28 +46,15 @@ def run(small=False):
     sites = 50 if small else 1000
     fleet = build_fleet(sites, DAYS)
     seconds, memory = _measure(fleet)
-    yardstick = _pandas_seconds(fleet.events[-1])
-    larger_seconds, larger_memory = _measure(build_fleet(sites * 10, DAYS))
-    work, larger = f"Settle one event for {sites:,} sites", f"Settle one event for {sites * 10:,} sites"
-    itself = f"itself at {sites:,}"
+    pandas_settlement.make_tables()
+    plain, tuned = (_pandas_seconds(fleet.events[-1], tuned=tuned) for tuned in (False, True))
+    pandas_settlement.drop_tables()
+    more_seconds, more_memory = _measure(build_fleet(sites * 10, DAYS))
+    work, more = (f"Settle one event for {count:,} sites" for count in (sites, sites * 10))
+    itself, megabytes = f"itself at {sites:,}", f"{more_memory / 1e6:.1f} MB; {memory / 1e6:.1f} MB"
     return [
-        Ratio(
-            work,
-            "pandas on a row-per-reading table",
-            yardstick / seconds,
-            2,
-            True,
-            f"{seconds:.3f} s; {yardstick:.3f} s",
-        ),
-        Ratio(
-            f"{larger}: time", itself, larger_seconds / seconds, 12, False, f"{larger_seconds:.3f} s; {seconds:.3f} s"
-        ),
-        Ratio(
-            f"{larger}: memory",
-            itself,
-            larger_memory / memory,
-            2,
-            False,
-            f"{larger_memory / 1e6:.1f} MB; {memory / 1e6:.1f} MB",
-        ),
+        Ratio(work, "pandas on a row-per-reading table", plain / seconds, 2, True, f"{seconds:.3f} s; {plain:.3f} s"),
+        Ratio(work, "the same, reading only likely days", tuned / seconds, 2, True, f"{seconds:.3f} s; {tuned:.3f} s"),
+        Ratio(f"{more}: time", itself, more_seconds / seconds, 12, False, f"{more_seconds:.3f} s; {seconds:.3f} s"),
+        Ratio(f"{more}: memory", itself, more_memory / memory, 2, False, megabytes),
     ]

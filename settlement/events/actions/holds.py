@@ -7,8 +7,8 @@ from django.db import transaction
 from django.db.models import F
 
 from enrollment.core import formats
-from enrollment.customers.audit import record
-from enrollment.customers.models import User
+from enrollment.customers.audit import entry, record
+from enrollment.customers.models import AuditEntry, User
 from enrollment.tariff.refusal import Refused
 from settlement.events.actions.reasons import require_reason
 from settlement.events.models import Participation
@@ -23,9 +23,17 @@ def hold_buy_through(participation_ids: Collection[int], *, now: datetime) -> No
     """A charge that staff have already waived or upheld stays as they decided."""
     rows = Participation.objects.filter(pk__in=participation_ids, hold=Hold.NONE)
     lock_sites(pk__in=rows.values("site"))
-    for part in rows.select_related("site"):
-        what = f"Buy-through held for the event of {formats.day(part.start)}"
-        record(what, site=part.site, by=None, now=now, reason=NO_NOTICE)
+    entries = (
+        entry(
+            f"Buy-through held for the event of {formats.day(part.start)}",
+            site=part.site,
+            by=None,
+            now=now,
+            reason=NO_NOTICE,
+        )
+        for part in rows.select_related("site").defer("measurement")
+    )
+    AuditEntry.objects.bulk_create(entries, batch_size=1000)
     rows.update(hold=Hold.HELD, result_revision=F("result_revision") + 1, result_at=now, cause=NO_NOTICE)
 
 

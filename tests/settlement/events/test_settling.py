@@ -194,6 +194,7 @@ def test_a_held_charge_is_not_billed_until_it_is_upheld(agreement, staff, waive,
         resolve_hold(part, waive=waive, reason="Early", by=staff, now=NOW)
     hold_buy_through([part.pk], now=NOW)
     assert held_charges().get().net == Decimal("58.02")
+    assert agreement.site.audit_entries.filter(what="Buy-through held for the event of Jul 21, 2026").count() == 1
     resolve_hold(part, waive=waive, reason="Looked into it", by=staff, now=NOW)
     hold_buy_through([part.pk], now=NOW)
     with pytest.raises(Refused, match="already"):
