@@ -128,6 +128,10 @@ class Offer:
         return self.live is not None and self.live.status != Status.DRAFT
 
     @property
+    def is_executed(self) -> bool:
+        return self.live is not None and self.live.status == Status.ACCEPTED
+
+    @property
     def late(self) -> bool:
         """Reading: a signature in the window secures April 1, however long staff then take."""
         if self.live and self.live.signed_at:
@@ -179,7 +183,7 @@ class Offer:
 
     @property
     def may_apply(self) -> bool:
-        return self.is_open and not self.obstacles and not (self.live and self.live.status == Status.ACCEPTED)
+        return self.is_open and not self.obstacles and not self.is_executed
 
     @property
     def choices(self) -> Choices | None:
@@ -234,3 +238,12 @@ def offers(sites: Iterable[Site], now: datetime, year: int | None = None) -> lis
 
 def offer_to(site: Site, now: datetime, year: int | None = None) -> Offer:
     return offers([site], now, year)[0]
+
+
+def offer_to_prepare(site: Site, now: datetime) -> Offer:
+    """The year for which staff settle a peak or a standing: the next one, once it is posted and this one is closed."""
+    current = offer_to(site, now)
+    if current.is_open or (current.live and current.live.status == Status.SUBMITTED):
+        return current
+    following = offer_to(site, now, current.year + 1)
+    return following if following.posted else current

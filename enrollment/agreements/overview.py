@@ -8,7 +8,7 @@ from django.template.loader import render_to_string
 from django.urls import reverse
 
 from enrollment.agreements.models import Agreement, ControlRequest, ProgramYear
-from enrollment.agreements.offers import offer_to
+from enrollment.agreements.offers import offer_to, offer_to_prepare
 from enrollment.agreements.queries import above_base_line, overdue_charges, peaks_to_check
 from enrollment.agreements.summary import UNSIGNED, SiteStanding, Stage, standings
 from enrollment.core import formats
@@ -135,15 +135,16 @@ def site_panel(request: Request, site: Site, now: datetime) -> str:
         terms = each.terms_nearest(today)
         if each.program_year.year >= contract_year_of(today):
             rows.append((each, terms, terms.standing is Standing.DIRECT_CONTROL))
-    enrolled = offer.live is not None and offer.live.status == Agreement.Status.ACCEPTED
-    by_site = offer.posted is not None and offer.posted.edition.late_enrollment is LateEnrollment.BY_SITE
     context = {
         "site": site,
         "offer": offer,
         "standing": standings(today, site_id=site.pk)[0],
         "rows": rows,
         "manages": site.company_id in request.user.managed_company_ids,
-        "may_rule": Who.PROGRAM.admits(request.user) and offer.posted and not enrolled,
-        "may_admit_late": by_site,
     }
+    if Who.PROGRAM.admits(request.user):
+        coming = offer_to_prepare(site, now)
+        by_site = offer.posted and offer.posted.edition.late_enrollment is LateEnrollment.BY_SITE
+        context["coming"] = coming if coming.posted and not coming.is_executed else None
+        context["may_admit_late"] = by_site and not offer.is_executed
     return render_to_string("agreements/site_panel.html", context)

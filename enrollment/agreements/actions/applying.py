@@ -39,7 +39,7 @@ def _locked_offer(site: Site, year: ProgramYear, now: datetime) -> Offer:
 
 
 def _check_open(offer: Offer) -> None:
-    if offer.live and offer.live.status == Status.ACCEPTED:
+    if offer.is_executed:
         raise Refused(f"{offer.site} already has an agreement for {offer.year}, {offer.live}. Ask staff to change it.")
     if closed := offer.closed:
         raise Refused(f"{closed.why} {closed.next_step}".strip())

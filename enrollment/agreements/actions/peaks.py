@@ -46,12 +46,6 @@ def record_measured_peaks(peaks: Mapping[tuple[int, int, str], Measured]) -> Non
     )
 
 
-def record_measured_peak(
-    site_id: int, year: int, edition_code: str, *, kw: Decimal | None, at: datetime | None, read: int, due: int
-) -> None:
-    record_measured_peaks({(site_id, year, edition_code): Measured(kw, at, read, due)})
-
-
 def _lock_peak(site: Site, year: ProgramYear) -> Peak:
     lock_sites([site.pk])
     return Peak.objects.get_or_create(site=site, year=year.year, edition_code=year.edition_code)[0]

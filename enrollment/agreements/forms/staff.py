@@ -22,7 +22,9 @@ class ToldReasonForm(forms.Form):
 
 
 class YearForm(forms.Form):
-    year = forms.IntegerField(label="Contract year", help_text="It runs from April 1 of this year to March 31.")
+    year = forms.IntegerField(
+        label="Contract year", help_text="It runs from April 1 of that year through the next March 31."
+    )
     edition_code = forms.ChoiceField(label="Edition of the rider", widget=forms.RadioSelect)
     subscription_per_kw = FigureField(places=5, label="Subscription price, in dollars per kW a month")
     minimum_per_kwh = FigureField(places=5, label="Minimum event price, in dollars per kWh")

@@ -36,7 +36,7 @@ def _turned_away(request: Request, offer: Offer) -> HttpResponse | None:
     """The page for a site that cannot apply today, or None if it can."""
     if offer.may_apply:
         return None
-    if offer.live and (offer.live.status == Agreement.Status.ACCEPTED or (offer.live_is_signed and not offer.is_open)):
+    if offer.live and (offer.is_executed or (offer.live_is_signed and not offer.is_open)):
         if request.method == "POST":
             messages.warning(request, "This application can no longer be changed here. Ask the program staff.")
         return redirect(offer.live)

@@ -42,16 +42,19 @@ def enroll_many(request: Request) -> HttpResponse:
     ticked = [offer for offer in unsigned if f"site{offer.site.pk}-chosen" in request.POST]
     bound = {offer.site.pk: SiteRowForm(offer, data=request.POST) for offer in ticked}
     problems = [
-        f"{form.offer.site}: {error}" for form in bound.values() for each in form.errors.values() for error in each
+        (field.auto_id, f"{form.offer.site}: {error}")
+        for form in bound.values()
+        for field in form
+        for error in field.errors
     ]
     if request.method == "POST" and not ticked:
-        problems.append("Tick at least one site that can still enroll.")
+        problems.append(("", "Tick at least one site that can still enroll."))
     if ticked and not problems:
         try:
             choices = {form.offer.site: form.choices for form in bound.values()}
             applying.save_drafts(choices, by=request.user, now=clock.now())
         except Refused as refusal:
-            problems = list(refusal.reasons)
+            problems = [("", reason) for reason in refusal.reasons]
         else:
             return redirect(reverse("agreements:check_many", query={"sites": ".".join(map(str, bound))}))
     rows = [bound.get(offer.site.pk) or SiteRowForm(offer) for offer in page]

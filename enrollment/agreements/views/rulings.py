@@ -10,7 +10,7 @@ from enrollment.agreements import wording
 from enrollment.agreements.actions import caps, peaks
 from enrollment.agreements.forms import staff
 from enrollment.agreements.models import Peak
-from enrollment.agreements.offers import Offer, offer_to
+from enrollment.agreements.offers import offer_to, offer_to_prepare
 from enrollment.agreements.queries import peaks_in_use, peaks_to_check
 from enrollment.core import clock, formats
 from enrollment.core.access import Request, Who, allow, visible
@@ -21,8 +21,8 @@ from enrollment.tariff.calendar import local_date
 from enrollment.tariff.money import number
 
 
-def _offer(request: Request, site_id: int) -> Offer:
-    return offer_to(visible(request, Site.objects.select_related("company"), site_id), clock.now())
+def _site(request: Request, site_id: int) -> Site:
+    return visible(request, Site.objects.select_related("company"), site_id)
 
 
 def _peak_tag(peak: Peak) -> tuple[str, str]:
@@ -65,7 +65,7 @@ def peak_list(request: Request) -> HttpResponse:
 
 @allow(Who.PROGRAM)
 def peak(request: Request, site_id: int) -> HttpResponse:
-    offer = _offer(request, site_id)
+    offer = offer_to_prepare(_site(request, site_id), clock.now())
     site, found = offer.site, offer.peak or Peak()
     form = staff.PeakForm(initial={"seen_kw": found.measured_kw, "kw": found.estimated_kw}, **posted(request))
     estimating = offer.posted and offer.posted.edition.estimates_peak and not found.well_measured
@@ -105,7 +105,7 @@ def peak(request: Request, site_id: int) -> HttpResponse:
 
 @allow(Who.PROGRAM)
 def allow_late(request: Request, site_id: int) -> HttpResponse:
-    offer = _offer(request, site_id)
+    offer = offer_to(_site(request, site_id), clock.now())
 
     def act(answers: dict[str, Any]) -> HttpResponse:
         caps.allow_late_enrollment(offer.site, offer.program_year, **answers, by=request.user, now=clock.now())
@@ -128,7 +128,7 @@ def allow_late(request: Request, site_id: int) -> HttpResponse:
 
 @allow(Who.PROGRAM)
 def standing(request: Request, site_id: int) -> HttpResponse:
-    offer = _offer(request, site_id)
+    offer = offer_to_prepare(_site(request, site_id), clock.now())
 
     def act(answers: dict[str, Any]) -> HttpResponse:
         caps.record_prior_enrollment(offer.site, offer.year, **answers, by=request.user, now=clock.now())

@@ -250,3 +250,46 @@ def test_nonsense_in_any_field_gets_an_answer_and_no_server_error(staff, as_user
         for address, field in fields.items():
             assert client.post(address, sound | {field: value}).status_code in (200, 302)
     assert not agreement.amendments.exists() and ProgramYear.objects.count() == 1
+
+
+def test_staff_prepare_a_site_for_a_posted_year_before_its_window_opens(staff, as_user):
+    applicant = Applicant(peak=None)
+    client, site = as_user(staff, at("2025-12-15 09:00")), applicant.site
+    assert "Check the maximum for 2026" in client.get(site.get_absolute_url()).text
+    client.post(url("peak", site.pk), {"kw": "900", "reason": "Design load"})
+    client.post(url("standing", site.pk), {"enrolled": "on", "reason": "Paper agreement"})
+    assert (applicant.offer().peak_kw, applicant.offer().basis.continuing) == (900, True)
+
+
+def test_staff_correct_prices_extend_a_window_and_move_a_holiday_from_the_pages(staff, as_user):
+    year, client = ProgramYearFactory(edition_code="AR-2017"), as_user(staff)
+    answers = client.get(url("correct_prices", year.pk)).context["form"].initial | {"reason": "Typo"}
+    assert "at least 1 and under 2" in client.post(url("correct_prices", year.pk), answers | {"energy_3": "10.4"}).text
+    client.post(url("correct_prices", year.pk), answers | {"subscription_per_kw": "7.71"})
+    page = client.post(url("extend_window", year.pk), {"until": "2026-04-30", "reason": "Room left"}, follow=True).text
+    assert "$7.71" in page and "through Apr 30, 2026" in page
+    moved = {"name": "Veterans Day", "day": "2026-11-13", "reason": "The company's calendar"}
+    assert "Fri, Nov 13, 2026" in client.post(url("move_holiday", 2026), moved, follow=True).text
+
+
+def test_staff_waive_send_back_and_decline_from_the_pages(staff, as_user):
+    applicant, client = Applicant(peak=90_000), as_user(staff)
+    signed = applicant.sign(60_000)
+    assert [todo.button for todo in customer_todos(applicant.user, OPEN)] == ["Apply"]
+    assert "This cannot be accepted yet" in client.get(signed.get_absolute_url()).text
+    assert "Ready to accept" in client.post(url("waive_control", signed.pk), {"reason": "Proven"}, follow=True).text
+    assert "Choose less" in client.post(url("send_back", signed.pk), {"reason": "Choose less"}, follow=True).text
+    assert "Staff sent this back" in as_user(applicant.user).get(url("check", signed.site_id)).text
+    applicant.sign(50_000)
+    as_user(staff).post(url("decline", signed.pk), {"reason": "No room"})
+    assert "Apply again" in as_user(applicant.user).get(signed.get_absolute_url()).text
+
+
+def test_staff_add_and_cancel_a_charge_from_the_pages(staff, as_user):
+    agreement, client = AgreementFactory(scl_kw=5000, peak_kw=9000, notice_minutes=60, hour_limit=80), as_user(staff)
+    agreement.amendments.create(starts=agreement.effective, direct_control=True)
+    upkeep = {"description": "Upkeep", "amount": "1,250.50", "payment": "up_front", "first": "2026-05-01"}
+    assert "$1,250.50" in client.post(url("add_charge", agreement.pk), upkeep, follow=True).text
+    client.post(url("cancel_charge", EquipmentCharge.objects.get().pk), {"reason": "Under warranty"})
+    assert not EquipmentCharge.objects.exists()
+    assert agreement.site.audit_entries.get(what__contains="cancelled").before["Amount"] == "$1,250.50"

@@ -43,6 +43,8 @@ def test_a_state_has_one_posting_a_year(staff):
     years.post_year(2026, "OK-2022", sheet(), by=staff, now=DECEMBER)
     with pytest.raises(Refused, match="Oklahoma 2026 has already been posted"):
         years.post_year(2026, "OK-2009", sheet(), by=staff, now=DECEMBER)
+    with pytest.raises(Refused, match="to 2026"):
+        years.post_year(2062, "OK-2022", sheet(), by=staff, now=DECEMBER)
     assert AuditEntry.objects.get().after["Subscription price"] == "$5.85"
 
 
