@@ -83,7 +83,7 @@ def post_year(year: int, edition_code: str, sheet: Mapping[int, Prices], *, by: 
         posted.save()
     except IntegrityError:
         raise Refused(f"{STATES[state]} {year} has already been posted.", field="year") from None
-    record(f"{posted} posted", by=by, now=now, after=_price_facts(posted))
+    record(f"{posted} posted", state=state, by=by, now=now, after=_price_facts(posted))
     return posted
 
 
@@ -106,7 +106,15 @@ def correct_prices(
     if before == _price_facts(year):
         raise Refused("Those are the prices that are already posted.")
     year.save()
-    record(f"{year}: prices corrected", by=by, now=now, before=before, after=_price_facts(year), reason=reason)
+    record(
+        f"{year}: prices corrected",
+        state=year.state,
+        by=by,
+        now=now,
+        before=before,
+        after=_price_facts(year),
+        reason=reason,
+    )
     for agreement in year.agreements.filter(status=Status.SUBMITTED).select_related("site"):
         if agreement.prices != year.prices(agreement.site.service_level):
             send_back(agreement, reason=f"The year's prices were corrected. {reason}", by=by, now=now)
@@ -137,7 +145,7 @@ def set_limits(
     require(review.limit_obstacles(year, today))
     if before != (after := _limit_facts(year)):
         year.save()
-        record(f"{year}: limits set", by=by, now=now, before=before, after=after, reason=reason)
+        record(f"{year}: limits set", state=year.state, by=by, now=now, before=before, after=after, reason=reason)
         body = "\n".join(f"{label}: {value}" for label, value in after.items())
         _tell_everyone(year, f"Enrollment limits for {year}", f"{body}\n\nReason: {reason}", now)
     return year
@@ -155,7 +163,7 @@ def extend_window(year: ProgramYear, *, until: date, reason: str, by: User, now:
     before, after = ({"Last day": formats.day(day)} for day in (year.last_day_to_apply, until))
     year.extended_until = until
     year.save()
-    record(f"{year}: window extended", by=by, now=now, before=before, after=after, reason=reason)
+    record(f"{year}: window extended", state=year.state, by=by, now=now, before=before, after=after, reason=reason)
     body = (
         f"You may now enroll through {formats.day(until)}. An application signed after March 31 earns credit from "
         f"the day on which we accept it.\n\nReason: {reason}"
@@ -186,4 +194,5 @@ def correct_holiday(year: int, name: str, day: date, *, reason: str, by: User, n
     ObservedHoliday.objects.update_or_create(year=year, name=name, defaults={"day": day})
     Agreement.objects.filter(program_year__in=touched, status=Status.ACCEPTED).update(revision=F("revision") + 1)
     before, after = ({"Observed": formats.day(each)} for each in (was, day))
-    record(f"{name} {year} moved", by=by, now=now, before=before, after=after, reason=reason)
+    for state, where in STATES.items():
+        record(f"{where}: {name} {year} moved", state=state, by=by, now=now, before=before, after=after, reason=reason)

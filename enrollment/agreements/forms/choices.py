@@ -33,10 +33,10 @@ class FigureField(forms.DecimalField):
     def __init__(self, *, places: int = 3, **kwargs: Any) -> None:
         super().__init__(min_value=0, max_digits=9 + places, decimal_places=places, **kwargs)
 
-    def to_python(self, value: Any) -> Decimal | None:
+    def to_python(self, value: Any) -> Any:
         if isinstance(value, str) and re.fullmatch(self.THOUSANDS, value):
             value = value.replace(",", "")
-        number = super().to_python(value)
+        number: Any = super().to_python(value)
         return Decimal(0) if number is not None and number.is_zero() else number
 
 
@@ -66,7 +66,7 @@ def starting_answers(offer: Offer) -> dict[str, Any]:
     """The last answers where the edition still offers them. A new site starts with the least demanding options."""
     edition, (least, most) = offer.basis.edition, offer.scl_range
     tenth = ((offer.peak_kw or least) / 10).quantize(Decimal(1), ROUND_CEILING)
-    answers = asdict(offer.choices) if offer.choices else {"scl_kw": min(max(tenth, least), most)}
+    answers: dict[str, Any] = asdict(offer.choices) if offer.choices else {"scl_kw": min(max(tenth, least), most)}
     for name, offered in (("notice_minutes", edition.notice_factors), ("hour_limit", edition.hour_factors)):
         if answers.get(name) not in offered:
             answers[name] = next(iter(offered))

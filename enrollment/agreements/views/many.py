@@ -61,7 +61,7 @@ def enroll_many(request: Request) -> HttpResponse:
     all_ticked = request.GET.get("tick") == "all"
     for form in rows:
         if not form.is_bound and (request.method == "POST" or all_ticked):
-            form.initial |= {name: request.POST.get(form.add_prefix(name), each) for name, each in form.initial.items()}
+            form.initial = {name: request.POST.get(form.add_prefix(name), each) for name, each in form.initial.items()}
             form.initial["chosen"] = request.method != "POST"
     context = {"rows": rows, "page": page, "problems": problems, "back": reverse("agreements:sites")}
     return render(request, "agreements/journey/many.html", context)

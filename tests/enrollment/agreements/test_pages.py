@@ -7,12 +7,13 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
-from enrollment.agreements.actions import amending, applying, caps
+from enrollment.agreements.actions import amending, applying, caps, years
 from enrollment.agreements.forms.choices import basis_fields
 from enrollment.agreements.models import Agreement, ControlRequest, EquipmentCharge, Peak, ProgramYear
 from enrollment.agreements.overview import customer_todos, home_panel, staff_todos
 from enrollment.agreements.summary import UNSIGNED, standings
 from enrollment.customers.models import Membership, Site, User
+from enrollment.tariff.editions import FILED_PRICES
 from tests.enrollment.agreements.applicants import OPEN, Applicant
 from tests.factories import AgreementFactory, ProgramYearFactory, SiteFactory, at, make_customer
 
@@ -270,6 +271,14 @@ def test_staff_correct_prices_extend_a_window_and_move_a_holiday_from_the_pages(
     assert "$7.71" in page and "through Apr 30, 2026" in page
     moved = {"name": "Veterans Day", "day": "2026-11-13", "reason": "The company's calendar"}
     assert "Fri, Nov 13, 2026" in client.post(url("move_holiday", 2026), moved, follow=True).text
+
+
+def test_a_years_prices_appear_on_the_timeline_of_a_site_in_its_state(staff, as_user):
+    applicant = Applicant()
+    years.post_year(2027, "OK-2022", FILED_PRICES["OK"], by=staff, now=OPEN)
+    years.post_year(2027, "AR-2017", FILED_PRICES["AR"], by=staff, now=OPEN)
+    page = as_user(applicant.user).get(applicant.site.get_absolute_url()).text
+    assert "Oklahoma 2027 posted" in page and "Arkansas" not in page
 
 
 def test_staff_waive_send_back_and_decline_from_the_pages(staff, as_user):
