@@ -6,7 +6,7 @@ from typing import Any
 from enrollment.core import formats
 from enrollment.customers.models import Site
 from enrollment.tariff.calendar import QUARTER, midnight
-from enrollment.tariff.money import number
+from enrollment.tariff.money import ZERO, number
 from settlement.metering.layers import EXAMPLES, Change
 from settlement.metering.readers import MeterFile, Series
 from settlement.rules.load import kwh
@@ -25,7 +25,7 @@ def storable(value: Any) -> Any:
 
 def file_report(file: MeterFile, matched: list[tuple[Series, Site]], left_out: list[tuple[Series, str]]) -> Any:
     meters = [_meter(series) | {"site": site.name, "site_id": site.pk} for series, site in matched]
-    total = sum(series.total_kwh for series, _ in matched)
+    total = sum((series.total_kwh for series, _ in matched), ZERO)
     return {
         "understood": file.understood,
         "warnings": file.warnings,

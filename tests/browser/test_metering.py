@@ -9,16 +9,13 @@ from settlement.events.models import Event, Participation
 from settlement.metering import tasks
 from settlement.metering.actions import import_loads
 from settlement.metering.models import CustomerDay, MeterDay, Upload
+from tests.browser.steps import press
 from tests.factories import AgreementFactory, SiteFactory, at, flat_load, make_customer, make_staff
 from tests.settlement.metering.files import NOW, csv, imported, rows
 
 
 def choose(page, file):
     page.get_by_label("Meter file").set_input_files({"name": file.name, "mimeType": "text/csv", "buffer": file.read()})
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
 
 
 def test_staff_upload_the_librarys_file_as_it_is_and_its_peak_is_set(visit, inspect, shared):
@@ -75,6 +72,10 @@ def test_a_large_file_shows_progress_then_what_it_replaces_and_can_be_undone(vis
     expect(page.get_by_role("cell", name="Undone")).to_be_visible()
     inspect(page, "meter-imports")
     assert [day.site for day in MeterDay.objects.all()] == [site]
+    AgreementFactory(site=site, program_year__year=2099)
+    page.get_by_role("link", name="Missing data").click()
+    expect(page.get_by_role("link", name=site.name)).to_be_visible()
+    inspect(page, "meter-missing")
 
 
 def test_a_customer_zooms_their_usage_downloads_it_and_uploads_their_own(visit, inspect):
