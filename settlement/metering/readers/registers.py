@@ -21,8 +21,8 @@ def _running_totals(readings: Readings, job: Job) -> list[int]:
     suspects = [key for key, count in falls.iter_rows() if count <= 2 or readings.channels[key].meaning.dial == 3]
     if not suspects:
         return []
-    shapes = frame.filter(KEY.is_in(suspects)).group_by("key")
-    shapes = shapes.agg(pl.len(), falls=(step < 0).sum(), rises=(step > 0).sum(), sizes=step.n_unique())
+    suspected = frame.filter(KEY.is_in(suspects)).group_by("key")
+    shapes = suspected.agg(pl.len(), falls=(step < 0).sum(), rises=(step > 0).sum(), sizes=step.n_unique())
     found = []
     for key, count, falls, rises, sizes in shapes.iter_rows():
         channel = readings.channels[key]

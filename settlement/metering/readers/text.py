@@ -22,10 +22,13 @@ OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "cp95
 SAMPLE = 65_536
 CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
-codecs.register_error(
-    "windows_byte",
-    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[attr-defined]
-)
+
+def _windows_byte(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("windows_byte", _windows_byte)
 
 
 def _wide_encoding(head: bytes) -> str | None:

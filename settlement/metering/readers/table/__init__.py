@@ -43,7 +43,7 @@ def read_grids(grids: Iterable[Grid], job: Job) -> list[Readings]:
             if grid.cells.height > 20 * DETAIL_ROWS:
                 job.warn(f"Passed over {grid.source or 'the file'}, which has no rows with a date and a reading.")
     found: list[Readings] = []
-    passed_over = []
+    passed_over: list[str] = []
     tables.sort(key=lambda table: table.height <= DETAIL_ROWS and len(table.header) < day_rows.FEWEST)
     for table in tables:
         where = on_lines([table.grid.cells["line"][table.sections[0].first]], 1, table.grid.source)

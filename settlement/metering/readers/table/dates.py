@@ -22,7 +22,7 @@ def _spread(days: set[int]) -> float:
 
 def _order(texts: list[str], heading: str, job: Job) -> int:
     """Which of ORDERS the dates follow: the only one that fits, or else the one that keeps the days together."""
-    readings = {text: days for text in texts if len(set(days := midnights(text))) > 1}
+    readings = {text: midnights(text) for text in texts if len(set(midnights(text))) > 1}
     if not readings:
         return 0
     if job.options.date_order:
@@ -67,7 +67,7 @@ def _halves(texts: pl.Series) -> tuple[list[str], pl.Series, list[str], pl.Serie
             found = [clean(day) for day in days]
             # A cell that was cut in the wrong place, if there is one, is among the few that gave no date.
             failed = [at for at, day in enumerate(found) if not any(midnights(day))]
-            unread = texts.filter(day_places.is_in(failed)).drop_nulls().head(100) if failed else []
+            unread = texts.filter(day_places.is_in(failed)).drop_nulls().head(100) if failed else texts.clear()
             if not any(any(midnights(split_stamp(clean(text))[0])) for text in unread):
                 return found, day_places, [clean(time) for time in times], time_places
     values, places = distinct(texts)

@@ -132,8 +132,8 @@ def _unit_of_total(spare: list[Column], frame: pl.DataFrame, separator: str, job
     for column in spare:
         unit = meaning_of(column.name).unit
         if unit and not unit.is_power and column.kind is Kind.NUMBER:
-            totals = numbers.parse(column.cells, separator, job)[0].cast(pl.Float64).sum()
-            if totals and abs(frame["value"].cast(pl.Float64).sum() / totals - 1) < 0.01:
+            totals = float(numbers.parse(column.cells, separator, job)[0].cast(pl.Float64).sum())
+            if totals and abs(float(frame["value"].cast(pl.Float64).sum()) / totals - 1) < 0.01:
                 return Meaning(unit)
     return Meaning()
 

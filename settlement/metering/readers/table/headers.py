@@ -48,8 +48,7 @@ def _could_head(row: Row, below: Row, dated: int, is_first: bool) -> bool:
     if len(filled) == 1:
         return is_first and not row[0] and not over_dates and speaks_of_use(filled[0])
     if timely:
-        is_detail = kinds[Kind.NUMBER] and not names.TIME.search(over_dates)
-        return not is_detail and len(filled) * 2 >= min(len(_filled(below)), 8)
+        return bool(not kinds[Kind.NUMBER] or names.TIME.search(over_dates)) and len(filled) * 2 >= min(len(_filled(below)), 8)
     is_detail = kinds[Kind.NUMBER] or names.meter_rank(over_dates) is not None or names.CHANNEL.search(over_dates)
     described = is_first or any(map(speaks_of_use, filled[:LEADING_CELLS]))
     return described and not is_detail and len(filled) >= len(_filled(below)) - 1
@@ -66,7 +65,7 @@ def _with_row_above(row: Row, above: Row, dated: int) -> Row | None:
     filled = _filled(row)
     repeats = len(set(filled)) < len(filled) < WIDE
     if len(_filled(above)) > 1 and (repeats or (above[dated] and not row[dated])):
-        groups = accumulate(above, lambda left, cell: cell or left)
+        groups: Row = list(accumulate(above, lambda left, cell: cell or left))
         return _merged([group if cell else own for group, own, cell in zip(groups, above, row, strict=True)], row)
     return None
 
