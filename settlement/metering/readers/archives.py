@@ -23,6 +23,7 @@ class Document:
     name: str
     data: bytes
     share: float = 1
+    skipped_lines: int = 0  # left out after the first line, where this is a slice of a file
 
 
 def read_bytes(path: Path, limit: int) -> bytes:

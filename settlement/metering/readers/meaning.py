@@ -63,9 +63,7 @@ def words(text: str) -> str:
     text = re.sub(r"(?<![A-Za-z])mWh", " milliwatthours ", text.replace("¢", " cents ").replace("#", " number "))
     text = re.sub(r"(?i)(?<![a-z])([km])[ _.-](w|wh|varh?|vah?)(?![a-z])", r"\1\2", text)
     text = re.sub(r"(?i:[km]wh(?![or])|kvarh?)|kW(?![a-z])", lambda unit: f" {unit[0].lower()} ", text)
-    text = re.sub(
-        r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text
-    )
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text)
     return " ".join(re.findall(r"[^\W_]+", text.lower()))
 
 

@@ -1,18 +1,24 @@
 """From a file to its series: unpack, read each document in its format, choose channels, check and total."""
 
+import logging
 from collections.abc import Callable
 from pathlib import Path
 
+from polars.exceptions import PanicException, PolarsError
+
 from settlement.metering.readers import archives, channels, series
+from settlement.metering.readers.archives import Document
 from settlement.metering.readers.formats import FORMATS
 from settlement.metering.readers.job import Job, listed
 from settlement.metering.readers.limits import MAX_BYTES, Allowance
 from settlement.metering.readers.model import MeterFile, NotIntervalData, Options, Question, Unreadable
 from settlement.metering.readers.readings import Readings, joined
+from settlement.metering.readers.slices import read_in_slices
+
+logger = logging.getLogger(__name__)
 
 
-def _read_documents(path: Path, job: Job) -> Readings:
-    whole = archives.Document("", archives.read_bytes(path, MAX_BYTES))
+def _read_documents(whole: Document, job: Job) -> Readings:
     parts: list[Readings] = []
     passed_over: list[str] = []
     for document in archives.documents(whole, Allowance(MAX_BYTES)):
@@ -32,6 +38,19 @@ def _read_documents(path: Path, job: Job) -> Readings:
     return joined(parts)
 
 
+def _read(document: Document, job: Job) -> MeterFile:
+    try:
+        readings = _read_documents(document, job)
+        meters = channels.choose(readings, job)
+        job.progress(0.85)
+        found = series.assemble(readings, meters, job)
+    except (PolarsError, PanicException, ArithmeticError, LookupError, ValueError) as error:
+        logger.exception("A meter file has a shape that the readers do not expect")
+        raise Unreadable("The file is damaged, or laid out in a way that cannot be made sense of.") from error
+    understood = [(topic, listed(findings)) for topic, findings in job.understood.items()]
+    return MeterFile(found, job.layout, understood, list(job.warnings))
+
+
 def read_file(path: Path, options: Options, progress: Callable[[float], None]) -> MeterFile:
     done = 0.0
 
@@ -41,10 +60,7 @@ def read_file(path: Path, options: Options, progress: Callable[[float], None]) -
         progress(done)
 
     job = Job(options, advance)
-    readings = _read_documents(path, job)
-    meters = channels.choose(readings, job)
-    advance(0.85)
-    found = series.assemble(readings, meters, job)
+    file = read_in_slices(path, lambda part: _read(part, Job(options, lambda fraction: None)), advance)
+    file = file or _read(Document("", archives.read_bytes(path, MAX_BYTES)), job)
     advance(1)
-    understood = [(topic, listed(findings)) for topic, findings in job.understood.items()]
-    return MeterFile(found, job.layout, understood, list(job.warnings))
+    return file

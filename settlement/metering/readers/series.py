@@ -3,7 +3,7 @@
 from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
-from functools import partial
+from functools import lru_cache, partial
 from math import gcd, lcm
 
 import polars as pl
@@ -14,6 +14,7 @@ from settlement.metering.readers.job import Job, counted, listed
 from settlement.metering.readers.model import Gap, Series, Unreadable
 from settlement.metering.readers.quarters import Quarters, day_slot
 from settlement.metering.readers.readings import PLACES, Readings, per_key
+from settlement.metering.readers.units import Unit
 
 START, SECONDS, VALUE, METER = pl.col("start"), pl.col("seconds"), pl.col("value"), pl.col("meter")
 # Beyond any reading or running total. With the next, it keeps sums within 128 bits.
@@ -22,10 +23,22 @@ FINEST_KWH = Fraction(1, 10**21)
 ENDLESS_PLACES = 9
 
 
+@lru_cache(maxsize=1024)
+def _places(denominator: int) -> int:
+    return next((places for places in range(40) if 10**places % denominator == 0), ENDLESS_PLACES)
+
+
 def _decimal(number: Fraction) -> Decimal:
-    """Exact, unless it never ends, as a twelfth of a kW does not."""
-    places = next((places for places in range(40) if 10**places % number.denominator == 0), ENDLESS_PLACES)
-    return Decimal(f"{round(number * 10**places)}e-{places}")
+    """Exact, unless it never ends, as a twelfth of a kWh does not."""
+    places = _places(number.denominator)
+    return Decimal(f"{(number.numerator * 10**places * 2 // number.denominator + 1) // 2}e-{places}")
+
+
+@lru_cache(maxsize=256)
+def _worth(unit: Unit, seconds: int) -> tuple[Fraction, int]:
+    """The kWh in a value of 1, and the largest value that can be real."""
+    kwh = unit.kwh(seconds) / 10**PLACES
+    return kwh, int(MAX_KWH / kwh)
 
 
 def _to_one_scale(readings: Readings, owners: dict[int, int], job: Job) -> list[Fraction]:
@@ -42,15 +55,16 @@ def _to_one_scale(readings: Readings, owners: dict[int, int], job: Job) -> list[
         unit = readings.channels[key].meaning.unit
         assert unit
         job.understand("Unit", unit.name)
-        worth[key, seconds] = kwh = unit.kwh(seconds) / 10**PLACES
-        scale = scales.get(owners[key], kwh)
-        scales[owners[key]] = Fraction(gcd(scale.numerator, kwh.numerator), lcm(scale.denominator, kwh.denominator))
-        ceiling = min(ceiling, int(MAX_KWH / kwh))
-    if len(set(worth.values())) > 1 and min(scales.values()) < FINEST_KWH:
-        raise Unreadable("The file mixes units that are too far apart to add exactly.")
+        kwh, largest = _worth(unit, seconds)
+        worth[key, seconds], ceiling = kwh, min(ceiling, largest)
+        scale = scales.setdefault(owners[key], kwh)
+        if scale is not kwh:
+            scales[owners[key]] = Fraction(gcd(scale.numerator, kwh.numerator), lcm(scale.denominator, kwh.denominator))
     readings.leave_out(VALUE.abs() > pl.lit(ceiling, pl.Int128), "too large to be real")
-    factors = [(key, seconds, int(kwh / scales[owners[key]])) for (key, seconds), kwh in worth.items()]
-    if any(factor != 1 for _, _, factor in factors):
+    if any(kwh is not scales[owners[key]] for (key, _), kwh in worth.items()):
+        if min(scales.values()) < FINEST_KWH:
+            raise Unreadable("The file mixes units that are too far apart to add exactly.")
+        factors = [(key, seconds, int(kwh / scales[owners[key]])) for (key, seconds), kwh in worth.items()]
         table = pl.DataFrame(factors, schema={"key": pl.UInt32, "seconds": pl.Int32, "by": pl.Int128}, orient="row")
         frame = readings.frame.join(table, on=["key", "seconds"], maintain_order="left")
         readings.frame = frame.with_columns(VALUE * pl.col("by")).drop("by")
@@ -150,7 +164,7 @@ def assemble(readings: Readings, meters: Meters, job: Job) -> list[Series]:
                 first_start=datetime.fromtimestamp(min(part["first"] for part in parts), job.zone),
                 last_end=datetime.fromtimestamp(max(part["last"] + part["length"] for part in parts), job.zone),
                 total_kwh=_decimal(sum(part["total"] for part in parts) * scale),
-                max_kw=_decimal(max(part["high"] * scale * 3600 / part["length"] for part in parts)),
+                max_kw=_decimal(max(part["high"] * (3600 // part["length"]) for part in parts) * scale),
                 gaps=gaps.get(number, []),
                 warnings=warnings,
                 load=partial(quarters.load, number),

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import polars as pl
 
@@ -122,6 +123,8 @@ def grid(data: bytes, source: str = "", max_cells: int = MAX_CELLS) -> Grid:
 
 def read(document: Document, job: Job) -> list[Readings]:
     table = grid(document.data, document.name)
+    if document.skipped_lines:
+        table = replace(table, cells=table.cells.with_columns(pl.col("line") + document.skipped_lines))
     job.progress(document.share * 0.3)
     found = read_grids([table], job)
     job.understand("Format", f"Text separated by {SEPARATORS[table.separator]}")

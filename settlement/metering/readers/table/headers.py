@@ -48,7 +48,9 @@ def _could_head(row: Row, below: Row, dated: int, is_first: bool) -> bool:
     if len(filled) == 1:
         return is_first and not row[0] and not over_dates and speaks_of_use(filled[0])
     if timely:
-        return bool(not kinds[Kind.NUMBER] or names.TIME.search(over_dates)) and len(filled) * 2 >= min(len(_filled(below)), 8)
+        return bool(not kinds[Kind.NUMBER] or names.TIME.search(over_dates)) and len(filled) * 2 >= min(
+            len(_filled(below)), 8
+        )
     is_detail = kinds[Kind.NUMBER] or names.meter_rank(over_dates) is not None or names.CHANNEL.search(over_dates)
     described = is_first or any(map(speaks_of_use, filled[:LEADING_CELLS]))
     return described and not is_detail and len(filled) >= len(_filled(below)) - 1

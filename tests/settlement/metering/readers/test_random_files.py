@@ -91,6 +91,7 @@ def test_a_damaged_file_is_read_or_refused_in_words(seed, saved):
     try:
         file = read(path, Options(unit=random.choice([None, "kW"])))
     except Unreadable as refusal:
+        assert "made sense of" not in str(refusal)
         assert str(refusal).endswith((".", "?"))
         assert len(str(refusal).split()) > 3
     else:
