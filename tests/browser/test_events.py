@@ -9,6 +9,7 @@ from enrollment.agreements.models import Amendment
 from settlement.events.actions.holds import hold_buy_through
 from settlement.events.models import Event
 from settlement.rules.load import slot
+from tests.browser.steps import follow, press, shows
 from tests.factories import AgreementFactory, ProgramYearFactory, at, flat_load, make_contact, make_customer, make_staff
 from tests.settlement.events.support import START, WORKED_CUTS, call, cut, deliver
 
@@ -32,18 +33,6 @@ def enrolled(name, **terms):
     return agreement
 
 
-def press(page, name):
-    page.get_by_role("main").get_by_role("button", name=name).click()
-
-
-def follow(page, name):
-    page.get_by_role("main").get_by_role("link", name=name).first.click()
-
-
-def says(page, text):
-    expect(page.get_by_role("main")).to_contain_text(text)
-
-
 def test_a_customer_sees_the_event_coming_then_what_it_earned(visit, inspect, set_clock):
     agreement = enrolled("Cold Store")
     enrolled("Bakery", site__company=agreement.site.company)
@@ -51,22 +40,22 @@ def test_a_customer_sees_the_event_coming_then_what_it_earned(visit, inspect, se
     set_clock("2026-07-21 09:30")
     call(agreement, now=at("2026-07-21 09:00"))
     page = visit(make_customer(agreement.site.company))
-    says(page, "Starts in 4 h 30 min")
+    shows(page, "Starts in 4 h 30 min")
     inspect(page, "home-coming")
     follow(page, "Cold Store")
-    says(page, "Provisional")
+    shows(page, "Provisional")
     inspect(page, "event-coming")
     press(page, "Acknowledge")
-    says(page, "Acknowledged Jul 21, 2026, 9:30 AM CDT")
+    shows(page, "Acknowledged Jul 21, 2026, 9:30 AM CDT")
 
     deliver(agreement.site, cut(working_days("2026-07-20", "2026-07-22"), START, WORKED_CUTS))
     set_clock("2026-07-22 09:00")
     page.goto("/")
     follow(page, "Event history")
-    says(page, "4 of 40 hours")
+    shows(page, "4 of 40 hours")
     inspect(page, "history")
     page.get_by_role("row", name="Settled").get_by_role("link").click()
-    says(page, "You cut 270 of the 400 kWh you promised. Credit $58.02, buy-through $51.58.")
+    shows(page, "You cut 270 of the 400 kWh you promised. Credit $58.02, buy-through $51.58.")
     expect(page.locator(".legendtext")).to_have_text(["Baseline", "Target", "Actual", "Load cut", "Shortfall"])
     inspect(page, "event-settled")
     with page.expect_download() as download:
@@ -86,25 +75,25 @@ def test_a_dispatcher_calls_direct_load_control_then_the_rest_extends_and_releas
     page.get_by_label("Price in dollars").fill("0.35")
     inspect(page, "call")
     press(page, "Preview")
-    says(page, "Too little notice: the site needs 4 hours.")
+    shows(page, "Too little notice: the site needs 4 hours.")
     inspect(page, "preview")
     press(page, "Change the details")
     page.get_by_label("Direct Load Control sites first").check()
     press(page, "Preview")
     press(page, "Call the event")
-    says(page, "1 site called")
+    shows(page, "1 site called")
 
     follow(page, "Call more sites")
     press(page, "Preview")
     press(page, "Call these sites")
-    says(page, "2 sites called")
+    shows(page, "2 sites called")
     follow(page, "Extend")
     page.get_by_label("Only the sites that I choose").check()
     page.get_by_label("Steel Mill").check()
     inspect(page, "extend")
     press(page, "Preview")
     press(page, "Extend the event")
-    says(page, "1 site extended to Jul 21, 2026, 9:30 PM CDT")
+    shows(page, "1 site extended to Jul 21, 2026, 9:30 PM CDT")
     set_clock("2026-07-21 15:05")
     follow(page, "Cancel the event")
     page.get_by_label("Only the sites that I choose").check()
@@ -112,7 +101,7 @@ def test_a_dispatcher_calls_direct_load_control_then_the_rest_extends_and_releas
     press(page, "Cancel and notify")
     follow(page, "Release early")
     press(page, "Release and notify")
-    says(page, "1 site released at Jul 21, 2026, 3:15 PM CDT, and cancelled for 1 site")
+    shows(page, "1 site released at Jul 21, 2026, 3:15 PM CDT, and cancelled for 1 site")
     inspect(page, "staff-event")
     assert Event.objects.get().revision == 5
 
@@ -133,22 +122,22 @@ def test_staff_waive_a_held_charge_name_baseline_days_and_void(visit, inspect, s
     page.get_by_label("Reason").fill("Our mail server was down.")
     inspect(page, "hold")
     press(page, "Record the decision")
-    says(page, "buy-through $51.58 (waived)")
+    shows(page, "buy-through $51.58 (waived)")
 
     follow(page, "Name baseline days")
     page.get_by_label("Day 1").fill("2026-07-08")
     page.get_by_label("Reason").fill("The plant was shut on July 14.")
     inspect(page, "baseline-days")
     press(page, "Show the effect")
-    says(page, "change the customer’s net by +$21.49")
+    shows(page, "change the customer’s net by +$21.49")
     inspect(page, "baseline-effect")
     press(page, "Use these days")
-    says(page, "Credit $79.51")
+    shows(page, "Credit $79.51")
 
     follow(page, "Void for this site")
     page.get_by_label("Reason").fill("Feeder 12 was shed.")
     press(page, "Void and notify")
-    says(page, "The event is voided for Cold Store.")
+    shows(page, "The event is voided for Cold Store.")
 
 
 def test_a_customer_asks_how_much_to_promise_and_takes_the_answer_to_enrollment(visit, inspect, set_clock):
@@ -167,7 +156,7 @@ def test_a_customer_asks_how_much_to_promise_and_takes_the_answer_to_enrollment(
     page.get_by_label("kW you would promise").fill("150")
     page.get_by_label("kW you can really cut").fill("120")
     press(page, "Work it out")
-    says(page, "Promising 150 kW and cutting 120 kW")
+    shows(page, "Promising 150 kW and cutting 120 kW")
     inspect(page, "adviser")
     follow(page, "Choose 1 hour of notice, 80 hours")
     expect(page.locator("[name=scl_kw][type=number], [name=scl_kw][type=text]")).to_have_value("150")
