@@ -1,4 +1,5 @@
 from io import StringIO
+from threading import Event
 
 import pytest
 from django.core.management import CommandError, call_command
@@ -8,7 +9,7 @@ from settlement.events.models import Participation
 from settlement.ledger import guards
 from settlement.ledger.models import ClosedMonth, Line
 from settlement.metering.models import MeterDay
-from tests.factories import AgreementFactory
+from tests.factories import AgreementFactory, race
 from tests.settlement.ledger.support import AUGUST, JULY, JUNE, close, close_through, correct
 
 COLUMNS = ", ".join(f'"{field.column}"' for field in Line._meta.fields if field.name not in ("id", "number", "key"))
@@ -71,6 +72,38 @@ def test_lines_cannot_be_committed_without_their_months_seal(transactional_db):
     with pytest.raises(IntegrityError), transaction.atomic():
         line.save()
     assert Line.objects.count() == 1
+
+
+@pytest.mark.postgres
+@pytest.mark.parametrize(("lock", "lines"), [(guards.LOCK, 1), ("1", 2)], ids=["locked", "unlocked"])
+def test_a_line_cannot_slip_into_a_month_while_it_closes_because_of_the_lock(
+    transactional_db, monkeypatch, lock, lines
+):
+    AgreementFactory()
+    line = close(JUNE).lines.get()
+    line.pk, line.closed_month_id, line.number, line.key = None, JULY, 9, "slipped in"
+    sealed, slipped, committed = Event(), Event(), Event()
+
+    def close_slowly():
+        with transaction.atomic():
+            close(JULY)
+            sealed.set()
+            slipped.wait(1 if lines == 1 else 30)
+        committed.set()
+
+    def slip_in():
+        sealed.wait(30)
+        with transaction.atomic():
+            line.save()
+            slipped.set()
+            committed.wait(30)
+
+    with guards.lifted(connection):
+        monkeypatch.setattr(guards, "LOCK", lock)
+    race(close_slowly, slip_in)
+    with guards.lifted(connection):
+        monkeypatch.undo()
+    assert Line.objects.filter(closed_month=JULY).count() == lines
 
 
 def test_migrating_puts_back_the_triggers_that_a_table_rebuild_drops(transactional_db):

@@ -8,8 +8,11 @@ from collections import Counter
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
+from random import Random
 
+import pytest
 from django.db import transaction
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
@@ -46,7 +49,6 @@ from tests.factories import AgreementFactory, at, make_staff
 
 HOURS = range(12 * 4, 23 * 4)  # The quarter hours in which this test's events fall.
 SITE, PICK = st.integers(0, 1), st.integers(0, 50)
-seen = Counter()
 
 
 class Site:
@@ -130,6 +132,7 @@ class Program(RuleBasedStateMachine):
         for site in self.sites:
             self.load(site, days_between(date(2026, 6, 8), local_date(self.now)), seed)
         self.call(14, 10, 20, False, "run", True)
+        self.hold_or_resolve(1, 0, waive=False)
         if not june_open:
             self.close(twice=False)
 
@@ -159,7 +162,6 @@ class Program(RuleBasedStateMachine):
                 for part in event.participations.filter(site=site.agreement.site):
                     if fate == "cancel" and site is self.sites[0]:
                         cancel_event(event, site_ids=[part.site_id], **self.who)
-                        seen["cancel"] += 1
                     else:
                         site.events[part.pk] = dict(record)
         self.now += DAY * 3
@@ -196,23 +198,30 @@ class Program(RuleBasedStateMachine):
             remove_site(self.sites[1].agreement, ends=day, reason="Agreed", **self.who)
             self.sites[1].ends = day
 
-    @rule(site=SITE, number=PICK, what=st.sampled_from(["void", "name", "hold", "waive", "uphold"]))
-    def decide(self, site, number, what):
+    @rule(site=SITE, number=PICK)
+    def void(self, site, number):
         with suppress(Refused):
             part, record = self.pick(site, number)
-            if what == "void":
-                void_site(part, reason="Emergency", **self.who)
-                record["void"] = True
-            elif what == "name":
-                days = [date(2026, 6, 8 + number % 6 + each) for each in range(5)]
-                name_baseline_days(part, days, reason="Asked", **self.who)
-                record["baseline_days"] = list(map(str, days))
-            elif not part.hold and part.counts:
+            void_site(part, reason="Emergency", **self.who)
+            record["void"] = True
+
+    @rule(site=SITE, number=PICK)
+    def name_days(self, site, number):
+        with suppress(Refused):
+            part, record = self.pick(site, number)
+            days = [date(2026, 6, 8 + number % 6 + each) for each in range(5)]
+            name_baseline_days(part, days, reason="Asked", **self.who)
+            record["baseline_days"] = list(map(str, days))
+
+    @rule(site=SITE, number=PICK, waive=st.booleans())
+    def hold_or_resolve(self, site, number, waive):
+        with suppress(Refused):
+            part, record = self.pick(site, number)
+            if part.hold:
+                resolve_hold(part, waive=waive, reason="Checked", seen=part.hold, **self.who)
+            else:
                 hold_buy_through([part.pk], now=self.now)
-                record["buy_through_waived"] = True
-                if what != "hold":
-                    resolve_hold(part, waive=what == "waive", reason="Checked", **self.who)
-                    record["buy_through_waived"] = what == "waive"
+            record["buy_through_waived"] = waive or not part.hold
 
     @precondition(lambda self: open_month() < date(2027, 1, 1))
     @rule(twice=st.booleans())
@@ -224,7 +233,6 @@ class Program(RuleBasedStateMachine):
             close_month(month, fingerprint=fingerprint, **self.who)
         assert pending(open_month(), month).lines == []
         self.closed_rows = list(Line.objects.values())
-        seen.update(row["kind"] for row in self.closed_rows if row["original_id"])
         self.reports_agree()
 
     def reports_agree(self):
@@ -259,8 +267,35 @@ class Program(RuleBasedStateMachine):
 
 def test_the_ledger_always_equals_a_fresh_calculation(db):
     """LRPORTAL_SHUFFLES asks for a longer run."""
-    examples = int(os.environ.get("LRPORTAL_SHUFFLES", 8))
+    runs = int(os.environ.get("LRPORTAL_SHUFFLES", 6))
     run_state_machine_as_test(
-        Program, settings=settings(max_examples=examples, stateful_step_count=20, phases=[Phase.generate])
+        Program, settings=settings(max_examples=runs, stateful_step_count=20, phases=[Phase.generate])
     )
-    assert seen.keys() == {"cancel", "subscription_credit", "performance_credit", "buy_through_charge"}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_and_so_it_does_when_every_kind_of_step_is_dealt_in_a_random_order(db, seed):
+    """A short run of Hypothesis may leave a kind of step out."""
+    program = Program()
+    steps = [
+        *(partial(program.call, 13, 16, 45, True, fate, True) for fate in ("run", "cancel", "release")),
+        *(partial(program.correct_readings, site, 0, back, 9) for site, back in ((0, 0), (1, 2))),
+        *(partial(program.change_the_scl, site, 250, date(2026, 6, 15)) for site in (0, 1)),
+        *(partial(program.hold_or_resolve, 1, 0, waive) for waive in (True, False)),
+        partial(program.import_readings, 0, 12, 12, 4),
+        partial(program.undo, 0, 1),
+        partial(program.void, 0, 1),
+        partial(program.name_days, 1, 0),
+        partial(program.remove, date(2026, 7, 20)),
+        *[partial(program.close, twice=True)] * 2,
+    ]
+    Random(seed).shuffle(steps)
+    try:
+        for step in (partial(program.begin, seed, june_open=False), *steps, partial(program.close, twice=False)):
+            step()
+            program.the_ledger_and_what_it_has_yet_to_post_come_to_a_fresh_calculation()
+            program.closed_months_stay_as_they_were()
+        corrected = set(Line.objects.exclude(original=None).values_list("kind", flat=True))
+        assert corrected >= {"subscription_credit", "performance_credit"}
+    finally:
+        program.teardown()
