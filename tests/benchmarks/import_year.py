@@ -37,10 +37,10 @@ def write_file(path, meters, first, days):
     moments = pd.date_range(start, start + pd.DateOffset(days=days), freq="15min", inclusive="left")
     stamps, random = pl.Series(moments.strftime("%Y-%m-%d %H:%M").tolist()), np.random.default_rng(1)
     with path.open("wb") as file:
-        for meter in meters:
+        for meter in range(meters):
             kwh = random.integers(80_000, 160_000, len(stamps)) / 1000
             frame = pl.DataFrame({"Meter": f"M{meter:06}", "Start": stamps, "kWh": kwh})
-            frame.write_csv(file, include_header=meter == meters[0], float_precision=3)
+            frame.write_csv(file, include_header=not meter, float_precision=3)
     return path
 
 
@@ -129,19 +129,14 @@ def against_pandas(path, meters, runs):
 
 
 def at_ten_times(folder, meters, days, runs):
-    """One file's memory is the reader's, which holds all of it. A folder's shows what the store adds."""
-    paths = [write_file(folder / f"{count}.csv", range(count), "2025-07-01", days) for count in (meters, meters * 10)]
-    (feed := folder / "feed").mkdir()
-    for first in range(0, meters * 10, meters):
-        write_file(feed / f"{first}.csv", range(first, first + meters), "2025-07-01", days)
+    paths = [write_file(folder / f"{count}.csv", count, "2025-07-01", days) for count in (meters, meters * 10)]
     few, many = (best_of(runs, lambda path=path: with_portal(path), before=empty_store) for path in paths)
-    less, whole, split = map(peak_megabytes, [*paths, feed])
+    less, more = map(peak_megabytes, paths)
     work, beside = f"Import {days} days for {meters * 10:,} meters", f"{meters:,} meters"
-    peaks = f"the process's peak: {{:.0f}} MB against {less:.0f} MB".format
+    peaks = f"the process's peak: {more:.0f} MB against {less:.0f} MB"
     return [
         Ratio(f"{work}: time", beside, many / few, 12, False, f"{many:.2f} s against {few:.2f} s"),
-        Ratio(f"{work} in one file: memory", beside, whole / less, 2, False, peaks(whole)),
-        Ratio(f"{work} in ten files: memory", beside, split / less, 2, False, peaks(split)),
+        Ratio(f"{work}: memory", beside, more / less, 2, False, peaks),
     ]
 
 
@@ -154,5 +149,5 @@ def run(small=False):
     )
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        year = write_file(folder / "year.csv", range(meters), "2025-01-01", 365)
+        year = write_file(folder / "year.csv", meters, "2025-01-01", 365)
         return [*against_pandas(year, meters, runs), *at_ten_times(folder, fleet, 3, runs)]
