@@ -1,7 +1,7 @@
 from playwright.sync_api import expect
 
 from enrollment.core import clock
-from tests.browser.test_getting_in import follow, press
+from tests.browser.steps import follow, press
 from tests.factories import AgreementFactory, SiteFactory, at, make_contact, make_customer, make_staff
 from tests.letters import letters_to
 
@@ -20,7 +20,7 @@ def test_on_a_phone_a_manager_replaces_the_last_contact(visit, inspect):
     press(page, "Send a test")
     assert letters_to("control@example.com")
     page.goto("/contacts/")
-    follow(page, "Remove Control room")
+    follow(page, "Remove Control room (E-mail: control@example.com)")
     press(page, "Remove")
     expect(page.get_by_role("alert")).to_contain_text("Bakery is in the program")
     follow(page, "Go back")
@@ -33,7 +33,7 @@ def test_on_a_phone_a_manager_replaces_the_last_contact(visit, inspect):
     page.get_by_label("This person agrees").check()
     inspect(page, "add-contact")
     press(page, "Add contact")
-    follow(page, "Remove Control room")
+    follow(page, "Remove Control room (E-mail: control@example.com)")
     press(page, "Remove")
     expect(page.locator(".people > li")).to_contain_text(["For all 3 sites."])
     assert site.contacts.get().address == "+14055550142"
@@ -50,7 +50,7 @@ def test_a_manager_mends_a_contact_and_confirms_the_rest_while_staff_watch(visit
     page = visit(make_customer(site.company))
     follow(page, "Mend contacts")
     inspect(page, "contacts")
-    follow(page, "Mend Night shift")
+    follow(page, "Mend Night shift (E-mail: gone@example.com)")
     page.get_by_label("E-mail address or phone number").fill("night@example.com")
     press(page, "Save")
     press(page, "These are still right")

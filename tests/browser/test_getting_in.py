@@ -1,17 +1,9 @@
 from playwright.sync_api import expect
 
 from tests.authenticator import app_code
+from tests.browser.steps import follow, press
 from tests.factories import PASSWORD, SiteFactory, make_customer, make_staff
 from tests.letters import code_sent_to, link_sent_to
-
-
-def follow(page, name):
-    page.get_by_role("link", name=name).first.click()
-
-
-def press(page, name):
-    with page.expect_navigation():
-        page.get_by_role("button", name=name).first.click()
 
 
 def sign_in(page, email, password=PASSWORD):
@@ -94,8 +86,7 @@ def test_staff_invite_a_company_whose_manager_invites_a_colleague(visit, inspect
     page.get_by_label("Your name").fill("Test Boss")
     page.get_by_label("Choose a password").fill(PASSWORD)
     press(page, "Accept the invitation")
-    for name in ("Settings", "Team", "Invite someone"):
-        follow(page, name)
+    follow(page, "Settings", "Team", "Invite someone")
     page.get_by_label("E-mail address").fill("colleague@example.com")
     page.get_by_label("Read-only").check()
     press(page, "Send the invitation")
@@ -154,10 +145,9 @@ def test_staff_set_up_a_second_factor_and_later_use_a_recovery_code(visit, inspe
     inspect(page, "recovery-codes")
     recovery_code = page.locator(".codes code").first.inner_text()
     follow(page, "I have saved them")
-    press(page, "Sign out")
+    page.get_by_role("button", name="Sign out").click()
     sign_in(page, user.email)
     page.get_by_label("Code").fill(recovery_code)
     press(page, "Sign in")
-    for name in ("Settings", "Your account", "Manage"):
-        follow(page, name)
+    follow(page, "Settings", "Your account", "Manage")
     expect(page.get_by_text("Codes left: 9.")).to_be_visible()
