@@ -145,7 +145,7 @@ def _settle_rivals(readings: Readings, meters: Meters, job: Job) -> None:
         answer = (job.options.channel or "").strip().casefold()
         chosen = [name for name in choices if answer in (name.casefold(), name.casefold().removeprefix("block "))]
         positive = {name for key, name in names.items() if signs[key] == (False, True)}
-        if not answer and len(positive) == 1 and any(negative for negative, _ in signs.values()):
+        if not answer and len(positive) == 1:
             chosen = list(positive)
             job.warn(
                 f"The file has {len(choices)} sets of readings{_of_meter(meter)} for the same times. Took "

@@ -33,7 +33,7 @@ NOT_ELECTRICITY = (
         r"receiv(?!ed (from|by (the )?(customer|you)))|export|generat(ion|ed|or)|surplus"
         r"|produced|production(?! (line|floor|hall))"
         r"|reverse"
-        r"|outflow|inject|einspeis|terugle|\b(solar|pv|rec|rcvd?|recd|gen|feed in|returned|kwh (out|r)"
+        r"|outflow|inject|einspeis|terugle|\b(solar|pv|rev|rec|rcvd?|recd|gen|feed in|returned|kwh (out|r)"
         r"|to (the )?(grid|utility)|(from|by) (the )?customer$(?<!received by customer))\b",
     ),
 )
@@ -101,7 +101,18 @@ def meaning_of(text: str) -> Meaning:
 
 
 def _is_plain(said: str) -> bool:
-    return not re.search(r"factor|flag|status|quality|code|baseline|forecast|\b(pct|id|hour|day|month|year)$", said)
+    return not re.search(
+        r"factor|flag|status|quality|code|baseline|forecast|\b(pct|id|(?<!per )hour|day|month|year)$", said
+    )
+
+
+def meaning_of_label(text: str) -> Meaning:
+    """A label may describe the site or its rate instead: a gas compressor station draws electricity."""
+    meaning = meaning_of(text)
+    of_the_site = re.search(r"\b(plant|station|residential|commercial|metering|plan)\b", words(text))
+    if meaning.other in (GAS, WATER, EXPORT) and of_the_site and not FOREIGN_UNITS.search(words(text)):
+        return Meaning(meaning.unit)
+    return Meaning(meaning.unit) if meaning.other == GAS and "electric" in words(text) else meaning
 
 
 def speaks_of_use(text: str) -> bool:

@@ -65,6 +65,13 @@ def _separator(lines: list[str]) -> str | None:
     return max((separator for separator in present if agreeing[separator] * 2 >= max(agreeing.values())), key=merit)
 
 
+def _spaces_as_tabs(data: bytes, sample: list[str]) -> bytes:
+    if not any(kind_of(line.split()[0]) in (Kind.DATE, Kind.STAMP) for line in sample if line.split()):
+        return data
+    gap = rb"  +" if "  " in sample[-1].strip() else rb" +(?![AaPp][Mm]\b|\()"
+    return re.sub(rb"(?<=\S)" + gap + rb"(?=\S)", b"\t", data)
+
+
 def _records(data: bytes, separator: str) -> Iterator[tuple[int, list[str]]]:
     """A quoted cell may span lines, but a stray quote must not swallow the rows after it."""
     lines = data.decode().replace("\r\n", "\n").removesuffix("\n").split("\n")
@@ -106,7 +113,7 @@ def grid(data: bytes, source: str = "", max_cells: int = MAX_CELLS) -> Grid:
         sample = _sample(data)
         separator = _separator(sample)
         if separator is None:
-            data, separator = re.sub(rb"(?<=\S)  +(?=\S)", b"\t", data), "\t"
+            data, separator = _spaces_as_tabs(data, sample), "\t"
             sample = _sample(data)
         lines = data.count(b"\n") + (not data.endswith(b"\n"))
         width = max((len(_cells(line, separator)) for line in sample), default=1)

@@ -21,7 +21,7 @@ CLOCK = re.compile(
 REPEAT_MARK = re.compile(r"(?i)\*+|\(?(dst|[ds]t|2|x|b|r|repeat(ed)?)\)?|[ECMP]P?T|hrs?")
 TIME_IN_STAMP = re.compile(
     r"(?i)(?:^|(?<=[ T_,@-])|(?<=\d{4}:))(?<!\d\d:\d\d-)"
-    r"(?:\d\d?[:h]\d\d.*|\d\d? ?[ap]\.?m\b.*|(?<=[ T])\d\d?\.\d\d(?:\.\d\d.*| ?[ap]m)?$)"
+    r"(?:\d\d?(?::\d|h\d\d).*|\d\d? ?[ap]\.?m\b.*|(?<=[ T])\d\d?\.\d\d(?:\.\d\d.*| ?[ap]m)?$)"
 )
 COMPACT_STAMP = re.compile(r"(\d{8}|\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?=[ T_])|\d{6}(?= ))[ T_-]?(\d{1,6}(?:[Z+-].*)?)")
 NUMBER = re.compile(r"(?i)[-+−(]?[$€£]?-?(?:\d[\d,.' ’]*|[.,]\d+)(?:e[-+]?\d+)?[-)]? ?(?P<unit>[km]?wh?)?")
@@ -94,7 +94,7 @@ def midnights(text: str) -> tuple[int | None, ...]:
 @lru_cache(maxsize=8192)
 def time_of_day(text: str) -> tuple[int, int | None] | None:
     """Seconds since midnight, up to 25:00, and the offset from UTC if one is given."""
-    found = CLOCK.fullmatch(text)
+    found = CLOCK.fullmatch(re.sub(r":(\d)(?!\d)", r":0\1", text))
     if not found:
         return None
     hour, minute, second = (int(part or 0) for part in found.group(1, 2, 3))

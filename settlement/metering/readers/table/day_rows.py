@@ -42,14 +42,15 @@ class Slot:
 
 def _slot(column: Column) -> tuple[str, Slot] | None:
     """The slot, and the words that it shares with the others of its set."""
-    if found := CLOCK_LABEL.search(column.name):
+    name = re.sub(r"(?i)(12(:00)? ?)?noon", "12 PM", re.sub(r"(?i)(12(:00)? ?)?midnight", "12 AM", column.name))
+    if found := CLOCK_LABEL.search(name):
         clock = time_of_day(found[1])
         slot = Slot(column, clock[0], True, bool(found[2])) if clock else None
-    elif found := NUMBER_LABEL.search(column.name):
+    elif found := NUMBER_LABEL.search(name):
         slot = Slot(column, int(found[1]), False, bool(found[2]))
     if not found or not slot:
         return None
-    rest = f"{column.name[: found.start()]} {column.name[found.end() :]}".strip()
+    rest = f"{name[: found.start()]} {name[found.end() :]}".strip()
     return words(AGAIN.sub("", rest)), slot
 
 

@@ -14,7 +14,7 @@ from settlement.metering.readers.meaning import (
     OTHER,
     UNIT_WORDS,
     Meaning,
-    meaning_of,
+    meaning_of_label,
     speaks_of_use,
     words,
 )
@@ -27,6 +27,7 @@ from settlement.metering.readers.table.grid import distinct
 from settlement.metering.readers.table.sections import Table
 from settlement.metering.readers.units import UNITS
 
+UNIT_COLUMN = re.compile(r"\b(uom|units?( of measure)?)\b")
 FLOW_WORDS = re.compile(
     r"((energy|electric|electricity|kwh|surplus|active|natural) )*"
     r"(delivered|received|consumption|generation|import|export|forward|reverse|net|usage|gas)( (energy|usage|kwh))?"
@@ -44,6 +45,17 @@ class Owners:
     @property
     def used(self) -> set[Column]:
         return {*self.meters, *self.labels}
+
+    def of_values(self, values: Column, columns: list[Column]) -> "Owners":
+        """Without the unit columns of other numbers, as in Usage, Usage Unit, Demand, Demand Unit."""
+        units = [column for column in self.labels if UNIT_COLUMN.search(column.said)]
+
+        def is_foreign(unit: Column) -> bool:
+            subject = UNIT_COLUMN.sub("", unit.said).strip()
+            named = [c for c in columns if subject and subject in c.said and c.kind in (Kind.NUMBER, Kind.BLANK)]
+            return values not in named if named else len(units) > 1 and unit.at != values.at + 1
+
+        return replace(self, labels=[label for label in self.labels if label not in units or not is_foreign(label)])
 
 
 def _is_label(column: Column) -> bool:
@@ -82,7 +94,7 @@ def owner_columns(spare: list[Column], first_date: int) -> Owners:
 def _label_meaning(column: Column, text: str) -> Meaning:
     if re.search("direction|flow|chan", column.said) and text.upper() in ("R", "REC", "OUT"):
         return Meaning(other=EXPORT)
-    meaning = meaning_of(text)
+    meaning = meaning_of_label(text)
     vague = meaning.other in (OTHER, MONEY) and not re.search(r"chan|uom|unit|measure|metric|variable", column.said)
     if meaning.other == OTHER and not re.search(r"temp|volt|factor|\b(pf|amps?|current|hz|deg)\b", words(text)):
         vague = True

@@ -4,7 +4,16 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from settlement.metering.readers.meaning import FOREIGN_UNITS, MONEY, OTHER, Meaning, meaning_of, units_in, words
+from settlement.metering.readers.meaning import (
+    FOREIGN_UNITS,
+    MONEY,
+    OTHER,
+    Meaning,
+    meaning_of,
+    meaning_of_label,
+    units_in,
+    words,
+)
 from settlement.metering.readers.table import names
 from settlement.metering.readers.timing.zones import UNSTATED, StatedClock, clock_stated
 
@@ -78,7 +87,7 @@ def read_notes(rows: Sequence[Sequence[str]]) -> Notes:
             if rank is not None and rank < notes.meter_rank and names.meter_rank(words(value)) is None:
                 notes = replace(notes, meter=value, meter_rank=rank)
             elif WHAT_IS_MEASURED.match(label):
-                meaning = meaning_of(value)
+                meaning = meaning_of_label(value)
                 stated |= replace(meaning, other="") if meaning.other in (MONEY, OTHER) else meaning
                 notes = replace(notes, channel=value) if label.startswith("channel") else notes
             elif re.search(r"multiplier|meter constant", label) and not re.fullmatch(r"[01]([.,]0*)?|\D*", value):

@@ -32,6 +32,10 @@ def times(columns: list[Column], job: Job) -> tuple[pl.DataFrame, str | None, li
     minute = next((column for column in whole if names.MINUTE.search(column.said)), None)
     part = next((c for c in whole if c is not hour and names.NUMBERED.search(c.said) and c.variety > 1), None)
     main = hour or part or next((column for column in whole if column.said == "time"), None)
+    if main is None and len(columns) > 1 and not columns[0].name and columns[0] in whole:
+        # With no header, a column that counts up from 0 or 1 just after the date.
+        counts = columns[0].sample[:8] in ([str(number) for number in range(first, first + 8)] for first in (0, 1))
+        main = columns[0] if counts else None
     if main is None:
         return None
     numbers = _integers(main)

@@ -23,7 +23,7 @@ MARKS = {
 }
 
 
-def _overflow(table: Table, columns: list[Column]) -> tuple[list[Column], pl.Series | None]:
+def _overflow(table: Table, columns: list[Column], job: Job) -> tuple[list[Column], pl.Series | None]:
     """The true columns, and the rows that spill past them, as when 1,234.5 is written without quotes."""
     last = columns[-1].cells
     is_rare = len(columns) > 2 and columns[-2].kind is Kind.NUMBER and last.null_count() * 2 > len(last)
@@ -39,6 +39,8 @@ def _overflow(table: Table, columns: list[Column]) -> tuple[list[Column], pl.Ser
             "Most rows have more numbers than the header has columns. If the numbers contain commas, save the file "
             "with them in quotes, or with semicolons between columns."
         )
+    if table.header and columns[width].sample and beyond.null_count() * 2 < len(beyond):
+        job.warn("The rows have more cells than the header has names. Check that the right column was read.")
     return (columns[:width], spilt) if spilt.any() else (columns, None)
 
 
@@ -58,7 +60,7 @@ def _beside(times: Column) -> Meaning:
 
 
 def read(table: Table, rows: pl.DataFrame, columns: list[Column], job: Job) -> Readings:
-    columns, spilt = _overflow(table, columns)
+    columns, spilt = _overflow(table, columns, job)
     times = row_times(columns, table.sections[0].notes, job)
     owners = keys.owner_columns([column for column in columns if column not in times.used], times.read[0].at)
     spare = [column for column in columns if column not in times.used and column not in owners.used]
@@ -72,7 +74,8 @@ def read(table: Table, rows: pl.DataFrame, columns: list[Column], job: Job) -> R
     for column, meaning in chosen:
         job.understand("Value column", column.title)
         meaning |= _beside(times.read[0])
-        key, channels = keys.channels_of(table, rows["section"], owners, frame["stamp"], column.name, meaning, job)
+        own = owners if side_by_side else owners.of_values(column, spare)
+        key, channels = keys.channels_of(table, rows["section"], own, frame["stamp"], column.name, meaning, job)
         if side_by_side:
             channels = [replace(channel, meter=values.meter_of(column), label=channel.meter) for channel in channels]
         value, unreadable = numbers.parse(column.cells, table.grid.separator, job, values.unit_in_cells(column))

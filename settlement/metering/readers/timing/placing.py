@@ -95,6 +95,8 @@ def _fixed_offset(stated: StatedClock, zone: ZoneInfo, first: int, job: Job) -> 
         job.understand("Clock", f"Standard time all year in {zone.key}")
         return standard_offset(zone, first)
     offset = 0 if clock == "utc" else None if clock else stated.offset
+    if offset and offset == standard_offset(zone, first):
+        job.warn(f"The file gives its zone as UTC{offset / HOUR:+g}, so its times were read with no daylight saving.")
     if offset is not None:
         job.understand("Clock", f"UTC{offset / HOUR:+g}" if offset else "UTC")
     return offset

@@ -83,7 +83,7 @@ def offset_named(text: str) -> int | None:
     text = text.strip(" ()").upper().replace("−", "-")
     if text in OFFSETS:
         return OFFSETS[text] * HOUR
-    found = re.fullmatch(r"(?:UTC|GMT)? ?([-+])(\d\d?):?([0-5]\d)?(?::00)?(?: ?\(?[A-Z]{3,4})?(?:\[.*\])?", text)
+    found = re.fullmatch(r"(?:UTC|GMT)? ?([-+])(\d\d?):?([0-5]\d)?(?::00)?(?: ?\(?[A-Z ]{3,30})?(?:\[.*\])?", text)
     if not found or int(found[2]) > 14:
         return None
     return (int(found[2]) * HOUR + int(found[3] or 0) * 60) * (-1 if found[1] == "-" else 1)
@@ -108,7 +108,8 @@ UNSTATED = StatedClock()
 def clock_stated(text: str) -> StatedClock:
     spaced = re.sub(r"_|(?<=[a-z])(?=[A-Z])|(?<=UTC|GMT)(?=[A-Z][a-z])", " ", text)
     insists = re.search(
-        r"(?i)standard time (all|year|through|only)|local standard|\bLST\b|(not?|without)\b[\w ]{0,20}(daylight|\bdst)",
+        r"(?i)standard time (all|year|through|only)|local standard|\bLST\b|(not?|without)\b[\w ]{0,20}(daylight|\bdst)"
+        r"|(daylight|\bdst)[\w ]{0,30}\W+(no|off|false)$",
         spaced,
     )
     standard = 2 if insists else int(bool(re.search(r"(?i)\b[ECMP]ST\b(?! ?/)|standard time", spaced)))

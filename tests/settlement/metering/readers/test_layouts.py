@@ -80,6 +80,19 @@ QUARTER_HOURLY = {
         + ",PLC_VALUE",
         *(f"60001,1000123,{day:%m/%d/%Y},900,{sum(values)},{joined(values)},,,,,3.2" for day, values in DAYS),
     ],
+    "a unit column for each number": [
+        "Start,Demand,Demand Unit,Usage,Usage Unit,Temperature,Temperature Unit",
+        *rows(lambda t, v: f"{t},{v * 5},kW,{v},kWh,70,F"),
+    ],
+    "a site that sounds like gas": [
+        "Service,Electric & Gas",
+        "Description,Time,kWh",
+        *(f"Gas Compressor Station,{row}" for row in PLAIN),
+    ],
+    "forward, net and reverse": ["start,fwd_kWh,net_kWh,rev_kWh", *rows(lambda t, v: f"{t},{v},{v - 1},1")],
+    "times with no leading zeros": ["Date,Interval,kWh", *rows(lambda t, v: f"{t:%F},{t.hour}:{t.minute}:0,{v}")],
+    "single spaces": ["Date Time kWh", *rows(lambda t, v: f"{t:%F %I:%M %p} {v}")],
+    "daylight saving switched off": ["Adjust for daylight saving: No", "Start,kWh", *rows(lambda t, v: f"{t - H},{v}")],
     "a recorder's digits, ending at 2400": [
         '"RECORDER ID"," DATE"," HOUR"," IN"," UN"," KW"," KVAR"',
         *rows(lambda t, v: f'"R1",{t:%m%d%y},{f"{t + Q:%H%M}".replace("0000", "2400")},15,"KW",{v * 4},3'),
@@ -221,6 +234,11 @@ HOURLY = {
     "hours across, with a spare one of zeros": [
         "Date," + joined(f"Hour {n} kWh" for n in range(1, 26)),
         *(f"{date(2026, 7, 13 + n)},{joined(v for _, v in HOURS[24 * n : 24 * n + 24])},0" for n in range(2)),
+    ],
+    "hours with no header": ["Usage in kWh", *rows(lambda t, v: f"{t.date()},{t.hour + 1},{v}", HOURS)],
+    "hours across, with noon and midnight": [
+        "Date (kWh)," + joined({0: "Midnight", 12: "Noon"}.get(t.hour, f"{t:%I %p}") for t, _ in HOURS[:24]),
+        *(f"{date(2026, 7, 13 + n)},{joined(v for _, v in HOURS[24 * n : 24 * n + 24])}" for n in range(2)),
     ],
     "hours across, as ranges": [
         "Date," + joined(f"{t:%I:%M %p} - {t + H:%I:%M %p} (kWh)" for t, _ in HOURS[:24]),
