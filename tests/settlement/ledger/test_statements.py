@@ -13,6 +13,7 @@ from python_calamine import CalamineWorkbook
 
 from enrollment.core.access import Who
 from enrollment.customers.models import Site
+from settlement.events.actions.changes import void_site
 from settlement.ledger.models import ClosedMonth
 from settlement.ledger.overview import home_panel
 from tests.factories import AgreementFactory, SiteFactory, at, make_customer, make_staff
@@ -57,6 +58,16 @@ def test_a_correction_and_its_original_link_to_each_other_and_the_originals_file
     assert f"{reverse('ledger:statement', args=august)}#L202608-" in get(client, "statement", *july).text
     assert "Corrects L202607-000001 of July 2026" in pdf_text(get(client, "statement_pdf", *august))
     assert [get(client, name, *july).content for name in ("statement_pdf", "statement_csv")] == files
+
+
+def test_a_cause_longer_than_a_page_is_printed_whole_and_as_text(client, staff, part):
+    close_through(JULY)
+    void_site(part, reason="<b>Shed</b>\n" * 150 + "The end", by=staff, now=at("2026-08-10 09:00"))
+    close(AUGUST)
+    client.force_login(staff)
+    text = pdf_text(get(client, "statement_pdf", part.site_id, 2026, 8))
+    assert (text.count("<b>Shed</b>"), text.count("The end")) == (300, 2)
+    assert "<b>Shed" not in get(client, "statement", part.site_id, 2026, 8).text
 
 
 def test_each_open_month_shows_what_it_would_post_and_what_waits(client, customer, part):
