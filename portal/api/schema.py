@@ -10,7 +10,7 @@ from portal.api.errors import ErrorSerializer
 
 class Schema(AutoSchema):
     def get_description(self) -> str:
-        return f"{super().get_description()}\n\nScope: `{self.view.scope_for(self.method).name}`.".strip()  # type: ignore[attr-defined]
+        return f"{super().get_description()}\n\nScope: `{self.view.scope_for(self.method).name}`.".strip()
 
     def get_override_parameters(self) -> list[Any]:
         if self.method != "POST":

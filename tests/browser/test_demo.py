@@ -43,8 +43,9 @@ def test_every_linked_page_fits_a_phone_passes_axe_and_calls_nobody_else(open_pa
         visited.add(kind := kinds[0])
         assert page.goto(queue[kind]).ok, queue[kind]
         for link in page.evaluate("[...document.links].filter(a => a.origin == location.origin).map(a => a.pathname)"):
-            if not DOWNLOAD.search(link):
-                queue.setdefault(re.sub(r"/\d+|(?<=^/n)/.*|(?<=^/join)/.*|(?<=/key)/.*", "/N", link), link)
+            someone_elses = kind == "/demo/inbox/" and not link.startswith("/n/")
+            if not (DOWNLOAD.search(link) or someone_elses):
+                queue.setdefault(re.sub(r"(?<=^/n)/.*|/\d+", "/N", link), link)
         if kind not in seen or kind == "/":
             seen.add(kind)
             inspect(page, f"{who or 'Visitor'}{kind.rstrip('/').replace('/', '-')}")
