@@ -9,14 +9,13 @@ from functools import cached_property
 from hashlib import sha256
 
 from enrollment.agreements.models import Agreement, Peak, ProgramYear, Ruling, SclCap
-from enrollment.agreements.projection import Basis, Choices
+from enrollment.agreements.projection import Basis, Choices, whole_watts
 from enrollment.agreements.wording import kw
 from enrollment.core import formats
 from enrollment.customers.models import Site
 from enrollment.tariff.calendar import DAY, contract_start, local_date, window_start
 from enrollment.tariff.editions import STATES, Edition, LateEnrollment, Prices, Standing
-from enrollment.tariff.eligibility import Obstacle, option_obstacles, scl_obstacles, site_obstacles
-from enrollment.tariff.money import number
+from enrollment.tariff.eligibility import Obstacle, option_obstacles, scl_bounds, scl_obstacles, site_obstacles
 from enrollment.tariff.refusal import Refused, require
 from enrollment.tariff.terms import Terms
 
@@ -50,6 +49,32 @@ def saved_choices(agreement: Agreement) -> Choices:
 
 def cap_obstacles(caps: Iterable[SclCap], scl_kw: Decimal) -> Iterator[str]:
     return (f"Choose at most {kw(cap.kw)}. {cap.reason}" for cap in caps if scl_kw > cap.kw)
+
+
+def enrollment_obstacles(
+    edition: Edition,
+    *,
+    schedule: str,
+    interval_meter: bool,
+    peak_kw: Decimal | None,
+    refusal: str,
+    co_subscribed: bool,
+    caps: Iterable[tuple[Decimal, str]],
+) -> Iterator[Obstacle]:
+    """The tariff's obstacles, and those from what staff and the site's price tariff have settled."""
+    ask = "Ask the program staff if you would like this looked at again."
+    yield from site_obstacles(edition, schedule=schedule, interval_meter=interval_meter, peak_kw=peak_kw)
+    if refusal:
+        yield Obstacle(f"Renewal was refused: {refusal}", ask)
+    if co_subscribed and not edition.co_subscription:
+        why = f"Under {edition.code}, a site on Day-Ahead Pricing or Flex Price cannot enroll."
+        yield Obstacle(why, "Leave that tariff first, or ask the program staff.")
+    least = whole_watts(scl_bounds(edition, peak_kw)[0])
+    for most, reason in caps:
+        if most < least:
+            yield Obstacle(
+                f"The site may promise at most {kw(most)}, but the least allowed is {kw(least)}. {reason}", ask
+            )
 
 
 @dataclass
@@ -160,26 +185,16 @@ class Offer:
     @cached_property
     def obstacles(self) -> list[Obstacle]:
         """Why the site is not eligible, whatever it chooses."""
-        site, ask = self.site, "Ask the program staff if you would like this looked at again."
-        found = list(
-            site_obstacles(
-                self.program_year.edition,
-                schedule=site.schedule,
-                interval_meter=site.interval_meter,
-                peak_kw=self.peak_kw,
-            )
+        found = enrollment_obstacles(
+            self.basis.edition,
+            schedule=self.site.schedule,
+            interval_meter=self.site.interval_meter,
+            peak_kw=self.peak_kw,
+            refusal=self.ruling.refusal,
+            co_subscribed=self.basis.co_subscribed,
+            caps=[(cap.kw, cap.reason) for cap in self.caps],
         )
-        if self.ruling.refusal:
-            found.append(Obstacle(f"Renewal for {self.year} was refused: {self.ruling.refusal}", ask))
-        if self.basis.co_subscribed and not self.basis.edition.co_subscription:
-            why = f"Under {self.basis.edition.code}, a site on Day-Ahead Pricing or Flex Price cannot enroll."
-            found.append(Obstacle(why, "Leave that tariff first, or ask the program staff."))
-        least = self.scl_range[0]
-        for cap in self.caps:
-            if cap.kw < least:
-                why = f"The site may promise at most {kw(cap.kw)}, but the least allowed is {number(least)} kW."
-                found.append(Obstacle(f"{why} {cap.reason}", ask))
-        return found
+        return list(found)
 
     @property
     def may_apply(self) -> bool:

@@ -11,9 +11,9 @@ from django.db import connection
 from django.urls import reverse
 
 from enrollment.agreements.models import TIME_TO_PAY, Agreement
-from enrollment.agreements.offers import last_day_to_apply
+from enrollment.agreements.offers import enrollment_obstacles, last_day_to_apply
 from enrollment.tariff.editions import EDITIONS
-from enrollment.tariff.eligibility import direct_control_is_compulsory, site_obstacles
+from enrollment.tariff.eligibility import direct_control_is_compulsory
 
 Status = Agreement.Status
 
@@ -21,6 +21,8 @@ Status = Agreement.Status
 STANDINGS = """
 SELECT s.id, s.name, s.company_id, s.schedule, s.interval_meter, y.edition_code, y.extended_until,
        COALESCE(p.estimated_kw, p.measured_kw), r.late_until, r.refusal, old.id,
+       (SELECT MIN(kw) FROM agreements_sclcap WHERE site_id = s.id AND year = y.year),
+       EXISTS (SELECT 1 FROM agreements_sclcap WHERE site_id = s.id AND year = y.year AND source = 'base_line'),
        a.id, a.status, a.sent_back, a.unsigned_change IS NOT NULL, a.ends, a.scl_kw, a.waiver,
        EXISTS (SELECT 1 FROM agreements_controlrequest c
                WHERE c.agreement_id = a.id AND c.status IN ('waiting', 'questioned')),
@@ -80,6 +82,8 @@ class SiteStanding:
     late_until: date | None
     refusal: str | None
     previous_id: int | None
+    cap_kw: Decimal | float | None
+    co_subscribed: bool
     agreement_id: int | None
     status: str | None
     sent_back: bool | None
@@ -110,11 +114,16 @@ class SiteStanding:
             return Stage.DECLINED
         if not (is_open and self.edition_code):
             return Stage.CLOSED
-        peak_kw = None if self.peak_kw is None else Decimal(str(self.peak_kw))
-        edition = EDITIONS[self.edition_code]
-        if self.refusal or any(
-            site_obstacles(edition, schedule=self.schedule, interval_meter=self.interval_meter, peak_kw=peak_kw)
-        ):
+        obstacles = enrollment_obstacles(
+            EDITIONS[self.edition_code],
+            schedule=self.schedule,
+            interval_meter=self.interval_meter,
+            peak_kw=None if self.peak_kw is None else Decimal(str(self.peak_kw)),
+            refusal=self.refusal or "",
+            co_subscribed=self.co_subscribed,
+            caps=[] if self.cap_kw is None else [(Decimal(str(self.cap_kw)), "")],
+        )
+        if any(obstacles):
             return Stage.INELIGIBLE
         if self.status == Status.DRAFT:
             return Stage.SENT_BACK if self.sent_back else Stage.DRAFT

@@ -39,10 +39,11 @@ def event_length(edition: Edition) -> str:
 
 
 def buy_through_rate(edition: Edition) -> str:
-    on_peak, off_peak = number(edition.on_peak_multiplier), number(edition.off_peak_multiplier)
-    if on_peak == off_peak:
-        return f"{on_peak} times the event's price"
-    return f"{on_peak} times the event's price in on-peak hours, and {off_peak} times at other hours"
+    on_peak, off_peak = (
+        "the event's price" if times == 1 else f"{number(times)} times the event's price"
+        for times in (edition.on_peak_multiplier, edition.off_peak_multiplier)
+    )
+    return on_peak if on_peak == off_peak else f"{on_peak} in on-peak hours, and {off_peak} at other hours"
 
 
 def clauses(edition: Edition, year: int, terms: Terms | None, prices: Prices, *, late: bool) -> list[tuple[str, str]]:

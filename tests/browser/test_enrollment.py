@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from enrollment.agreements.models import Agreement
+from tests.browser.steps import follow, press, shows
 from tests.enrollment.agreements.applicants import OPEN, Applicant
 from tests.factories import AgreementFactory, ProgramYearFactory, at, make_staff
 
@@ -14,19 +15,6 @@ from tests.factories import AgreementFactory, ProgramYearFactory, at, make_staff
 @pytest.fixture(autouse=True)
 def window_open(transactional_db, time_machine):
     time_machine.move_to(OPEN)
-
-
-def follow(page, *names):
-    for name in names:
-        page.get_by_role("link", name=name, exact=True).first.click()
-
-
-def press(page, name):
-    page.get_by_role("button", name=name).click()
-
-
-def shows(page, words):
-    expect(page.get_by_role("main")).to_contain_text(words)
 
 
 def sign(page, button):

@@ -15,7 +15,7 @@ from enrollment.agreements import review, wording
 from enrollment.agreements.actions import amending, applying, caps
 from enrollment.agreements.forms import staff
 from enrollment.agreements.models import Agreement
-from enrollment.agreements.offers import offers, signed_digest
+from enrollment.agreements.offers import offer_to, offers, signed_digest
 from enrollment.agreements.queries import reachable_sites
 from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow, visible
@@ -185,6 +185,13 @@ def restrict_renewal(request: Request, agreement_id: int) -> HttpResponse:
     agreement = fetch(request, agreement_id)
     year = agreement.program_year.year + 1
 
+    facts, coming = (
+        {f"Renewal for {year}": caps.restriction(agreement.site, year)},
+        offer_to(agreement.site, clock.now(), year),
+    )
+    if coming.posted and coming.scl_range[0]:
+        facts[f"Least SCL in {year}"] = f"{wording.kw(coming.scl_range[0])}. A lower limit shuts the site out."
+
     def restrict(agreement: Agreement, *, decision: str, **answers: Any) -> None:
         caps.restrict_renewal(agreement, refuse=decision == "refuse", **answers)
 
@@ -196,6 +203,6 @@ def restrict_renewal(request: Request, agreement_id: int) -> HttpResponse:
         "The decision on renewal is recorded.",
         title=f"Refuse or limit renewal for {year}",
         lead="For a site that has consistently failed to cut. This year's agreement is not affected.",
-        facts={f"Renewal for {year}": caps.restriction(agreement.site, year)},
+        facts=facts,
         button="Record the decision",
     )

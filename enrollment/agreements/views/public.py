@@ -85,6 +85,7 @@ def program(request: HttpRequest) -> HttpResponse:
     example = EXAMPLE | {"notice_minutes": max(edition.notice_factors), "hour_limit": min(edition.hour_factors)}
     answers = request.GET.dict() if "scl_kw" in request.GET else example
     form = EstimateForm(year, data=answers | {"state": year.state})
+    form.fields["peak_kw"].required = True
     context = {
         "year": year,
         "years": years,

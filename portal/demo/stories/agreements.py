@@ -63,7 +63,7 @@ def announce_limits(story: Story, now: datetime) -> None:
 def cap_plastics(story: Story, now: datetime) -> None:
     reason = "The plant cut less than half of its SCL in every event."
     agreement = story.agreement("plastics", story.past)
-    restrict_renewal(agreement, refuse=False, cap_kw=Decimal(250), reason=reason, by=story.staff, now=now)
+    restrict_renewal(agreement, refuse=False, cap_kw=Decimal(300), reason=reason, by=story.staff, now=now)
 
 
 def renew_cement(story: Story, now: datetime) -> None:

@@ -166,6 +166,17 @@ def test_the_summary_agrees_with_the_offer_in_every_state(staff):
         assert all(each.offer(now).may_apply for each in cases.values() if stages[each.site.pk] in UNSIGNED)
 
 
+@pytest.mark.parametrize(
+    ("edition", "cap", "stage"),
+    [("OK-2022", 150, "TO_ENROLL"), ("OK-2022", 149, "INELIGIBLE"), ("OK-2009", 900, "INELIGIBLE")],
+)
+def test_home_never_asks_a_site_to_enroll_that_a_cap_shuts_out(edition, cap, stage):
+    applicant = Applicant(edition)
+    caps.set_base_line_cap(applicant.site, 2026, Decimal(cap), by=None, now=OPEN)
+    assert standings(OPEN.date())[0].stage.name == stage
+    assert applicant.offer().may_apply == (stage == "TO_ENROLL")
+
+
 def grow(applicant, count):
     """So many more sites, each with last year's agreement; every other one has applied, for control too."""
     sites = Site.objects.bulk_create(SiteFactory.build_batch(count, company=applicant.site.company))

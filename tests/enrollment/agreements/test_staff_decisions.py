@@ -158,7 +158,7 @@ def test_a_renewal_can_be_capped_refused_and_freed(applicant, staff):
     with pytest.raises(Refused, match=r"at most 200 kW\. Fell short"):
         applying.accept(signed, by=staff, now=OPEN)
     rule(refuse=True)
-    with pytest.raises(Refused, match="Renewal for 2026 was refused: Fell short"):
+    with pytest.raises(Refused, match="Renewal was refused: Fell short"):
         applicant.draft(160)
     rule()
     assert applying.accept(signed, by=staff, now=OPEN).scl_kw == 300
