@@ -19,7 +19,7 @@ def home(request: Request) -> HttpResponse:
     context = {
         "todos": sorted(todos, key=lambda todo: not todo.urgent),
         "leads": [hook(request, now) for hook in hooks("home_lead")],
-        "panels": [hook(request, now) for hook in hooks("home_panel")],
+        "panels": [hook(request, now) for hook in hooks("home_figures") + hooks("home_panel")],
     }
     return render(request, "portal/home.html", context)
 

@@ -52,11 +52,16 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_for(condition, seconds=180):
+def wait_until(condition, seconds):
+    """The condition's last value, which is false if the time ran out."""
     deadline = time.monotonic() + seconds
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "Gave up waiting"
-        time.sleep(0.1)
+    while not (result := condition()) and time.monotonic() < deadline:
+        time.sleep(0.02)
+    return result
+
+
+def wait_for(condition):
+    assert (result := wait_until(condition, 180)), "Gave up waiting"
     return result
 
 

@@ -6,6 +6,7 @@ from allauth.account.adapter import get_adapter
 from django.core.cache import cache
 from django.http import HttpRequest
 
+from enrollment.tariff.money import counted
 from enrollment.tariff.refusal import Refused
 
 
@@ -27,4 +28,4 @@ def throttle(what: str, who: object, *, limit: int, seconds: int) -> None:
         tries = 1
     if tries > limit:
         minutes = -(-seconds // 60)
-        raise TooMany(f"Too many {what}. Try again in {minutes} minute{'' if minutes == 1 else 's'}.")
+        raise TooMany(f"Too many {what}. Try again in {counted(minutes, 'minute')}.")

@@ -7,6 +7,7 @@ from decimal import Decimal
 from enum import StrEnum
 
 from enrollment.tariff.calendar import Calendar, local
+from enrollment.tariff.money import counted
 
 
 class Standing(StrEnum):
@@ -183,7 +184,7 @@ FILED_PRICES = {
 
 def notice_label(minutes: int) -> str:
     hours, rest = divmod(minutes, 60)
-    return f"{minutes} minutes" if rest else f"{hours} hour{'' if hours == 1 else 's'}"
+    return f"{minutes} minutes" if rest else counted(hours, "hour")
 
 
 def either(options: Iterable[object]) -> str:

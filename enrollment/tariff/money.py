@@ -38,3 +38,7 @@ def unit_price(price: Exact) -> str:
     """A price with at least two decimals, and more where it has them: $0.20, $0.155."""
     whole, _, decimals = number(abs(Fraction(price)), 8).partition(".")
     return f"{'−' if price < 0 else ''}${whole}.{decimals:0<2}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

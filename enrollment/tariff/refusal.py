@@ -13,3 +13,10 @@ class Refused(Exception):
 def require(obstacles: Iterable[str], *, field: str | None = None) -> None:
     if reasons := tuple(obstacles):
         raise Refused(*reasons, field=field)
+
+
+def written(text: str, what: str = "a reason", field: str = "reason") -> str:
+    """Text that someone must give, trimmed."""
+    if not (text := text.replace("\0", "").strip()):
+        raise Refused(f"Give {what}.", field=field)
+    return text

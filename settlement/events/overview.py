@@ -11,8 +11,8 @@ from enrollment.core.access import Request, Who
 from enrollment.core.overview import Link, Section, Todo
 from enrollment.customers.models import Site, User
 from enrollment.tariff.calendar import DAY
+from enrollment.tariff.money import counted
 from settlement.events import home
-from settlement.events.actions.revising import sites_counted
 from settlement.events.models import Event, Participation
 from settlement.events.queries import events_with_totals, held_charges, scaled, season_totals
 from settlement.events.workings import countdown, tag_of
@@ -29,13 +29,15 @@ LINKS = [
 
 def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
     if held := held_charges().count():
-        text = f"Buy-through is on hold for {sites_counted(held)} that got no notice in time. Waive or uphold it."
+        text = f"Buy-through is on hold for {counted(held, 'site')} that got no notice in time. Waive or uphold it."
         yield Todo(text, "See held charges", reverse("events:holds"))
     late = Participation.objects.filter(status=Participation.Status.WAITING, end__lt=now - READINGS_LATE_AFTER)
     for event_id, start, count in late.values_list("event", "event__start").annotate(Count("pk")).order_by("event")[:5]:
         url = reverse("events:event", args=[event_id], query={"status": Participation.Status.WAITING})
         yield Todo(
-            f"The event of {formats.day(start)} is waiting for readings from {sites_counted(count)}.", "See which", url
+            f"The event of {formats.day(start)} is waiting for readings from {counted(count, 'site')}.",
+            "See which",
+            url,
         )
 
 

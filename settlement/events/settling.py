@@ -10,7 +10,7 @@ from typing import Any
 from django.db import connection, transaction
 from django.db.models import F, Q
 
-from enrollment.customers.models import Site
+from enrollment.customers.actions.locks import lock_sites
 from enrollment.tariff.calendar import DAY, midnight
 from enrollment.tariff.money import rounded
 from settlement.events.calculation import RESULT_FIELDS, Part, Result, read_parts, work_out
@@ -38,12 +38,6 @@ class Outcome:
 def _batches(site_ids: Iterable[int]) -> Iterator[list[int]]:
     ordered = sorted(set(site_ids))
     return (ordered[first : first + SITES_AT_ONCE] for first in range(0, len(ordered), SITES_AT_ONCE))
-
-
-def lock_sites(**filters: Any) -> list[int]:
-    """Whatever changes a site's events or results holds this lock, and takes it before any other."""
-    sites = Site.objects.filter(**filters).order_by("pk").select_for_update(no_key=True)
-    return list(sites.values_list("pk", flat=True))
 
 
 def calculate(site_ids: Collection[int]) -> Iterator[Outcome]:

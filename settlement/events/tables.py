@@ -38,8 +38,7 @@ def result_table(rows: list[Line]) -> dict[str, Any]:
 def target_table(rows: list[Line], measured: Measurement) -> dict[str, Any]:
     """In whole kW. A limit is rounded down, so that staying under it is always enough."""
 
-    def limit(row: Line) -> str:
-        kw = row.kw(row.target)
+    def whole(kw: Decimal | None) -> str:
         return "Voluntary" if kw is None else f"{int(kw):,}"
 
     if not measured.has_baseline:
@@ -47,7 +46,7 @@ def target_table(rows: list[Line], measured: Measurement) -> dict[str, Any]:
     labels = span_labels([row.span for row in rows])
     return {
         "rows": [
-            (label, fixed(row.kw(row.baseline), 0), limit(row), fixed(row.kw(row.actual), 0))
+            (label, whole(row.kw(row.baseline)), whole(row.kw(row.target)), fixed(row.kw(row.actual), 0))
             for label, row in zip(labels, rows, strict=True)
         ],
         "has_actual": any(row.actual is not None for row in rows),

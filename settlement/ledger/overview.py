@@ -46,7 +46,7 @@ def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
         yield Todo(f"{text} on the review list.", "Review", reverse("ledger:review"))
 
 
-def home_panel(request: Request, now: datetime) -> str:
+def home_figures(request: Request, now: datetime) -> str:
     if request.user.is_staff or not (companies := request.user.company_ids):
         return ""
     if (earnings := latest_earnings("site__company", companies, local_date(now))) is None:

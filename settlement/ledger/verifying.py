@@ -6,9 +6,10 @@ from typing import Any
 from django.db import connection, transaction
 
 from enrollment.core import formats
+from enrollment.customers.actions.locks import lock_sites
 from enrollment.tariff.calendar import next_month
 from enrollment.tariff.money import dollars, rounded
-from settlement.events.settling import Outcome, calculate, lock_sites
+from settlement.events.settling import Outcome, calculate
 from settlement.ledger import guards
 from settlement.ledger.amounts import Totals, from_cents
 from settlement.ledger.models import ClosedMonth, Line

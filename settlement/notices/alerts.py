@@ -9,6 +9,7 @@ from django.urls import reverse
 from enrollment.core import formats
 from enrollment.core.access import Who
 from enrollment.customers.mail import tell_staff
+from enrollment.tariff.money import counted
 from settlement.events.models import Participation
 from settlement.notices.wording import one_line
 
@@ -33,7 +34,7 @@ def _alert(participation_ids: Collection[int], subject: str, advice: str, now: d
     ):
         by_event[event_id, start].append(one_line(f"- {name} (account {account})"))
     for (event_id, start), lines in by_event.items():
-        sites = f"{len(lines):,} site{'' if len(lines) == 1 else 's'}"
+        sites = counted(len(lines), "site")
         if len(lines) > SITES_NAMED:
             lines[SITES_NAMED:] = [f"- and {len(lines) - SITES_NAMED:,} more"]
         tell_staff(

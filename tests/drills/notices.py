@@ -15,7 +15,8 @@ from pathlib import Path
 import django
 import psycopg
 
-from tests.drills.services import Redis, own_database
+from tests.drills.services import Redis
+from tests.processes import scratch_database
 from tests.providers import providers
 
 FEWEST = 150  # Fewer leave no room for every kind of trouble.
@@ -30,9 +31,10 @@ def main():
     if not shutil.which("redis-server"):
         parser.error("redis-server is not on the PATH")
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+    os.environ.setdefault("DATABASE_URL", "postgres:///postgres")
     with ExitStack() as stack:
         try:
-            database = stack.enter_context(own_database(os.environ.get("DATABASE_URL") or "postgres:///postgres"))
+            database = stack.enter_context(scratch_database())
         except psycopg.Error as error:
             parser.error(f"DATABASE_URL must name a PostgreSQL server on which a database can be made: {error}")
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="lrportal-drill-")))

@@ -15,9 +15,10 @@ from enrollment.customers.models import Contact
 from settlement.events.actions.calling import call_event
 from settlement.notices.models import Announcement, Attempt
 from settlement.notices.queries import open_notices
-from tests.drills.services import beat, wait_until, worker
+from tests.drills.services import beat, worker
 from tests.drills.tally import Tally
 from tests.factories import make_staff
+from tests.processes import wait_until
 from tests.providers.audience import coming_call, enroll_sites
 
 CHANNELS = ("email", "text", "voice")

@@ -1,41 +1,14 @@
-"""What a drill starts for itself: a database, Redis, and Celery's processes. It stops only these."""
+"""What a drill starts for itself: Redis, and Celery's processes. It stops only these."""
 
 import os
 import signal
 import subprocess
 import sys
-import time
-from contextlib import contextmanager, suppress
-from pathlib import Path
-from urllib.parse import urlsplit
+from contextlib import suppress
 
-import psycopg
 import redis
 
-from tests.providers.smtp import free_port
-
-ROOT = Path(__file__).parents[2]
-
-
-def wait_until(condition, seconds):
-    """False if the time ran out."""
-    deadline = time.monotonic() + seconds
-    while not condition():
-        if time.monotonic() > deadline:
-            return False
-        time.sleep(0.02)
-    return True
-
-
-@contextmanager
-def own_database(url):
-    name, parts = f"lrportal_drill_{os.getpid()}", urlsplit(url)
-    with psycopg.connect(url, autocommit=True) as admin:
-        admin.execute(f"CREATE DATABASE {name}")
-        try:
-            yield f"{parts.scheme}://{parts.netloc}/{name}" + (f"?{parts.query}" if parts.query else "")
-        finally:
-            admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+from tests.processes import ROOT, free_port, wait_until
 
 
 class Process:

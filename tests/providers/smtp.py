@@ -1,16 +1,11 @@
 import asyncio
 import email
 import email.policy
-import socket
 from dataclasses import dataclass
 
 from aiosmtpd.controller import Controller
 
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+from tests.processes import free_port
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from decimal import Decimal
 from django.db import transaction
 
 from enrollment.agreements import review, wording
-from enrollment.agreements.actions.guards import check_amount, lock_agreement, lock_sites, lock_years, written
+from enrollment.agreements.actions.guards import check_amount, lock_agreement, lock_years
 from enrollment.agreements.actions.telling import announce, close_control_requests
 from enrollment.agreements.document import executed_pdf
 from enrollment.agreements.models import Agreement, ControlRequest, ExecutedCopy, ProgramYear
@@ -16,11 +16,12 @@ from enrollment.agreements.offers import Offer, offer_to, saved_choices, signed_
 from enrollment.agreements.projection import Choices, project
 from enrollment.agreements.queries import reachable_sites
 from enrollment.core import formats
+from enrollment.customers.actions.locks import lock_site, lock_sites
 from enrollment.customers.audit import record
 from enrollment.customers.models import Site, User
 from enrollment.tariff.calendar import local_date
 from enrollment.tariff.money import dollars
-from enrollment.tariff.refusal import Refused, require
+from enrollment.tariff.refusal import Refused, require, written
 
 Status = Agreement.Status
 TERMS_CHANGED = "The terms have changed since you saw them. Check them again before you sign."
@@ -31,7 +32,7 @@ def _facts(agreement: Agreement) -> dict[str, str]:
 
 
 def _locked_offer(site: Site, year: ProgramYear, now: datetime) -> Offer:
-    (site,) = lock_sites([site.pk])
+    site = lock_site(site.pk)
     lock_years([year.pk])
     if site.state != year.state:
         raise Refused(f"{site} is not in the state of {year}.")
@@ -140,7 +141,9 @@ def sign_up(
 
 
 def _lock_all(sites: Mapping[Site, object], now: datetime) -> dict[str, ProgramYear]:
-    states = {site.state for site in lock_sites([site.pk for site in sites])}
+    states = set(
+        Site.objects.filter(pk__in=lock_sites(pk__in=[site.pk for site in sites])).values_list("state", flat=True)
+    )
     years = ProgramYear.objects.filter(year=local_date(now).year, state__in=states).values_list("pk", flat=True)
     locked = {year.state: year for year in lock_years(list(years))}
     require(f"{site} has no program year to enroll in." for site in sites if site.state not in locked)
@@ -230,7 +233,7 @@ def accept(agreement: Agreement, *, by: User, now: datetime, shown: str | None =
 @transaction.atomic
 def accept_many(shown: Mapping[Agreement, str], *, by: User, now: datetime) -> dict[Agreement, Refused]:
     """Accept each that can be, first signed first. Gives the refusals of the others."""
-    lock_sites([each.site_id for each in shown])
+    lock_sites(pk__in=[each.site_id for each in shown])
     lock_years([each.program_year_id for each in shown])
     refused = {}
     for agreement in sorted(shown, key=lambda each: (each.signed_at or now, each.pk)):

@@ -5,18 +5,19 @@ from decimal import Decimal
 
 from django.db import transaction
 
-from enrollment.agreements.actions.guards import check_amount, lock_sites, written
+from enrollment.agreements.actions.guards import check_amount
 from enrollment.agreements.models import Agreement, ProgramYear, Ruling, SclCap
 from enrollment.agreements.queries import executed_agreements
 from enrollment.agreements.wording import kw as in_kw
 from enrollment.core import formats
 from enrollment.core.access import Who
+from enrollment.customers.actions.locks import lock_site, lock_sites
 from enrollment.customers.audit import record
 from enrollment.customers.mail import tell_company, tell_staff
 from enrollment.customers.models import Site, User
 from enrollment.tariff.calendar import local_date
 from enrollment.tariff.editions import LateEnrollment, Standing
-from enrollment.tariff.refusal import Refused
+from enrollment.tariff.refusal import Refused, written
 
 
 def _set_cap(site: Site, year: int, source: str, kw: Decimal | None, reason: str) -> Decimal | None:
@@ -32,7 +33,7 @@ def _set_cap(site: Site, year: int, source: str, kw: Decimal | None, reason: str
 @transaction.atomic
 def set_base_line_cap(site: Site, year: int, kw: Decimal | None, *, by: User | None, now: datetime) -> None:
     """Sheet 51.32: with DAP or FP, the SCL is limited to the base line. None lifts the limit."""
-    lock_sites([site.pk])
+    lock_sites(pk=site.pk)
     reason = "With Day-Ahead Pricing or Flex Price, the load to cut is limited to the site's base line."
     before = _set_cap(site, year, SclCap.Source.BASE_LINE, kw, reason)
     if before == kw:
@@ -59,7 +60,7 @@ def restrict_renewal(
     agreement: Agreement, *, refuse: bool, cap_kw: Decimal | None, reason: str, by: User, now: datetime
 ) -> None:
     """Sheet 51.37: refuse or cap the site's next enrollment. With neither, lift the restriction."""
-    (site,) = lock_sites([agreement.site_id])
+    site = lock_site(agreement.site_id)
     year, reason, cap_kw = agreement.program_year.year + 1, written(reason), None if refuse else cap_kw
     if not executed_agreements().filter(pk=agreement.pk).exists():
         raise Refused("Only an accepted agreement has a renewal to restrict.")
@@ -82,7 +83,7 @@ def restrict_renewal(
 @transaction.atomic
 def record_prior_enrollment(site: Site, year: int, *, enrolled: bool, reason: str, by: User, now: datetime) -> None:
     """Count a site as continuing in `year` on the strength of an agreement that was made outside the portal."""
-    lock_sites([site.pk])
+    lock_sites(pk=site.pk)
     reason = written(reason)
     if held := executed_agreements().filter(site=site, program_year__year__in=[year - 1, year]).first():
         raise Refused(f"The site's standing for {year} is settled by its agreement {held}.")
@@ -110,7 +111,7 @@ def check_late_day(year: ProgramYear, until: date, today: date) -> None:
 @transaction.atomic
 def allow_late_enrollment(site: Site, year: ProgramYear, *, until: date, reason: str, by: User, now: datetime) -> None:
     """Sheet 51.30."""
-    lock_sites([site.pk])
+    lock_sites(pk=site.pk)
     reason = written(reason)
     if year.edition.late_enrollment is not LateEnrollment.BY_SITE or year.state != site.state:
         raise Refused(f"{year.edition_code} does not let staff admit this site late.")

@@ -9,7 +9,7 @@ from enrollment.agreements import review
 from enrollment.agreements.actions.amending import revise, season_fact, terms_in_force
 from enrollment.agreements.actions.applying import accept
 from enrollment.agreements.actions.equipment import charge_for_equipment
-from enrollment.agreements.actions.guards import lock_agreement, written
+from enrollment.agreements.actions.guards import lock_agreement
 from enrollment.agreements.actions.telling import announce
 from enrollment.agreements.models import Agreement, ControlRequest
 from enrollment.agreements.offers import signed_digest
@@ -22,7 +22,7 @@ from enrollment.tariff.calendar import local_date
 from enrollment.tariff.editions import Standing
 from enrollment.tariff.eligibility import Condition, direct_control_conditions
 from enrollment.tariff.money import ZERO
-from enrollment.tariff.refusal import Refused, require
+from enrollment.tariff.refusal import Refused, require, written
 
 Status = ControlRequest.Status
 SIGNED = (Agreement.Status.SUBMITTED, Agreement.Status.ACCEPTED)

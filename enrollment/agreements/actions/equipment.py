@@ -7,7 +7,7 @@ from decimal import Decimal
 from django.db import transaction
 from django.urls import reverse
 
-from enrollment.agreements.actions.guards import check_amount, lock_agreement, written
+from enrollment.agreements.actions.guards import check_amount, lock_agreement
 from enrollment.agreements.actions.telling import announce
 from enrollment.agreements.models import TIME_TO_PAY, Agreement, ControlRequest, EquipmentCharge
 from enrollment.agreements.queries import overdue_charges
@@ -18,7 +18,7 @@ from enrollment.customers.mail import tell_company, tell_staff
 from enrollment.customers.models import User
 from enrollment.tariff.calendar import contract_start, local_date
 from enrollment.tariff.money import dollars
-from enrollment.tariff.refusal import Refused
+from enrollment.tariff.refusal import Refused, written
 
 PAYMENTS = {ControlRequest.Payment.UP_FRONT.value: 1, ControlRequest.Payment.MONTHLY.value: 12}
 

@@ -4,14 +4,10 @@ from collections.abc import Collection
 from decimal import Decimal
 
 from enrollment.agreements.models import Agreement, ProgramYear
-from enrollment.customers.models import Site
+from enrollment.customers.actions.locks import lock_sites
 from enrollment.tariff.refusal import Refused
 
 LARGEST = Decimal(10) ** 9
-
-
-def lock_sites(site_ids: Collection[int]) -> list[Site]:
-    return list(Site.objects.filter(pk__in=site_ids).order_by("pk").select_for_update(no_key=True))
 
 
 def lock_years(year_ids: Collection[int]) -> list[ProgramYear]:
@@ -21,15 +17,9 @@ def lock_years(year_ids: Collection[int]) -> list[ProgramYear]:
 
 def lock_agreement(agreement: Agreement) -> Agreement:
     """The agreement as it stands once nobody else can change it."""
-    lock_sites([agreement.site_id])
+    lock_sites(pk=agreement.site_id)
     lock_years([agreement.program_year_id])
     return Agreement.objects.select_related("site__company", "program_year").get(pk=agreement.pk)
-
-
-def written(text: str, what: str = "a reason", field: str = "reason") -> str:
-    if not text.strip():
-        raise Refused(f"Give {what}.", field=field)
-    return text.strip()
 
 
 def check_amount(value: Decimal, *, places: int, field: str, below: Decimal = LARGEST) -> None:

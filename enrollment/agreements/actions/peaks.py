@@ -8,14 +8,15 @@ from typing import NamedTuple
 from django.db import transaction
 from django.urls import reverse
 
-from enrollment.agreements.actions.guards import check_amount, lock_sites, written
+from enrollment.agreements.actions.guards import check_amount
 from enrollment.agreements.models import Peak, ProgramYear
 from enrollment.agreements.wording import kw as in_kw
 from enrollment.core.access import Who
+from enrollment.customers.actions.locks import lock_sites
 from enrollment.customers.audit import record
 from enrollment.customers.mail import tell_company, tell_staff
 from enrollment.customers.models import Site, User
-from enrollment.tariff.refusal import Refused
+from enrollment.tariff.refusal import Refused, written
 
 
 class Measured(NamedTuple):
@@ -47,7 +48,7 @@ def record_measured_peaks(peaks: Mapping[tuple[int, int, str], Measured]) -> Non
 
 
 def _lock_peak(site: Site, year: ProgramYear) -> Peak:
-    lock_sites([site.pk])
+    lock_sites(pk=site.pk)
     return Peak.objects.get_or_create(site=site, year=year.year, edition_code=year.edition_code)[0]
 
 

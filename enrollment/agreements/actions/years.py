@@ -12,13 +12,14 @@ from django.urls import reverse
 from enrollment.agreements import review
 from enrollment.agreements.actions.applying import send_back
 from enrollment.agreements.actions.caps import check_late_day
-from enrollment.agreements.actions.guards import check_amount, lock_sites, lock_years, written
+from enrollment.agreements.actions.guards import check_amount, lock_years
 from enrollment.agreements.models import Agreement, ObservedHoliday, ProgramYear
 from enrollment.agreements.queries import current_calendar
 from enrollment.agreements.wording import kw
 from enrollment.core import formats
 from enrollment.core.forms import YEARS
 from enrollment.core.letters import write_letter
+from enrollment.customers.actions.locks import lock_sites
 from enrollment.customers.audit import record
 from enrollment.customers.models import Membership, User
 from enrollment.tariff.calendar import (
@@ -29,7 +30,7 @@ from enrollment.tariff.calendar import (
 )
 from enrollment.tariff.editions import EDITIONS, SERVICE_LEVELS, STATES, LateEnrollment, Prices, either
 from enrollment.tariff.money import number, unit_price
-from enrollment.tariff.refusal import Refused, require
+from enrollment.tariff.refusal import Refused, require, written
 
 Status = Agreement.Status
 FURTHEST_MOVE_DAYS = 7
@@ -92,7 +93,7 @@ def correct_prices(
     year: ProgramYear, edition_code: str, sheet: Mapping[int, Prices], *, reason: str, by: User, now: datetime
 ) -> ProgramYear:
     """Reading: possible until the first agreement is executed. Whoever has signed is asked to sign again."""
-    lock_sites(list(year.agreements.values_list("site", flat=True)))
+    lock_sites(pk__in=list(year.agreements.values_list("site", flat=True)))
     (year,), reason = lock_years([year.pk]), written(reason)
     if year.agreements.filter(status=Status.ACCEPTED).exists():
         raise Refused(f"{year} has executed agreements, so its prices can no longer be changed.")

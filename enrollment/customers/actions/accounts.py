@@ -9,7 +9,7 @@ from django.db import transaction
 from django.db.models import F
 
 from enrollment.core.letters import write_letter
-from enrollment.customers.actions.locks import lock_company, lock_register, lock_sites
+from enrollment.customers.actions.locks import lock_company, lock_register, lock_site
 from enrollment.customers.audit import record
 from enrollment.customers.checks import one_line
 from enrollment.customers.mail import tell_company
@@ -83,7 +83,7 @@ def change_site(
 ) -> Site:
     """A site can move to another company only to mend a slip: its history would go with it."""
     lock_register()
-    [site] = lock_sites(Site.objects.filter(pk=site.pk))
+    site = lock_site(site.pk)
     before, state = facts(site) | {"Company": site.company.name}, site.state
     if company and company != site.company:
         if site.agreements.exists() or site.contacts.exists():

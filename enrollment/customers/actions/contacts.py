@@ -144,7 +144,7 @@ def _require_own(company_id: int, sites: Sequence[Site]) -> None:
 
 
 def _lock(company_id: int, sites: Iterable[Site]) -> None:
-    lock_sites(Site.objects.filter(pk__in=[site.pk for site in sites]))
+    lock_sites(pk__in=[site.pk for site in sites])
     lock_company(company_id)
 
 

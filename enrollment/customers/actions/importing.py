@@ -33,7 +33,7 @@ def import_accounts(table: Sequence[Sequence[str]], *, update: bool = False, by:
     known = {site.account_number.casefold(): site for site in Site.objects.select_related("company")}
     sites = {row: known.get(details.get("account_number", "").casefold()) for row, details in file.rows.items()}
     changing = {row: site for row, site in sites.items() if site and _changes(site, file.rows[row])}
-    lock_sites(Site.objects.filter(pk__in=[site.pk for site in changing.values()]))
+    lock_sites(pk__in=[site.pk for site in changing.values()])
     clashes = [*_repeats(file.rows, list(known.values())), *_conflicts(file.rows, sites, update)]
     if file.faults or clashes:
         raise FaultyFile([*file.faults, *clashes])

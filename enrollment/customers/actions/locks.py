@@ -1,12 +1,19 @@
-"""Locks are taken in this order: the register, sites, their company."""
+"""Locks are taken in this order: the register, sites, then their company or anything else of theirs."""
 
-from django.db.models import QuerySet
+from typing import Any
 
 from enrollment.customers.models import Company, Site, User
 
 
-def lock_sites(sites: QuerySet[Site]) -> list[Site]:
-    return list(sites.select_for_update(no_key=True, of=["self"]).order_by("pk"))
+def lock_sites(**filters: Any) -> list[int]:
+    """Whatever changes a site's terms, contacts, readings, events or results holds this lock."""
+    sites = Site.objects.filter(**filters).order_by("pk").select_for_update(no_key=True)
+    return list(sites.values_list("pk", flat=True))
+
+
+def lock_site(site_id: int) -> Site:
+    """The site as it stands once nobody else can change it."""
+    return Site.objects.select_for_update(no_key=True).get(pk=site_id)
 
 
 def lock_company(company_id: int) -> Company:

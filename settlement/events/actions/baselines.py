@@ -6,13 +6,13 @@ from datetime import date, datetime
 from django.db import transaction
 
 from enrollment.core import formats
+from enrollment.customers.actions.locks import lock_sites
 from enrollment.customers.audit import record
 from enrollment.customers.models import User
 from enrollment.tariff.calendar import DAY
-from enrollment.tariff.refusal import Refused, require
-from settlement.events.actions.reasons import require_reason
+from enrollment.tariff.refusal import Refused, require, written
 from settlement.events.models import Participation
-from settlement.events.settling import Outcome, calculate_with_days, lock_sites, settle_sites
+from settlement.events.settling import Outcome, calculate_with_days, settle_sites
 from settlement.rules.baseline import named_day_obstacles
 from settlement.rules.calling import start_date
 
@@ -45,7 +45,7 @@ def name_baseline_days(
     participation: Participation, days: Sequence[date], *, reason: str, by: User, now: datetime
 ) -> Participation:
     """Settle on these five days. With none, go back to the usual ones."""
-    reason, days = require_reason(reason), sorted(days)
+    reason, days = written(reason), sorted(days)
     lock_sites(pk=participation.site_id)
     part = Participation.objects.get(pk=participation.pk)
     effect_of_days(part, days, now=now)

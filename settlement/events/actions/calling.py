@@ -7,7 +7,8 @@ from django.db import transaction
 from enrollment.agreements.models import ProgramYear
 from enrollment.core import formats
 from enrollment.customers.models import User
-from settlement.events.actions.revising import lock_year, publish, reopen, sites_counted
+from enrollment.tariff.money import counted
+from settlement.events.actions.revising import lock_year, publish, reopen
 from settlement.events.models import Event, Participation
 from settlement.events.planning import Plan, plan_call
 from settlement.notices.outbox import Change
@@ -21,7 +22,7 @@ def _enlist(event: Event, plan: Plan, call: Call, *, by: User, now: datetime) ->
         for each in plan.included
     )
     Participation.objects.bulk_create(parts, batch_size=1000)
-    what = f"{sites_counted(len(plan.included))} called for {formats.period(call.start, call.end)}"
+    what = f"{counted(len(plan.included), 'site')} called for {formats.period(call.start, call.end)}"
     return publish(event, {Change.CALLED: plan.site_ids}, what, left_out=plan.left_out, by=by, now=now)
 
 

@@ -11,10 +11,9 @@ from django.db.models import F
 from enrollment.core import formats
 from enrollment.customers.audit import record
 from enrollment.customers.models import User
-from enrollment.tariff.money import ZERO
-from enrollment.tariff.refusal import Refused, require
-from settlement.events.actions.reasons import require_reason
-from settlement.events.actions.revising import publish, reopen, sites_counted
+from enrollment.tariff.money import ZERO, counted
+from enrollment.tariff.refusal import Refused, require, written
+from settlement.events.actions.revising import publish, reopen
 from settlement.events.models import Event, Participation
 from settlement.events.planning import live_parts, plan_extension
 from settlement.notices.outbox import Change
@@ -50,7 +49,7 @@ def extend_event(
     plan = plan_extension(event, end, site_ids=site_ids, now=now)
     plan.confirm(fingerprint)
     event.participations.filter(site__in=plan.site_ids).update(end=end, called_end=end)
-    what = f"{sites_counted(len(plan.included))} extended to {formats.when(end)}"
+    what = f"{counted(len(plan.included), 'site')} extended to {formats.when(end)}"
     return publish(event, {Change.EXTENDED: plan.site_ids}, what, left_out=plan.left_out, by=by, now=now)
 
 
@@ -84,9 +83,9 @@ def release_event(
     unstarted = [part.site_id for part in parts if end <= part.start]
     event.participations.filter(site__in=released).update(end=end)
     _strike_out(event, unstarted, Status.CANCELLED, "The event was released before this site's start", now)
-    what = f"{sites_counted(len(released))} released at {formats.when(end)}"
+    what = f"{counted(len(released), 'site')} released at {formats.when(end)}"
     if unstarted:
-        what += f", and cancelled for {sites_counted(len(unstarted))} not started by then"
+        what += f", and cancelled for {counted(len(unstarted), 'site')} not started by then"
     return publish(event, {Change.RELEASED: released, Change.CANCELLED: unstarted}, what, reason=reason, by=by, now=now)
 
 
@@ -112,14 +111,14 @@ def cancel_event(
         )
     _strike_out(event, unstarted, Status.CANCELLED, "The event was cancelled", now)
     started = [(part.site, "Its event had already started.") for part in parts if part.start <= now]
-    what = f"Cancelled for {sites_counted(len(unstarted))}"
+    what = f"Cancelled for {counted(len(unstarted), 'site')}"
     return publish(event, {Change.CANCELLED: unstarted}, what, reason=reason, left_out=started, by=by, now=now)
 
 
 @transaction.atomic
 def void_site(participation: Participation, *, reason: str, by: User, now: datetime) -> Event:
     """The rider does not apply when a system emergency interrupted the site's service (sheet 51.30)."""
-    reason = require_reason(reason)
+    reason = written(reason)
     event = reopen(participation.event, None)
     part = event.participations.get(pk=participation.pk)
     if not part.counts:
@@ -138,5 +137,5 @@ def call_off_removed_sites(*, now: datetime) -> None:
         with transaction.atomic(), suppress(Refused):  # Refused if it has been cancelled meanwhile.
             event = reopen(event, None)
             if site_ids := list(untold.filter(event=event).values_list("site", flat=True)):
-                what = f"Cancelled for {sites_counted(len(site_ids))} removed from the program"
+                what = f"Cancelled for {counted(len(site_ids), 'site')} removed from the program"
                 publish(event, {Change.CANCELLED: site_ids}, what, by=None, now=now)

@@ -7,12 +7,11 @@ from django.db import transaction
 from django.db.models import F
 
 from enrollment.core import formats
+from enrollment.customers.actions.locks import lock_sites
 from enrollment.customers.audit import entry, record
 from enrollment.customers.models import AuditEntry, User
-from enrollment.tariff.refusal import Refused
-from settlement.events.actions.reasons import require_reason
+from enrollment.tariff.refusal import Refused, written
 from settlement.events.models import Participation
-from settlement.events.settling import lock_sites
 
 Hold = Participation.Hold
 NO_NOTICE = "No notice left by the site's deadline"
@@ -42,7 +41,7 @@ def resolve_hold(
     participation: Participation, *, waive: bool, reason: str, seen: str = Hold.HELD, by: User, now: datetime
 ) -> Participation:
     """Waive or uphold the charge. To reverse a decision, give it as `seen`."""
-    reason = require_reason(reason)
+    reason = written(reason)
     lock_sites(pk=participation.site_id)
     part = Participation.objects.get(pk=participation.pk)
     decision = Hold.WAIVED if waive else Hold.UPHELD

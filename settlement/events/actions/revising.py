@@ -8,11 +8,12 @@ from django.db.models.functions import Coalesce
 
 from enrollment.agreements.actions.years import set_demonstration_date
 from enrollment.agreements.models import Agreement, ProgramYear
+from enrollment.customers.actions.locks import lock_sites
 from enrollment.customers.audit import record
 from enrollment.customers.models import Site, User
 from enrollment.tariff.calendar import local_date
 from settlement.events.models import Event, Participation, Revision
-from settlement.events.settling import lock_sites, settle_sites
+from settlement.events.settling import settle_sites
 from settlement.notices.outbox import Change, announce
 
 CAUSES = {
@@ -22,10 +23,6 @@ CAUSES = {
     Change.CANCELLED: "An event was cancelled",
     Change.VOIDED: "An event was voided after a system emergency",
 }
-
-
-def sites_counted(count: int) -> str:
-    return f"{count:,} site{'' if count == 1 else 's'}"
 
 
 def lock_year(year: ProgramYear) -> None:

@@ -9,26 +9,20 @@ from enrollment.agreements.models import Agreement
 from enrollment.core import formats
 from enrollment.core.access import Who
 from enrollment.core.limits import throttle
+from enrollment.customers.actions.locks import lock_sites
 from enrollment.customers.audit import record
 from enrollment.customers.mail import tell_company, tell_staff
 from enrollment.customers.models import User
 from enrollment.tariff.calendar import DAY, HOUR, local_date, midnight
 from enrollment.tariff.editions import Edition
-from enrollment.tariff.refusal import Refused, require
+from enrollment.tariff.refusal import Refused, require, written
 from settlement.events.models import Participation
-from settlement.events.settling import lock_sites
 from settlement.ledger.actions.telling import result_summary
 from settlement.ledger.models import Dispute
 from settlement.rules.baseline import named_day_obstacles
 from settlement.rules.calling import start_date
 
 Kind, Status = Dispute.Kind, Dispute.Status
-
-
-def _written(text: str, field: str) -> str:
-    if not (text := text.replace("\0", "").strip()):
-        raise Refused("Write a few words here.", field=field)
-    return text
 
 
 def _too_late(edition: Edition, start: datetime, now: datetime) -> bool:
@@ -70,7 +64,11 @@ def _proposed(days: Sequence[date], before: date) -> list[str]:
 
 
 def _send(dispute: Dispute, message: str, by: User, now: datetime) -> Dispute:
-    dispute.message, dispute.raised_by, dispute.raised_at = _written(message, "message"), by, now
+    dispute.message, dispute.raised_by, dispute.raised_at = (
+        written(message, "a few words on what you are asking for", "message"),
+        by,
+        now,
+    )
     throttle("disputes and requests", by.pk, limit=100, seconds=3600)
     dispute.save()
     site, what = dispute.agreement.site, f"{dispute.get_kind_display()} {dispute}"
@@ -153,7 +151,7 @@ def answer_dispute(dispute: Dispute, *, agreed: bool, answer: str, by: User, now
     if dispute.status != Status.OPEN:
         raise Refused(f"{dispute.answered_by} has already answered {dispute}.")
     dispute.status = Status.AGREED if agreed else Status.DECLINED
-    dispute.answer, dispute.answered_by, dispute.answered_at = _written(answer, "answer"), by, now
+    dispute.answer, dispute.answered_by, dispute.answered_at = written(answer, "an answer", "answer"), by, now
     dispute.save()
     outcome = dispute.get_status_display()
     record(f"{dispute} answered", by=by, now=now, site=site, after={"Outcome": outcome}, reason=dispute.answer)

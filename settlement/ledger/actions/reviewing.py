@@ -8,12 +8,12 @@ from django.db import transaction
 from django.db.models import Q, QuerySet
 
 from enrollment.agreements.queries import current_calendar
+from enrollment.customers.actions.locks import lock_sites
 from enrollment.customers.audit import record
 from enrollment.customers.models import User
 from enrollment.tariff.money import ZERO
 from enrollment.tariff.refusal import Refused
 from settlement.events.models import Participation
-from settlement.events.settling import lock_sites
 from settlement.ledger import patterns
 from settlement.ledger.models import Prompt
 from settlement.ledger.sources import promised_kwh

@@ -10,10 +10,10 @@ from django.urls import reverse
 
 from enrollment.core import formats
 from enrollment.core.letters import public_url
+from enrollment.customers.actions.locks import lock_sites
 from enrollment.customers.mail import tell_company
 from enrollment.tariff.money import ZERO, dollars, number
 from settlement.events.models import Participation
-from settlement.events.settling import lock_sites
 from settlement.ledger.models import ToldResult
 from settlement.ledger.sources import promised_kwh
 

@@ -9,6 +9,7 @@ from django.db import transaction
 
 from enrollment.agreements.queries import current_calendar
 from enrollment.core.access import Who
+from enrollment.customers.actions.locks import lock_sites
 from enrollment.customers.audit import record
 from enrollment.customers.models import Site, User
 from enrollment.tariff.refusal import Refused
@@ -45,10 +46,6 @@ def require_may_change(user: User | None, company_id: int | None) -> None:
         raise Refused(f"Only {owners} can do that.")
 
 
-def lock_sites(site_ids: Collection[int]) -> None:
-    list(Site.objects.filter(pk__in=site_ids).order_by("pk").select_for_update(no_key=True).values_list("pk"))
-
-
 def lock_upload(upload: Upload) -> Upload:
     if locked := Upload.objects.select_for_update(no_key=True).filter(pk=upload.pk).first():
         return locked
@@ -66,7 +63,7 @@ def import_loads(
     """Store readings that count for money. `minutes` is the interval that they were spread from, if longer."""
     if by and not by.is_staff:
         raise Refused("Only the utility's staff can import readings that count for money.")
-    lock_sites([site.pk for site in loads])
+    lock_sites(pk__in=[site.pk for site in loads])
     upload = Upload.objects.create(name=printable(name), by=by, at=now, status=Status.IMPORTING, imported_by=by)
     store(upload, [Incoming(site, partial(loads.__getitem__, site), minutes) for site in loads], now=now)
     return upload
@@ -149,7 +146,7 @@ def undo_import(upload: Upload, *, reason: str, by: User, now: datetime) -> None
     """Leave the store as if this import had never been made, whatever came before or after it."""
     require_may_change(by, upload.company_id)
     deliveries = list(upload.deliveries.select_related("site"))
-    lock_sites([delivery.site_id for delivery in deliveries])
+    lock_sites(pk__in=[delivery.site_id for delivery in deliveries])
     upload = lock_upload(upload)
     if upload.status != Status.IMPORTED or len(deliveries) != upload.deliveries.count():
         raise Refused("This import has already been undone." if upload.undone_at else "This file is not imported.")
@@ -179,5 +176,5 @@ def follow_holiday_corrections() -> None:
             with transaction.atomic():
                 stale = MeasuredSummer.objects.filter(year=year, holidays=holidays)
                 site_ids = list(stale.values_list("site", flat=True))
-                lock_sites(site_ids)
+                lock_sites(pk__in=site_ids)
                 peaks.measure(site_ids, year)

@@ -6,7 +6,8 @@ from pathlib import PurePosixPath
 
 import polars as pl
 
-from settlement.metering.readers.job import Job, counted, listed
+from enrollment.tariff.money import counted
+from settlement.metering.readers.job import Job, listed
 from settlement.metering.readers.model import NotIntervalData, Unreadable
 from settlement.metering.readers.readings import LENGTHS, Channel, Readings, per_key
 from settlement.metering.readers.timing.lengths import not_interval_data

@@ -17,10 +17,6 @@ def listed(items: Iterable[object], count: int | None = None) -> str:
     return ", ".join(names[:SHOWN]) + (f" and {more:,} more" if more else "")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def zone_named(name: str) -> ZoneInfo | None:
     try:
         return ZoneInfo(name)

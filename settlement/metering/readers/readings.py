@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from settlement.metering.readers.job import SHOWN, counted, listed
+from enrollment.tariff.money import counted
+from settlement.metering.readers.job import SHOWN, listed
 from settlement.metering.readers.meaning import Meaning
 
 PLACES = 15

@@ -8,9 +8,10 @@ from math import gcd, lcm
 
 import polars as pl
 
+from enrollment.tariff.money import counted
 from settlement.metering.readers import checks, registers
 from settlement.metering.readers.channels import Meters
-from settlement.metering.readers.job import Job, counted, listed
+from settlement.metering.readers.job import Job, listed
 from settlement.metering.readers.model import Gap, Series, Unreadable
 from settlement.metering.readers.quarters import Quarters, day_slot
 from settlement.metering.readers.readings import PLACES, Readings, per_key

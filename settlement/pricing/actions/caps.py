@@ -9,6 +9,7 @@ from django.db import transaction
 from enrollment.agreements.actions.caps import set_base_line_cap
 from enrollment.agreements.models import Agreement, ProgramYear, SclCap
 from enrollment.agreements.queries import current_calendar
+from enrollment.customers.actions.locks import lock_site
 from enrollment.customers.models import Site, User
 from enrollment.tariff.calendar import contract_start, contract_year_of, local_date, summer
 from enrollment.tariff.editions import OK_2022
@@ -51,7 +52,7 @@ def rider_obstacles(subscription: Subscription, cbl: Cbl | None) -> Iterator[str
 @transaction.atomic
 def refresh_caps(site: Site, *, by: User | None, now: datetime) -> None:
     """For each contract year on a price tariff, up to the next. Reading: June 1's base line sets the year's limit."""
-    Site.objects.select_for_update(no_key=True).get(pk=site.pk)
+    lock_site(site.pk)
     wanted: dict[int, Decimal] = {}
     for subscription in queries.accepted_subscriptions().filter(site=site).order_by("starts"):
         first, base_lines = contract_year_of(subscription.starts), list(subscription.base_lines.all())

@@ -13,7 +13,7 @@ from enrollment.core.access import Who
 from enrollment.customers import audit, mail
 from enrollment.customers.models import User
 from enrollment.tariff.calendar import DAY, local, local_date
-from enrollment.tariff.money import ZERO, unit_price
+from enrollment.tariff.money import ZERO, counted, unit_price
 from enrollment.tariff.refusal import Refused, require
 from settlement.pricing import queries
 from settlement.pricing.actions.alerts import send_alerts
@@ -31,7 +31,7 @@ class Posted(NamedTuple):
 
     def __str__(self) -> str:
         counts = zip(self, ("posted", "changed", "already posted"), strict=True)
-        return ", ".join(f"{len(days)} day{'s' * (len(days) > 1)} {what}" for days, what in counts if days) + "."
+        return ", ".join(f"{counted(len(days), 'day')} {what}" for days, what in counts if days) + "."
 
 
 class Capacity(NamedTuple):

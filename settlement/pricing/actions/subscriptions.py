@@ -9,6 +9,7 @@ from django.db import transaction
 from enrollment.core import formats
 from enrollment.core.access import Who
 from enrollment.customers import audit, mail
+from enrollment.customers.actions.locks import lock_site
 from enrollment.customers.models import Site, User
 from enrollment.tariff.calendar import local_date
 from enrollment.tariff.money import number
@@ -27,7 +28,7 @@ MOST_FRANCHISE_PERCENT = 25
 
 def lock(subscription: Subscription) -> Subscription:
     """The subscription as it stands once its site is locked."""
-    Site.objects.select_for_update(no_key=True).get(pk=subscription.site_id)
+    lock_site(subscription.site_id)
     return Subscription.objects.select_related("site").get(pk=subscription.pk)
 
 
@@ -62,7 +63,7 @@ def subscribe(
     now: datetime,
 ) -> Subscription:
     """Record the customer's request. It takes effect once it has a base line and the customer accepts that."""
-    site = Site.objects.select_for_update(no_key=True).get(pk=site.pk)
+    site = lock_site(site.pk)
     require(_availability(site, tariff, by_election))
     if asked_on > local_date(now):
         raise Refused("The customer's request cannot be dated in the future.", field="asked_on")

@@ -15,7 +15,7 @@ from enrollment.core.access import Who
 from enrollment.customers.models import Site
 from settlement.events.actions.changes import void_site
 from settlement.ledger.models import ClosedMonth
-from settlement.ledger.overview import home_panel
+from settlement.ledger.overview import home_figures
 from tests.factories import AgreementFactory, SiteFactory, at, make_customer, make_staff
 from tests.settlement.events.support import call
 from tests.settlement.ledger.support import AUGUST, JULY, JUNE, close, close_through, correct
@@ -128,7 +128,7 @@ def test_home_says_what_has_been_earned_in_two_queries(rf, customer, part, djang
     request.user = customer
     assert customer.company_ids
     with django_assert_num_queries(2):
-        assert "+$1,275.78" in home_panel(request, at("2026-08-05 09:00"))
+        assert "+$1,275.78" in home_figures(request, at("2026-08-05 09:00"))
 
 
 def test_staff_close_the_month_that_they_previewed_and_only_billing_may(client, part):

@@ -15,8 +15,8 @@ from settlement.notices.lanes import run_lanes
 from settlement.notices.models import Attempt, Notice
 from settlement.notices.queries import sender_health
 from settlement.notices.sender import claim, record
-from tests.drills.services import wait_until
 from tests.factories import race
+from tests.processes import wait_until
 
 
 def once(kind):

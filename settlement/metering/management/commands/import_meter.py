@@ -14,6 +14,7 @@ from tqdm import tqdm
 from enrollment.core import clock
 from enrollment.core.letters import public_url
 from enrollment.customers.models import Site
+from enrollment.tariff.money import counted
 from enrollment.tariff.refusal import Refused
 from settlement.metering.actions import uploading, working
 from settlement.metering.forms import answers_in_words
@@ -146,7 +147,7 @@ class Command(BaseCommand):
             sites = len(report["changes"])
             self.say(
                 f"{path}: {'would be imported' if self.dry_run else f'import {upload.pk}'}. "
-                f"{sites:,} site{'' if sites == 1 else 's'}, {report['added']:,} quarter hours added, "
+                f"{counted(sites, 'site')}, {report['added']:,} quarter hours added, "
                 f"{report['replaced']:,} replaced, {report['unchanged']:,} unchanged."
             )
             notes = [f"Remembered: {label}: {value}" for label, value in answers_in_words(upload)]

@@ -4,7 +4,8 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from settlement.metering.readers.job import Job, counted
+from enrollment.tariff.money import counted
+from settlement.metering.readers.job import Job
 from settlement.metering.readers.model import NotIntervalData
 from settlement.metering.readers.readings import LENGTHS, per_key
 from settlement.metering.readers.timing.zones import DAY, HOUR, changes
