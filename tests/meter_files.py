@@ -96,8 +96,8 @@ def random_sample(random):
     names = [f"M{1000 + number}" for number in range(random.choice([1, 1, 1, 3]) if minutes > 1 else 1)]
     meters = {name: {at: Decimal(random.randint(1, size)).scaleb(-places) for at in moments} for name in names}
     for values in meters.values():
-        # Which of the two repeated hours a lone reading belongs to cannot be known, so those stay whole.
-        for start in random.sample([at for at in moments[2:-2] if wall(at).hour > 3], random.choice([0, 0, 3])):
+        # A gap in the repeated hour, or at the end of a counted day, would leave the file itself ambiguous.
+        for start in random.sample([at for at in moments[2:-2] if 3 < wall(at).hour < 23], random.choice([0, 0, 3])):
             values[start] = None
     return Sample(minutes, unit, meters)
 

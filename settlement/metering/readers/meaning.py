@@ -115,5 +115,10 @@ def meaning_of_label(text: str) -> Meaning:
     return Meaning(meaning.unit) if meaning.other == GAS and "electric" in words(text) else meaning
 
 
+def names_readings(text: str) -> bool:
+    """True of "Hourly Usage" and "Interval kWh", but not of "Usage Hour"."""
+    return bool(units_in(text)) or speaks_of_use(words(text).rpartition(" ")[2])
+
+
 def speaks_of_use(text: str) -> bool:
     return bool(USE.search(words(text)) or units_in(text))

@@ -26,7 +26,7 @@ TIME_IN_STAMP = re.compile(
 COMPACT_STAMP = re.compile(r"(\d{8}|\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?=[ T_])|\d{6}(?= ))[ T_-]?(\d{1,6}(?:[Z+-].*)?)")
 NUMBER = re.compile(r"(?i)[-+−(]?[$€£]?-?(?:\d[\d,.' ’]*|[.,]\d+)(?:e[-+]?\d+)?[-)]? ?(?P<unit>[km]?wh?)?")
 # Both are also used by polars. The first group ends the start of a range, and the second begins its end.
-SPACED_RANGE = r"(?i)(:\d\d(?:\s*[a-z]{1,4})?|\d\s?[ap]m)(?:\s+(?:to|until|bis|-)\s+|\s*[–—~]\s*)(\w)"
+SPACED_RANGE = r"(?i)(:\d\d(?:\.\d+)?(?:\s*[a-z]{1,4})?|\d\s?[ap]m)(?:\s+(?:to|until|bis|-)\s+|\s*[–—~]\s*)(\w)"
 TIGHT_RANGE = r"(?i)(:\d\d(?:\s?[ap]m|z)?|\d\s?[ap]m)[-/](\d)"
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import polars as pl
 
-from settlement.metering.readers.meaning import speaks_of_use, units_in, words
+from settlement.metering.readers.meaning import words
 from settlement.metering.readers.numbers import BLANKS
 from settlement.metering.readers.table.cells import Kind, clean, kind_of
 
@@ -48,11 +48,6 @@ class Column:
     @cached_property
     def variety(self) -> int:
         return len(set(self.sample))
-
-    @cached_property
-    def is_named_for_readings(self) -> bool:
-        """True of "Hourly Usage" and "Interval kWh", but not of "Usage Hour"."""
-        return bool(units_in(self.name)) or speaks_of_use(self.said.rpartition(" ")[2])
 
     def mostly(self, pattern: str) -> bool:
         return sum(bool(re.fullmatch(pattern, cell)) for cell in self.sample) > 0.8 * len(self.sample)

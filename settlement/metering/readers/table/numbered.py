@@ -3,6 +3,7 @@
 import polars as pl
 
 from settlement.metering.readers.job import Job
+from settlement.metering.readers.meaning import names_readings
 from settlement.metering.readers.readings import LENGTHS
 from settlement.metering.readers.table import names
 from settlement.metering.readers.table.columns import Column
@@ -27,7 +28,7 @@ def length_of(highest: int, job: Job) -> int:
 
 def times(columns: list[Column], job: Job) -> tuple[pl.DataFrame, str | None, list[Column]] | None:
     """`second` and `seconds` from hour or interval numbers, the side that they stamp, and the columns used."""
-    whole = [c for c in columns if c.mostly(NUMBERED_CELL) and c.sample and not c.is_named_for_readings]
+    whole = [c for c in columns if c.mostly(NUMBERED_CELL) and c.sample and not names_readings(c.name)]
     hour = next((column for column in whole if names.HOUR.search(column.said)), None)
     minute = next((column for column in whole if names.MINUTE.search(column.said)), None)
     part = next((c for c in whole if c is not hour and names.NUMBERED.search(c.said) and c.variety > 1), None)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from settlement.metering.readers.limits import MAX_OTHER_LINES
-from settlement.metering.readers.meaning import Meaning, words
+from settlement.metering.readers.meaning import Meaning, names_readings, words
 from settlement.metering.readers.model import NotIntervalData
 from settlement.metering.readers.table import names
 from settlement.metering.readers.table.cells import Kind, clean, kind_of, number_as_date
@@ -147,6 +147,17 @@ def _strays(lines: list[Row]) -> list[int]:
     return [at for at, is_numeric in enumerate(numeric) if is_numeric]
 
 
+def _identity(header: Row, row: Row) -> tuple[str, ...]:
+    """The cells that say whose reading a row is, and when."""
+
+    def identifies(name: str, cell: str) -> bool:
+        said = words(name)
+        counts = names.TIME.search(said) and not names_readings(name) and not re.search(r"\d", said)
+        return bool(counts) or names.meter_rank(said) is not None or kind_of(cell) in (*DATED, Kind.TIME)
+
+    return tuple(cell for name, cell in zip(header[:LEADING_CELLS], row, strict=False) if identifies(name, cell))
+
+
 def _sheet_notes(grid: Grid) -> Notes:
     """A sheet called Received says as much as a title would."""
     _, sheet, name = grid.source.rpartition("sheet ")
@@ -189,8 +200,7 @@ def find_tables(grid: Grid) -> list[Table]:
         notes = notes.then(said)
         if header:
             table = tables.get(tuple(map(words, _trimmed(header)))) or Table(grid, _trimmed(header))
-            times = tuple(cell for cell in below[:LEADING_CELLS] if kind_of(cell) in (*DATED, Kind.TIME))
-            opening = (table.header, notes.meter, notes.meaning, notes.channel, times or below[anchor])
+            opening = (table.header, notes.meter, notes.meaning, notes.channel, below[anchor], _identity(header, below))
             block = begun[opening]
             begun[opening] += 1
     if not tables:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from settlement.metering.readers.job import Job
+from settlement.metering.readers.meaning import names_readings
 from settlement.metering.readers.model import NotIntervalData
 from settlement.metering.readers.readings import LENGTHS
 from settlement.metering.readers.table import dates, names
@@ -62,7 +63,7 @@ class Stamp:
 
 
 def _number_style(column: Column) -> str | None:
-    if column.kind is not Kind.NUMBER or column.is_named_for_readings or names.meter_rank(column.said) is not None:
+    if column.kind is not Kind.NUMBER or names_readings(column.name) or names.meter_rank(column.said) is not None:
         return None
     styles = [number_as_date(cell) for cell in column.sample]
     style = max(("digits", "epoch", "serial"), key=styles.count)
@@ -109,7 +110,7 @@ def _is_time(column: Column) -> bool:
         return False
     if column.kind is Kind.TIME:
         return not names.ZONE.search(column.said) and not re.search(r"peak|max", column.said)
-    if column.kind is not Kind.NUMBER or not names.TIME.search(column.said) or column.is_named_for_readings:
+    if column.kind is not Kind.NUMBER or not names.TIME.search(column.said) or names_readings(column.name):
         return False
     clock_like = column.mostly(r"([01]?\d|2[0-4])?[0-5]?[059]") and any(len(c) > 2 for c in column.sample)
     hundreds = clock_like and (column.mostly(r"\d*[05]") or column.mostly(r"\d*59"))

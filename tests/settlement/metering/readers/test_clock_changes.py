@@ -1,6 +1,6 @@
 """The short and the long day. Each reading's value is its place in the day, so any slip shows."""
 
-from datetime import date, timedelta
+from datetime import date
 
 import pytest
 
@@ -9,7 +9,6 @@ from settlement.rules.load import MISSING
 from tests.meter_files import CENTRAL, starts, wall
 
 SPRING, FALL = date(2026, 3, 8), date(2026, 11, 1)
-HOUR = timedelta(hours=1)
 
 
 def hours(series, day):
@@ -60,6 +59,12 @@ def test_every_spelling_of_a_change_day_gives_its_hours_in_order(day, spelling, 
     series = series_of(write(day, *(SHORT | LONG)[spelling]))
     assert hours(series, day) == upto(1, 23 if day == SPRING else 25)
     assert series.gaps == []
+
+
+def test_a_header_on_every_page_does_not_split_a_counted_day(series_of):
+    header, *rows = down(SPRING, upto(1, 23), upto(1, 23))
+    lines = [header, *rows[:10], header, *rows[10:]]
+    assert hours(series_of(lines), SPRING) == upto(1, 23)
 
 
 def test_a_long_days_row_may_outrun_the_header(series_of):

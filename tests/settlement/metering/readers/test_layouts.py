@@ -125,6 +125,7 @@ QUARTER_HOURLY = {
         *rows(lambda t, v: f"{t.date() if t.time() == time() else ''},{t:%H:%M},{v}"),
     ],
     "a range of times": ["Date,Interval,kWh", *rows(lambda t, v: f"{t:%m/%d/%Y},{t:%H:%M}-{t + Q:%H:%M},{v}")],
+    "a range with fractions": ["Period,kWh", *rows(lambda t, v: f"{t}.000 to {t + Q}.000,{v}")],
     "ends at the last second": ["Time,kWh", *rows(lambda t, v: f"{t + Q - timedelta(seconds=1)},{v}")],
     "ends that only the shape shows": ["Time,kWh", *rows(lambda t, v: f"{t + Q},{v}")],
     "a midnight with no time": ["Time,kWh", *rows(lambda t, v: f"{t:%m/%d/%Y %H:%M}".removesuffix(" 00:00") + f",{v}")],
