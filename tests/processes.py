@@ -61,7 +61,8 @@ def wait_until(condition, seconds):
 
 
 def wait_for(condition):
-    assert (result := wait_until(condition, 180)), "Gave up waiting"
+    result = wait_until(condition, 180)
+    assert result, "Gave up waiting"
     return result
 
 

@@ -6,7 +6,7 @@ from decimal import Decimal
 from django.db import models, transaction
 
 from enrollment.agreements import review
-from enrollment.agreements.actions.guards import check_amount, lock_agreement, written
+from enrollment.agreements.actions.guards import check_amount, lock_agreement
 from enrollment.agreements.actions.telling import announce, close_control_requests
 from enrollment.agreements.models import Agreement
 from enrollment.agreements.offers import cap_obstacles
@@ -16,7 +16,7 @@ from enrollment.customers.models import User
 from enrollment.tariff.editions import Edition
 from enrollment.tariff.eligibility import scl_obstacles
 from enrollment.tariff.money import dollars
-from enrollment.tariff.refusal import Refused, require
+from enrollment.tariff.refusal import Refused, require, written
 from enrollment.tariff.terms import Terms
 
 
