@@ -92,6 +92,7 @@ def run(small=False):
         path, days = folder / "readings.csv", 30 if small else 1095
         return [
             beside_pandas(path, days, 1, "US dates"),
+            beside_pandas(path, days, 1, "ISO dates"),
             beside_pandas(path, min(days, 365), 2 if small else 30, "US dates"),
             scaling(path, 1 if small else 10),
             *(bombs(folder, 300 if small else 1000) if sys.platform == "linux" else ()),

@@ -7,6 +7,7 @@ that the slices might not add up to what the whole says, they are thrown away an
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from settlement.metering.readers.archives import Document
 from settlement.metering.readers.limits import MAX_BYTES, MAX_LINE_BYTES, MEGABYTE
@@ -29,19 +30,24 @@ def _is_grouped_by_meter(path: Path, size: int) -> bool:
     return first == second != middle and kind_of(clean(first[:-1].decode())) in (Kind.TEXT, Kind.NUMBER)
 
 
+def _rest_of_meter(file: BinaryIO) -> Iterator[bytes]:
+    """Read on to the next line that is another meter's."""
+    yield file.readline(MAX_LINE_BYTES)
+    yield (line := file.readline(MAX_LINE_BYTES))
+    other_meter = re.compile(b"\n(?!%b)" % re.escape(_first_cell(line)))
+    while _first_cell(line) and (block := file.read(SLICE_BYTES // 20) + file.readline(MAX_LINE_BYTES)):
+        if found := other_meter.search(b"\n" + block.removesuffix(b"\n")):
+            file.seek(found.start() - len(block), 1)
+            yield block[: found.start()]
+            return
+        yield block
+
+
 def _slices(path: Path, size: int) -> Iterator[Document]:
     with path.open("rb") as file:
         header, skipped = file.readline(MAX_LINE_BYTES), 0
-        while block := file.read(SLICE_BYTES):
-            parts = [header, block, file.readline(MAX_LINE_BYTES), file.readline(MAX_LINE_BYTES)]
-            meter = _first_cell(parts[-1])
-            while meter and (line := file.readline(MAX_LINE_BYTES)):
-                if not line.startswith(meter):
-                    file.seek(-len(line), 1)
-                    break
-                parts.append(line)
-            data = b"".join(parts)
-            del parts, block
+        while file.peek(1):
+            data = b"".join([header, file.read(SLICE_BYTES), *_rest_of_meter(file)])
             yield Document("", data, file.tell() / size, skipped)
             skipped += data.count(b"\n") - 1
 
