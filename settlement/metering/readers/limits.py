@@ -8,6 +8,7 @@ MAX_TABLE_BYTES = 50 * MEGABYTE
 MAX_CELLS = 80_000_000
 MAX_WORKBOOK_CELLS = 20_000_000
 MAX_TABLE_CELLS = 5_000_000
+MAX_ROWS = 15_000_000
 MAX_COLUMNS = 20_000
 MAX_LINE_BYTES = MEGABYTE
 MAX_MEMBERS = 10_000
@@ -33,6 +34,8 @@ class Allowance:
 
 
 def check_shape(rows: int, columns: int, max_cells: int) -> None:
+    if rows > MAX_ROWS:
+        raise Unreadable(f"The file has too many rows: the limit is {MAX_ROWS:,}. Split it into smaller files.")
     if columns > MAX_COLUMNS:
         raise Unreadable(f"The file has too many columns: the limit is {MAX_COLUMNS:,}.")
     if rows * columns > max_cells:

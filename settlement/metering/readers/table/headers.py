@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import accumulate, zip_longest
+from itertools import zip_longest
 
 from settlement.metering.readers.meaning import FOREIGN_UNITS, UNIT_WORDS, speaks_of_use, words
 from settlement.metering.readers.table import names
@@ -67,8 +67,10 @@ def _with_row_above(row: Row, above: Row, dated: int) -> Row | None:
     filled = _filled(row)
     repeats = len(set(filled)) < len(filled) < WIDE
     if len(_filled(above)) > 1 and (repeats or (above[dated] and not row[dated])):
-        groups: Row = list(accumulate(above, lambda left, cell: cell or left))
-        return _merged([group if cell else own for group, own, cell in zip(groups, above, row, strict=True)], row)
+        groups = list(above)
+        for at in range(1, len(groups)):
+            groups[at] = groups[at] or (groups[at - 1] if row[at] else "")
+        return _merged(groups, row)
     return None
 
 

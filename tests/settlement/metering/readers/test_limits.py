@@ -86,6 +86,7 @@ def test_a_workbook_that_repeats_a_long_text_is_refused(series_of):
     ("content", "cause"),
     [
         (b"a" * 1_100_000, "line of over"),
+        (b"0\n" * (limits.MAX_ROWS + 1), "too many rows"),
         (b"," * 30_000, "too many columns"),
         (b"," * 10_000 + b"\n" * 10_000, "cells"),
         (b"<a>" * 1000, "nested too deeply"),
