@@ -18,6 +18,8 @@ Reader = Callable[[Any, str], T]
 YEARS = range(1970, 2200)
 # Few enough digits that no sum in the rules outgrows the 28 that Decimal keeps.
 DECIMAL = re.compile(r"[-+]?[0-9]{1,10}(\.[0-9]{1,12})?")
+# As programs and spreadsheets write them: 5e-05, 0E-7, .25.
+WRITTEN = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
 
 
 def refuse(where: str, wanted: str, value: object) -> Refused:
@@ -121,9 +123,10 @@ def year(value: Any, where: str) -> int:
 def signed(value: Any, where: str) -> Decimal:
     if isinstance(value, float):
         raise refuse(where, 'a decimal string such as "0.20" (a JSON float is not exact)', value)
-    if type(value) not in (str, int) or not DECIMAL.fullmatch(str(value)):
+    plain = f"{Decimal(value):f}" if type(value) in (str, int) and WRITTEN.fullmatch(str(value)) else ""
+    if not DECIMAL.fullmatch(plain):
         raise refuse(where, 'a decimal string such as "0.20", with at most 10 digits and 12 decimals', value)
-    return Decimal(value)
+    return Decimal(plain)
 
 
 def quantity(value: Any, where: str) -> Decimal:

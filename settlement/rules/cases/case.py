@@ -53,5 +53,6 @@ class Case:
     timeline: Timeline
     demonstrated_on: date | None
     load: Load
+    meter_warnings: tuple[str, ...]
     events: tuple[CaseEvent, ...]
     co_subscription: CoSubscription | None

@@ -24,7 +24,7 @@ PRICES = read.fields("subscription_per_kw minimum_per_kwh demand_laf energy_laf"
 AGREEMENT = read.fields("scl_kw peak_kw notice_minutes hour_limit standing effective changes ends")
 CHANGE = read.fields("from scl_kw standing")
 HOLIDAY = read.fields("year name date")
-METER = read.fields("file unit column readings")
+METER = read.fields(" ".join(("file", "readings", *series.IMPORTER_KEYS)))
 EVENT = read.fields("start end price_per_kwh buy_through_by baseline_days released void buy_through_waived")
 CO_SUBSCRIPTION = read.fields("tariff months cbl_file cbl marginal_cost_file marginal_costs from ends")
 STANDING = read.choice([standing.value for standing in Standing])
@@ -106,7 +106,7 @@ def parse_case(data: Any, folder: Path) -> Case:
     contract_year = top.required("contract_year", read.year)
     calendar = Calendar(tuple(map(_holiday, top.optional("holidays", read.list_of(HOLIDAY)) or ())))
     agreement = top.required("agreement", AGREEMENT)
-    load = series.meter(top.required("meter", METER), folder)
+    load, meter_warnings = series.meter(top.required("meter", METER), folder)
     measured = None
     if "peak_kw" not in agreement.values:
         measured = on_peak_maximum(load, edition, contract_year, calendar)
@@ -127,6 +127,7 @@ def parse_case(data: Any, folder: Path) -> Case:
         timeline=_timeline(agreement, peak_kw),
         demonstrated_on=top.optional("demonstrated_on", read.day),
         load=load,
+        meter_warnings=tuple(meter_warnings),
         events=tuple(map(_event, top.required("events", read.list_of(EVENT)))),
         co_subscription=_co_subscription(co_subscription, folder) if co_subscription else None,
     )

@@ -2,20 +2,23 @@
 
 import csv
 from codecs import BOM_UTF8
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from enrollment.tariff.calendar import HOUR, QUARTER, local_date, midnight
+from enrollment.tariff.editions import either
 from enrollment.tariff.money import rounded
 from enrollment.tariff.refusal import Refused
-from settlement.metering.readers import Options, Unreadable, read_one
+from settlement.metering.readers import Options, Question, Series, Unreadable, read_one
 from settlement.rules import fields as read
 from settlement.rules.load import KWH_PER_MILLIWATT_HOUR, MISSING, Load, quarters_in, slot
 
 Rows = Iterable[tuple[Any, str]]
+IMPORTER_KEYS = tuple(vars(Options()))
 
 
 def _inline(section: read.Fields, key: str) -> Rows:
@@ -72,15 +75,30 @@ def _is_plain_series(path: Path) -> bool:
     return header.removeprefix(BOM_UTF8).strip().lower() in (b"start,kwh", b"")
 
 
-def meter(section: read.Fields, folder: Path) -> Load:
-    if section.one_of("file", "readings") == "readings":
-        return _as_load(_series(_inline(section, "readings"), QUARTER))
-    path = folder / section.required("file", read.text)
-    unit, column = section.optional("unit", read.text), section.optional("column", read.text)
-    if _is_plain_series(path) and (unit or "kWh", column or "kwh") == ("kWh", "kwh"):
-        # The format fixes this form, so nothing is guessed: sparse rows are gaps, not coarser readings.
-        return _as_load(_series(_file_rows(path), QUARTER))
+def _answer(value: Any, where: str) -> str:
+    return str(value) if type(value) is int else read.text(value, where)
+
+
+def _imported(path: Path, options: Options) -> Series:
     try:
-        return read_one(path, Options(unit=unit, column=column)).load()
+        return read_one(path, options)
+    except Question as question:
+        if question.option == "clock" and not options.clock:  # The format answers this one: Central time.
+            return _imported(path, replace(options, clock="local"))
+        answers = either(value for value, _ in question.choices[:10]) if question.choices else "the answer"
+        raise Refused(f"{path.name}: {question} Set meter.{question.option} to {answers}.") from question
     except Unreadable as error:
         raise Refused(f"{path.name}: {error}") from error
+
+
+def meter(section: read.Fields, folder: Path) -> tuple[Load, Sequence[str]]:
+    """The readings, and the importer's warnings about them."""
+    if section.one_of("file", "readings") == "readings":
+        return _as_load(_series(_inline(section, "readings"), QUARTER)), ()
+    path = folder / section.required("file", read.text)
+    answers = {name: answer for name in IMPORTER_KEYS if (answer := section.optional(name, _answer))}
+    if _is_plain_series(path) and answers.items() <= {"unit": "kWh", "column": "kwh"}.items():
+        # The format fixes this form, so nothing is guessed: sparse rows are gaps, not coarser readings.
+        return _as_load(_series(_file_rows(path), QUARTER)), ()
+    imported = _imported(path, Options(**answers))
+    return imported.load(), imported.warnings

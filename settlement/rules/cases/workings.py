@@ -101,6 +101,7 @@ def _energy_charge(charge: EnergyCharge) -> Iterator[str]:
 def workings(outcome: Outcome) -> Iterator[str]:
     case = outcome.case
     yield f"{case.edition.code}, contract year {case.contract_year} ({case.edition.sheets})"
+    yield from (f"Meter file: {warning}" for warning in case.meter_warnings)
     yield _peak(outcome)
     yield "\nSubscription credit"
     for part in outcome.subscription.months:

@@ -149,6 +149,31 @@ def test_a_series_with_few_or_no_readings_waits(tmp_path, rows):
     assert settle_case(case(meter={"file": "meter.csv"}), tmp_path)["events"] == [{"status": "waiting_for_data"}]
 
 
+def test_a_file_that_ignores_the_clock_changes_is_read_in_central_time_with_a_warning(shared, tmp_path):
+    # Day first, stamped at each interval's end, and 96 rows on every day. The figures were worked out separately.
+    meter = {"file": str(shared / "samples/loads/korea_steel_plant_2018.csv"), "unit": "kWh", "column": "Usage_kWh"}
+    times = {"start": "2018-08-14T14:00:00-05:00", "end": "2018-08-14T18:00:00-05:00"}
+    data = case({"effective": "2018-04-01"}, contract_year=2018, meter=meter, events=[event() | times])
+    (tmp_path / "case.json").write_text(json.dumps(data))
+    outcome = settle_file(tmp_path / "case.json")
+    assert answer(outcome)["events"][0]["reduction_kwh"] == "-198.094"
+    assert any(line.startswith("Meter file: The clocks went back") for line in workings(outcome))
+
+
+def test_what_the_importer_asks_is_answered_by_a_key_that_the_refusal_names(tmp_path):
+    rows = series("2026-08-01T00:00-05:00", 31, 15, lambda moment: use(moment) * 4)
+    (tmp_path / "meter.csv").write_text("".join(f"{start[:16]},{value}\n" for start, value in rows))
+    with pytest.raises(Refused, match=r"Set meter\.unit to kWh, kW"):
+        settle_case(case(meter={"file": "meter.csv"}), tmp_path)
+    meter = {"file": "meter.csv", "unit": "kW", "column": 2, "stamps": "start"}
+    assert money(settle_case(case(meter=meter), tmp_path)["events"][0]) == ("58.02", "51.58")
+
+
+@pytest.mark.parametrize("price", [".2", "2e-1", "20E-2"])
+def test_a_decimal_may_be_written_as_programs_write_it(price):
+    assert money(settled(events=[event(price_per_kwh=price)])["events"][0]) == ("58.02", "51.58")
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -166,6 +191,7 @@ def test_a_series_with_few_or_no_readings_waits(tmp_path, rows):
         ({"agreement": {"scl_kw": 100.5}}, "float is not exact"),
         ({"agreement": {"scl_kw": "NaN"}}, "scl_kw must be a decimal string"),
         ({"agreement": {"scl_kw": "1e999"}}, "scl_kw must be a decimal string"),
+        ({"agreement": {"scl_kw": "1e10"}}, "at most 10 digits"),
         ({"agreement": {"scl_kw": "-1"}}, "zero or more"),
         ({"agreement": {"effective": "2027-04-01"}, "events": []}, "after the contract year"),
         ({"agreement": {"effective": "2026-08-13"}}, "before the agreement's effective date"),
