@@ -15,7 +15,7 @@ from enrollment.tariff.editions import Standing
 from enrollment.tariff.event_prices import performance_credit
 from enrollment.tariff.money import ZERO, unit_price
 from enrollment.tariff.refusal import Refused, require
-from settlement.events.calculation import shared_call
+from settlement.events.calculation import STRUCK_OUT, shared_call
 from settlement.events.models import Event, Participation
 from settlement.rules.calling import (
     Call,
@@ -141,13 +141,17 @@ def plan_call(
     if demonstration:
         require(demonstration_obstacles(start_date(call), year.edition, year.year), field="demonstration")
     already: set[int] = set()
+    included: list[Included] = []
+    left_out: dict[Site, str] = {}
     if joining:
         if not joining.start <= call.start <= joining.end:
             raise Refused("Sites that join an event start while it runs. Otherwise call a new event.", field="start")
         already = set(joining.participations.values_list("site", flat=True))
+        for part in joining.participations.filter(status__in=STRUCK_OUT).select_related("site"):
+            if site_ids is None or part.site_id in site_ids:
+                left_out[part.site] = "Cancelled or voided in this event, so it cannot join again."
     chosen = None if site_ids is None else set(site_ids) - already
     others = _OtherEvents(year, apart_from=joining)
-    included, left_out = [], {}
     for agreement in executed_agreements().filter(program_year=year).order_by("site__name", "site", "pk"):
         if agreement.site_id in already or not (chosen is None or agreement.site_id in chosen):
             continue

@@ -14,7 +14,7 @@ from enrollment.customers.models import Contact
 from enrollment.tariff.calendar import QUARTER
 from enrollment.tariff.money import ZERO
 from settlement.events.models import Event, Participation
-from settlement.notices.models import Announcement
+from settlement.notices.models import CALLS_OFF, Announcement, revised
 
 Status, Hold = Participation.Status, Participation.Hold
 COUNTED = (Status.WAITING, Status.SETTLED, Status.CO_SUBSCRIBED)
@@ -100,6 +100,17 @@ def scaled(whole: int | None, places: int) -> Decimal | None:
 def sites_without_a_working_contact(site_ids: Collection[int]) -> set[int]:
     working = Contact.objects.filter(sites__in=site_ids, removed_at=None, broken_at=None)
     return set(site_ids) - set(working.order_by().values_list("sites", flat=True))
+
+
+def out_of_date_announcements(now: datetime) -> QuerySet[Announcement]:
+    """Sites' latest announcements that no longer say what they owe.
+
+    After the end only one thing matters: that time which was told as voluntary can now be charged.
+    """
+    owes_longer = Q(obligated_quarters__lt=F("participation__obligated_quarters"))
+    owes_otherwise = ~Q(scl_kw=F("participation__scl_kw"), obligated_quarters=F("participation__obligated_quarters"))
+    changed = Q(end__gt=now) & (owes_otherwise | Q(participation__status=Status.CANCELLED))
+    return Announcement.objects.filter(changed | owes_longer, ~revised()).exclude(change__in=CALLS_OFF)
 
 
 def latest_notices(participation_ids: Collection[int]) -> dict[int, Any]:

@@ -15,9 +15,10 @@ class Change(models.TextChoices):
     RELEASED = "released", "Released early"
     CANCELLED = "cancelled", "Event cancelled"
     VOIDED = "voided", "Event voided"
+    UPDATED = "updated", "Cut updated"  # The same times, but another SCL or other voluntary hours.
 
 
-ADDS_TIME = (Change.CALLED, Change.EXTENDED)
+ASKS_A_CUT = (Change.CALLED, Change.EXTENDED, Change.UPDATED)
 CALLS_OFF = (Change.CANCELLED, Change.VOIDED)
 CALLED_OFF = (Participation.Status.CANCELLED, Participation.Status.VOID)
 

@@ -14,7 +14,7 @@ from enrollment.tariff.calendar import HOUR, QUARTER, contract_year_of, local_da
 from settlement.events.models import Event, Participation
 from settlement.notices.addressing import write_notices
 from settlement.notices.deadlines import too_late_from
-from settlement.notices.models import ADDS_TIME, CALLS_OFF, Announcement, Change, Notice
+from settlement.notices.models import ASKS_A_CUT, CALLS_OFF, Announcement, Change, Notice
 from settlement.notices.tasks import send_notices
 from settlement.rules.calling import notice_deadline
 
@@ -32,8 +32,8 @@ def announce(event: Event, participations: Sequence[Participation], change: Chan
     """
     ids = [part.pk for part in participations]
     parts = Participation.objects.filter(pk__in=ids).order_by("pk")
-    extended = Announcement.objects.filter(participation__in=ids if change == Change.EXTENDED else [])
-    ends_as_told = dict(extended.order_by("revision").values_list("participation", "end"))
+    earlier = Announcement.objects.filter(participation__in=ids if change not in CALLS_OFF else [])
+    last_told = {told.participation_id: told for told in earlier.order_by("revision")}
     announcements = []
     for pk, start, end, called_end, scl_kw, obligated, notice_minutes in parts.values_list(
         "pk", "start", "end", "called_end", "scl_kw", "obligated_quarters", "agreement__notice_minutes"
@@ -48,13 +48,13 @@ def announce(event: Event, participations: Sequence[Participation], change: Chan
             price_per_kwh=event.price_per_kwh,
             scl_kw=scl_kw,
             obligated_quarters=obligated,
-            matters_until=end if change in ADDS_TIME else max(called_end, now + LATE_NEWS_MATTERS),
+            matters_until=end if change in ASKS_A_CUT else max(called_end, now + LATE_NEWS_MATTERS),
         )
-        if change in ADDS_TIME:
-            _set_deadline(told, ends_as_told.get(pk, start), notice_minutes)
         if change not in CALLS_OFF:
-            told.remind_at = start - min(REMIND_BEFORE, (start - now) / 3) if now < start else None
-            told.close_at = end if end - now > QUARTER else None
+            if adds_from := _adds_from(told, last_told.get(pk)):
+                told.adds_from, told.deadline = adds_from, notice_deadline(adds_from, notice_minutes)
+                told.judge_at = too_late_from(told.deadline)
+            _plan_follow_ups(told, now)
         announcements.append(told)
     Announcement.objects.bulk_create(announcements, batch_size=1000)
     written = Announcement.objects.filter(participation__event=event, revision=event.revision)
@@ -62,12 +62,30 @@ def announce(event: Event, participations: Sequence[Participation], change: Chan
     wake(send_notices)
 
 
-def _set_deadline(told: Announcement, adds_from: datetime, notice_minutes: int) -> None:
-    told.adds_from, told.deadline = adds_from, notice_deadline(adds_from, notice_minutes)
-    told.judge_at = too_late_from(told.deadline)
-    # On short notice the steps shrink, so that staff still have half of the time in which to phone.
-    patience = min(NUDGE_AFTER, (adds_from - told.at) / 4)
-    told.nudge_at, told.alert_at = told.at + patience, told.at + patience * 2
+def _adds_from(told: Announcement, before: Announcement | None) -> datetime | None:
+    """When the site starts to owe more than it was last told.
+
+    Reading: a higher SCL, or voluntary time that becomes owed, needs the notice again, as added time does.
+    """
+    if before is None or (told.scl_kw > before.scl_kw and told.obligated_quarters):
+        return told.start
+    if told.obligated_quarters > before.obligated_quarters:
+        return told.start + QUARTER * before.obligated_quarters
+    return before.end if told.end > before.end else None
+
+
+def _plan_follow_ups(told: Announcement, now: datetime) -> None:
+    if now >= told.end:
+        return
+    if now < told.start:
+        told.remind_at = told.start - min(REMIND_BEFORE, (told.start - now) / 3)
+    if told.change != Change.RELEASED or told.end - now > QUARTER:
+        told.close_at = told.end
+    if told.change in ASKS_A_CUT or now < told.start:
+        needed_by = next(moment for moment in (told.adds_from, told.start, told.end) if moment and now < moment)
+        # On short notice the steps shrink, so that staff still have half of the time in which to phone.
+        patience = min(NUDGE_AFTER, (needed_by - now) / 4)
+        told.nudge_at, told.alert_at = now + patience, now + patience * 2
 
 
 def calls_in_time_warning(site_ids: Collection[int], start: datetime, now: datetime) -> str:

@@ -1,7 +1,7 @@
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
-from django.db.models import Count
+from django.db.models import Count, F, Q
 from django.template.loader import render_to_string
 from django.urls import reverse
 
@@ -9,7 +9,7 @@ from enrollment.core import formats
 from enrollment.core.access import Request, Who
 from enrollment.core.overview import Link, Section, Todo
 from enrollment.customers.models import User
-from settlement.notices.models import ADDS_TIME, Announcement, overtaken
+from settlement.notices.models import ASKS_A_CUT, Announcement, Change, overtaken
 from settlement.notices.queries import sender_health
 
 LINKS = [
@@ -26,8 +26,9 @@ def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
     elif health.oldest_wait and health.oldest_wait > LONG_WAIT:
         minutes = health.oldest_wait // timedelta(minutes=1)
         yield Todo(f"The oldest waiting notice is {minutes:,} minutes old.", "Look", reverse("notices:sender"), True)
+    asked = Q(change__in=ASKS_A_CUT) | Q(change=Change.RELEASED, at__lt=F("start"))
     silent = Announcement.objects.filter(
-        ~overtaken(), change__in=ADDS_TIME, matters_until__gt=now, acknowledged_at=None
+        ~overtaken(), asked, matters_until__gt=now, end__gt=now, acknowledged_at=None
     ).exclude(alert_at__gt=now)
     by_event = silent.values_list("participation__event", "participation__event__start").annotate(Count("pk"))
     for event_id, start, sites in by_event.order_by("participation__event__start"):

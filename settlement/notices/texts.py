@@ -9,7 +9,7 @@ from django.conf import settings
 from enrollment.core import formats
 from enrollment.tariff.calendar import local
 from enrollment.tariff.money import unit_price
-from settlement.notices.models import Change, Notice
+from settlement.notices.models import Announcement, Change, Notice
 from settlement.notices.wording import Kind, amount, link, site_of, topic
 
 SEGMENT = 160
@@ -23,6 +23,7 @@ FORMS: dict[str, str] = {
     Change.RELEASED: "ENDS EARLY. Cut {amount} at {site} only {period}, {price}/kWh.",
     Change.CANCELLED: "CANCELLED. No need to cut load at {site}, {period}.",
     Change.VOIDED: "VOIDED. No credit or charge for {site}, {period}.",
+    Change.UPDATED: "CHANGED. Cut {amount} at {site}, {period}, {price}/kWh.",
     Kind.NUDGE: "Please confirm. Cut {amount} at {site}, {period}, {price}/kWh.",
     Kind.REMINDER: "Reminder. Cut {amount} at {site}, {period}, {price}/kWh.",
     Kind.ENDED: "Event over at {site}, {period}. Resume normal use.",
@@ -36,11 +37,11 @@ def text(notice: Notice) -> str:
     if not (told := notice.announcement):
         return f"{sender}: Test only, there is no event. Reply STOP to opt out. Confirm: {url}"
 
+    form = FORMS[topic(notice)]
+    terms = {"amount": _amount(told, topic(notice)), "period": _period(told.start, told.end)}
+
     def worded(site: str) -> str:
-        period, price = _period(told.start, told.end), unit_price(told.price_per_kwh)
-        return (
-            f"{sender}: {FORMS[topic(notice)].format(amount=amount(told), site=site, period=period, price=price)} {url}"
-        )
+        return f"{sender}: {form.format(site=site, price=unit_price(told.price_per_kwh), **terms)} {url}"
 
     name, account = map(_gsm, site_of(notice))
     if not any(map(str.isalnum, name)):
@@ -48,6 +49,13 @@ def text(notice: Notice) -> str:
     room = SEGMENT - len(worded(""))
     # Past saving one segment, the name still may not run the text to many.
     return worded(_shortened(name, room if room >= SHORTEST_NAME else 60))
+
+
+def _amount(told: Announcement, about: str) -> str:
+    if not (since := told.voluntary_from):
+        return f"{amount(told)} (required)" if about == Change.UPDATED and told.scl_kw else amount(told)
+    part = "" if since == told.start else f" from {_brief(formats.wall_time(since))}"
+    return f"{amount(told)} (voluntary{part})"
 
 
 def _gsm(words: str) -> str:
@@ -70,4 +78,8 @@ def _period(start: datetime, end: datetime) -> str:
         words = (
             f"{first:%b} {first.day} {formats.wall_time(start)}-{last:%b} {last.day} {formats.wall_time(end)} {last:%Z}"
         )
+    return _brief(words)
+
+
+def _brief(words: str) -> str:
     return words.replace(":00", "").replace(" AM", "AM").replace(" PM", "PM").replace("–", "-")

@@ -19,6 +19,7 @@ HEADLINES: dict[str, str] = {
     Change.RELEASED: "Event ends early",
     Change.CANCELLED: "Event cancelled",
     Change.VOIDED: "Event voided",
+    Change.UPDATED: "Your cut has changed",
     Kind.NUDGE: "Please acknowledge",
     Kind.REMINDER: "Event starts soon",
     Kind.ENDED: "Event over",
@@ -63,6 +64,9 @@ def instruction(about: str, told: Announcement, site: str, period: str, unit: st
         return f"The event to {cut} ends early. Its times are now {period}. After that you may return to normal use."
     if about == Change.EXTENDED:
         return f"The event now runs longer. Please {cut} on {period}."
+    if about == Change.UPDATED:
+        owed = "" if told.voluntary_from else " None of this time is voluntary."
+        return f"What you owe in this event has changed. Please {cut} on {period}.{owed}"
     return f"Please {cut} on {period}."
 
 
@@ -88,10 +92,10 @@ def letter(notice: Notice) -> str:
     else:
         site, account = site_of(notice)
         ask = "See the event" if notice.kind == Kind.ENDED or told.acknowledged_at else "Acknowledge this notice"
+        terms = f"Price: {unit_price(told.price_per_kwh)} per kWh\nLoad you promised to cut: {number(told.scl_kw)} kW\n"
         paragraphs = [
             instruction(topic(notice), told, site, formats.period(told.start, told.end)),
-            f"Price: {unit_price(told.price_per_kwh)} per kWh\nLoad you promised to cut: {number(told.scl_kw)} kW\n"
-            f"Account: {account}",
+            f"{'' if told.calls_off else terms}Account: {account}",
             "" if notice.kind == Kind.ENDED else voluntary_note(told),
             f"{ask} (no sign-in needed):\n{link(notice)}",
         ]
@@ -111,8 +115,8 @@ def speech(notice: Notice) -> str:
     said = f"{opening} {instruction(topic(notice), told, site_of(notice)[0], period, 'kilowatts')}"
     if notice.kind == Kind.ENDED:
         return said
-    price = "" if told.calls_off else f" The price is {number(told.price_per_kwh * 100)} cents per kilowatt hour."
-    return f"{said}{price} Press 1 to acknowledge."
+    price = "" if told.calls_off else f"The price is {number(told.price_per_kwh * 100)} cents per kilowatt hour."
+    return " ".join(filter(None, [said, voluntary_note(told), price, "Press 1 to acknowledge."]))
 
 
 def _spoken(moment: datetime, joined_by: str) -> str:

@@ -43,8 +43,10 @@ class MailServer:
         self.environ = {"EMAIL_URL": f"smtp://127.0.0.1:{self.port}"}
         self._controller = None
 
-    def start(self):
-        self._controller = Controller(self, "127.0.0.1", self.port, server_hostname="mail.test", ready_timeout=30)
+    def start(self, **security):
+        self._controller = Controller(
+            self, "127.0.0.1", self.port, server_hostname="mail.test", ready_timeout=30, **security
+        )
         self._controller.start()
         return self
 

@@ -1,7 +1,6 @@
 """Changing an event that has been called. Each takes the `revision` that the operator saw, to refuse a stale form."""
 
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 
@@ -126,16 +125,3 @@ def void_site(participation: Participation, *, reason: str, by: User, now: datet
     _strike_out(event, [part.site_id], Status.VOID, f"Voided after a system emergency: {reason}", now)
     record(f"Event of {formats.day(part.start)} voided", site=part.site, by=by, now=now, reason=reason)
     return publish(event, {Change.VOIDED: [part.site_id]}, f"Voided for {part.site}", reason=reason, by=by, now=now)
-
-
-def call_off_removed_sites(*, now: datetime) -> None:
-    """Settling cancels a removed site's events. Its contacts were told to cut, so they must also be told not to."""
-    untold = Participation.objects.filter(
-        status=Status.CANCELLED, end__gt=now, agreement__ends__isnull=False, result_at__gt=F("changed_at")
-    )
-    for event in Event.objects.filter(pk__in=untold.values("event"), cancelled_at=None):
-        with transaction.atomic(), suppress(Refused):  # Refused if it has been cancelled meanwhile.
-            event = reopen(event, None)
-            if site_ids := list(untold.filter(event=event).values_list("site", flat=True)):
-                what = f"Cancelled for {counted(len(site_ids), 'site')} removed from the program"
-                publish(event, {Change.CANCELLED: site_ids}, what, by=None, now=now)

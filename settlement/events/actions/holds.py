@@ -19,8 +19,8 @@ NO_NOTICE = "No notice left by the site's deadline"
 
 @transaction.atomic
 def hold_buy_through(participation_ids: Collection[int], *, now: datetime) -> None:
-    """A charge that staff have already waived or upheld stays as they decided."""
-    rows = Participation.objects.filter(pk__in=participation_ids, hold=Hold.NONE)
+    """A waiver stands. A charge that was upheld is held again, since staff did not know of this missed deadline."""
+    rows = Participation.objects.filter(pk__in=participation_ids, hold__in=(Hold.NONE, Hold.UPHELD))
     lock_sites(pk__in=rows.values("site"))
     entries = (
         entry(
@@ -33,7 +33,9 @@ def hold_buy_through(participation_ids: Collection[int], *, now: datetime) -> No
         for part in rows.select_related("site").defer("measurement")
     )
     AuditEntry.objects.bulk_create(entries, batch_size=1000)
-    rows.update(hold=Hold.HELD, result_revision=F("result_revision") + 1, result_at=now, cause=NO_NOTICE)
+    rows.update(
+        hold=Hold.HELD, hold_reason="", result_revision=F("result_revision") + 1, result_at=now, cause=NO_NOTICE
+    )
 
 
 @transaction.atomic

@@ -1,8 +1,10 @@
 """What every step in an event's life shares: the locks before it, and the results, notices and log after it."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 
+from django.db import transaction
 from django.db.models import Max, Min, Q
 from django.db.models.functions import Coalesce
 
@@ -12,7 +14,9 @@ from enrollment.customers.actions.locks import lock_sites
 from enrollment.customers.audit import record
 from enrollment.customers.models import Site, User
 from enrollment.tariff.calendar import local_date
+from enrollment.tariff.money import counted
 from settlement.events.models import Event, Participation, Revision
+from settlement.events.queries import out_of_date_announcements
 from settlement.events.settling import settle_sites
 from settlement.notices.outbox import Change, announce
 
@@ -22,6 +26,7 @@ CAUSES = {
     Change.RELEASED: "An event was released early",
     Change.CANCELLED: "An event was cancelled",
     Change.VOIDED: "An event was voided after a system emergency",
+    Change.UPDATED: "The agreement's terms changed",
 }
 
 
@@ -50,6 +55,48 @@ def publish(
     now: datetime,
 ) -> Event:
     """Settle, announce and log a revision whose participations are already written. `changed` holds site ids."""
+    _write_revision(event, changed, what, reason, left_out, by, now)
+    _tell_changed_sites(event.program_year, now)
+    return event
+
+
+def tell_changed_sites(*, now: datetime) -> None:
+    """Tell the sites whose agreement changed what they owe in an event that they were called to."""
+    years = out_of_date_announcements(now).values("participation__event__program_year")
+    for year in ProgramYear.objects.filter(pk__in=years):
+        with transaction.atomic():
+            lock_year(year)
+            _tell_changed_sites(year, now)
+
+
+def _tell_changed_sites(year: ProgramYear, now: datetime) -> None:
+    """Settling can change a site's SCL or voluntary hours, or cancel it once it has left the program."""
+    stale = out_of_date_announcements(now).filter(participation__event__program_year=year)
+    found = defaultdict(list)
+    for event_id, status, site_id in stale.values_list(
+        "participation__event", "participation__status", "participation__site"
+    ):
+        found[event_id, status == Participation.Status.CANCELLED].append(site_id)
+    for (event_id, removed), site_ids in sorted(found.items()):
+        event, sites = Event.objects.get(pk=event_id), counted(len(site_ids), "site")
+        event.revision += 1
+        change, what = (
+            (Change.CANCELLED, f"Cancelled for {sites} removed from the program")
+            if removed
+            else (Change.UPDATED, f"The SCL or the voluntary hours changed for {sites}")
+        )
+        _write_revision(event, {change: site_ids}, what, "", (), None, now)
+
+
+def _write_revision(
+    event: Event,
+    changed: Mapping[Change, Sequence[int]],
+    what: str,
+    reason: str,
+    left_out: Sequence[tuple[Site, str]],
+    by: User | None,
+    now: datetime,
+) -> None:
     since = event.start
     span = event.participations.exclude(status=Participation.Status.CANCELLED).aggregate(
         first=Min("start"), last=Coalesce(Max("end", filter=~Q(status=Participation.Status.VOID)), Max("end"))
@@ -74,4 +121,3 @@ def publish(
         event=event, number=event.revision, what=what, reason=reason, left_out=missed, by=by, at=now
     )
     record(f"{event}: {what}", by=by, now=now, reason=reason)
-    return event

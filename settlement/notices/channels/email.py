@@ -1,4 +1,5 @@
 import smtplib
+import ssl
 from contextlib import suppress
 
 from django.conf import settings
@@ -22,6 +23,10 @@ class Email(Channel):
             raise NotSent(Outcome.BUSY, "No mail server is set up.")
         try:
             self.server.open()
+        except smtplib.SMTPAuthenticationError as error:
+            raise NotSent(Outcome.BUSY, "The mail server refused the portal's user name or password.") from error
+        except ssl.SSLCertVerificationError as error:
+            raise NotSent(Outcome.BUSY, "The mail server's certificate is not trusted.") from error
         except OSError as error:
             raise NotSent(Outcome.BUSY, f"Could not reach the mail server ({type(error).__name__}).") from error
         try:

@@ -40,6 +40,7 @@ class Migration(migrations.Migration):
                             ("released", "Released early"),
                             ("cancelled", "Event cancelled"),
                             ("voided", "Event voided"),
+                            ("updated", "Cut updated"),
                         ],
                         max_length=10,
                     ),

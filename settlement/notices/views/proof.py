@@ -57,6 +57,7 @@ def _sections(part: Participation) -> list[dict[str, Any]]:
             "answer": answer(told),
             "lines": (rows := [line for notice in told.notices.all() for line in lines(notice)]),
             "table": table(COLUMNS, rows),
+            "after_the_end": told.matters_until <= told.at,
             "acknowledged": told.acknowledged_at,
         }
         for told in proof_of_notice(part)

@@ -189,7 +189,7 @@ def test_a_cancelled_event_gives_back_its_hours_its_day_and_its_24_hours(agreeme
     assert money(long.participations.get()) == ("cancelled", "None", "None")
     assert money(later) == ("settled", "0.00", "171.92")
     assert date(2026, 7, 16) in later.measured.days
-    assert announced[-1] == (2, "cancelled", [agreement.pk])
+    assert announced[-2:] == [(2, "cancelled", [agreement.pk]), (2, "updated", [agreement.pk])]
     assert call(agreement, "2026-07-16 12:00")
     with pytest.raises(Refused, match="was cancelled"):
         extend_event(long, long.end + HOUR, by=staff, now=long.start - HOUR)
@@ -207,7 +207,7 @@ def test_a_void_takes_one_sites_money_and_hours_but_its_day_stays_out_of_baselin
     assert later.obligated_quarters == 40 * 4
     assert (date(2026, 7, 21), "Event day") in later.measured.passed_over
     assert part.event.participations.get(agreement=other).counts
-    assert announced[-1] == (2, "voided", [agreement.pk])
+    assert announced[-2:] == [(2, "voided", [agreement.pk]), (2, "updated", [agreement.pk])]
     with pytest.raises(Refused, match="already cancelled or voided"):
         void_site(part, reason="Twice", by=staff, now=at("2026-07-22 07:00"))
 
@@ -249,3 +249,11 @@ def test_a_site_removed_before_its_event_is_told_once_that_it_is_off(agreement, 
         settle_changed_agreements()
     assert announced[1:] == [(2, "cancelled", [agreement.pk])]
     assert Event.objects.get(pk=event.pk).cancelled_at is None
+
+
+def test_a_cancelled_site_that_is_chosen_again_is_shown_as_left_out(agreement, staff):
+    AgreementFactory()
+    event = cancel_event(call(agreement), site_ids=[agreement.site_id], by=staff, now=EARLY)
+    again = event.participations.get(agreement=agreement).call
+    plan = plan_call(event.program_year, again, site_ids=[agreement.site_id], joining=event, now=EARLY)
+    assert plan.left_out == [(agreement.site, "Cancelled or voided in this event, so it cannot join again.")]

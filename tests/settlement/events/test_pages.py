@@ -148,7 +148,7 @@ def test_home_leads_with_the_load_to_stay_under_which_is_provisional_until_yeste
     deliver(agreement.site, flat_load("2026-07-20", "2026-07-21", 554))
     time_machine.move_to(at("2026-07-21 17:15"), tick=False)
     page = words(customer.get("/"))
-    assert all(each in page for each in ("An event is running now", "Ends in 45 min", "2–3 PM 511 410"))
+    assert all(each in page for each in ("An event is running now", "Ends in 45 min", "2–3 PM 510 410"))
     assert "Provisional" not in page
 
 

@@ -196,7 +196,6 @@ def test_a_held_charge_is_not_billed_until_it_is_upheld(agreement, staff, waive,
     assert held_charges().get().net == Decimal("58.02")
     assert agreement.site.audit_entries.filter(what="Buy-through held for the event of Jul 21, 2026").count() == 1
     resolve_hold(part, waive=waive, reason="Looked into it", by=staff, now=NOW)
-    hold_buy_through([part.pk], now=NOW)
     with pytest.raises(Refused, match="already"):
         resolve_hold(part, waive=not waive, reason="From a stale page", by=staff, now=NOW)
     part.refresh_from_db()

@@ -127,15 +127,6 @@ def test_a_cancelled_event_is_not_held(day):
     assert (hold(), alerts().count()) == ("", 0)
 
 
-def test_a_waiver_stands(day):
-    day.site()
-    day.call()
-    day.sweep("10:05")
-    resolve_hold(Participation.objects.get(), waive=True, reason="Our fault", **day.by_staff("10:06"))
-    day.sweep("10:07")
-    assert hold() == "waived"
-
-
 @pytest.mark.postgres
 def test_sweeps_at_once_remind_and_alert_once(day, transactional_db):
     day.site("email")
@@ -145,3 +136,16 @@ def test_sweeps_at_once_remind_and_alert_once(day, transactional_db):
     assert race(*[lambda: follow_up(now=now)] * 4) == [None] * 4
     assert alerts().count() == Letter.objects.filter(subject__startswith="No ack").count() == 1
     assert Notice.objects.filter(kind="reminder").count() == 1
+
+
+@pytest.mark.parametrize(("waive", "expected"), [(True, "waived"), (False, "held")])
+def test_a_second_missed_deadline_reopens_an_upheld_charge_but_not_a_waived_one(day, waive, expected):
+    day.site()
+    event = day.call()
+    day.sweep("10:05")
+    resolve_hold(Participation.objects.get(), waive=waive, reason="We phoned", **day.by_staff("10:06"))
+    day.sweep("10:07")
+    assert hold() != "held"
+    extend_event(event, day.at("20:00"), **day.by_staff("13:00"))
+    day.sweep("14:05")
+    assert hold() == expected

@@ -148,3 +148,15 @@ def test_staff_are_warned_when_the_calls_cannot_all_start_in_time(day, settings)
     sites = [day.site("voice", "email").pk for _ in range(4)] + [day.site("voice", notice_minutes=60).pk]
     assert calls_in_time_warning(sites, day.at("14:00"), day.at("09:56")) == ""
     assert calls_in_time_warning(sites, day.at("14:00"), day.at("09:58:30")).startswith("2 of the 5 voice calls")
+
+
+def test_a_silent_site_is_still_chased_when_its_event_is_shortened_before_it_starts(day, client):
+    day.site("email")
+    event = day.call(end="20:00")
+    day.sweep("09:00")
+    release_event(event, day.at("18:00"), **day.by_staff("09:05"))
+    day.sweep("09:05", "09:20", "09:35")
+    assert day.headlines == ["Load reduction event", "Event ends early", "Please acknowledge"]
+    assert Letter.objects.filter(subject__startswith="No acknowledgement from 1 site").exists()
+    client.force_login(day.staff)
+    assert "1 site has not acknowledged" in client.get("/").text
