@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from html import escape
 from io import BytesIO
 from typing import Any
+from unicodedata import normalize
 
 from django.conf import settings
 from reportlab.lib import colors
@@ -15,7 +16,8 @@ from reportlab.platypus import Flowable, Paragraph, SimpleDocTemplate, Table
 
 from enrollment.core.charts import INK
 
-pdfmetrics.registerFont(TTFont("Body", "Vera.ttf"))
+FONT = TTFont("Body", "Vera.ttf")
+pdfmetrics.registerFont(FONT)
 pdfmetrics.registerFont(TTFont("Bold", "VeraBd.ttf"))
 MARGIN = 54
 WIDTH = LETTER[0] - 2 * MARGIN - 12
@@ -26,7 +28,16 @@ TITLE = ParagraphStyle("title", BODY, fontName="Bold", fontSize=18, leading=23, 
 Cell = str | list[Flowable]  # Words, or paragraphs that the caller has styled.
 
 
+def _drawable(character: str) -> str:
+    """The font draws nothing for a letter that it lacks. Such a letter loses its accents, or shows as its code."""
+    for form in (character, normalize("NFD", character)[0]):
+        if form.isspace() or ord(form) in FONT.face.charToGlyph:
+            return form
+    return f"[U+{ord(character):04X}]"
+
+
 def text(words: str, style: ParagraphStyle = BODY) -> Flowable:
+    words = "".join(map(_drawable, normalize("NFC", words)))
     return Paragraph(escape(words, quote=False).replace("\n", "<br/>"), style)
 
 
