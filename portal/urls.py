@@ -1,6 +1,7 @@
 from django.conf import settings
 from django.urls import URLPattern, URLResolver, include, path
 
+from enrollment.customers.views.profile import activate_second_factor
 from portal import account_import, assets, health, views
 
 urlpatterns: list[URLPattern | URLResolver] = [
@@ -11,6 +12,7 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("assets/logo", assets.logo, name="logo"),
     path("healthz", health.alive, name="healthz"),
     path("readyz", health.ready, name="readyz"),
+    path("accounts/2fa/totp/activate/", activate_second_factor, name="mfa_activate_totp"),
     path("accounts/", include("allauth.urls")),
     path("staff/accounts/import/", account_import.upload, name="import_accounts"),
     path("staff/accounts/import/template/", account_import.template, name="accounts_template"),

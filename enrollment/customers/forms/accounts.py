@@ -10,6 +10,7 @@ HINTS = {
     "meter_number": "Meter files are matched to the site by this number.",
     "state": "It decides which tariff applies.",
     "schedule": "Its code on the bill, such as PL-TOU or LPL-TOU.",
+    "service_level": "It sets the loss factors. An agreement keeps those with which it was accepted.",
     "email_on_file": "A code goes here when someone claims the account.",
 }
 

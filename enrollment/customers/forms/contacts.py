@@ -30,12 +30,21 @@ class ContactForm(forms.Form):
     )
 
 
+class SitesField(forms.ModelMultipleChoiceField):
+    def clean(self, value: Any) -> Any:
+        try:
+            return super().clean(value)
+        except OverflowError:  # SQLite, given an id of more than 64 bits.
+            raise forms.ValidationError(self.error_messages["invalid_choice"]) from None
+
+
 class SharedContactForm(ContactForm):
-    sites = forms.ModelMultipleChoiceField(
+    sites = SitesField(
         Site.objects.none(),
         label="Which sites is this contact for?",
         widget=forms.CheckboxSelectMultiple,
-        error_messages={"required": "Choose at least one site."},
+        error_messages={"required": "Choose at least one site."}
+        | dict.fromkeys(("invalid_choice", "invalid_pk_value"), "Choose from the sites listed."),
     )
 
     def __init__(self, company: Company, **kwargs: Any) -> None:

@@ -101,7 +101,7 @@ def add_contact(request: Request, site_id: int) -> HttpResponse:
 @allow(Who.CUSTOMER, Who.PROGRAM)
 def add_company_contact(request: Request, company_id: int) -> HttpResponse:
     company = managed(request, Company.objects.all(), company_id, or_staff=Who.PROGRAM)
-    return _add(request, company, list(company.sites.all()), _list_url(request, company.pk))
+    return _add(request, company, list(company.sites.all()), _next(request, _list_url(request, company.pk)))
 
 
 @allow(Who.CUSTOMER, Who.PROGRAM)

@@ -1,8 +1,10 @@
 from typing import Any
 
+from allauth.mfa.totp.views import activate_totp
 from django.contrib.auth import update_session_auth_hash
-from django.http import HttpResponse
-from django.shortcuts import render
+from django.db import IntegrityError
+from django.http import HttpResponse, HttpResponseBase
+from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.views.decorators.http import require_POST
 
@@ -38,3 +40,11 @@ def sign_out_elsewhere(request: Request) -> HttpResponse:
     end_sessions(request.user)
     update_session_auth_hash(request, request.user)
     return done(request, "You are signed out everywhere but here.", "customers:account")
+
+
+@allow(Who.SIGNED_IN)
+def activate_second_factor(request: Request) -> HttpResponseBase:
+    try:
+        return activate_totp(request)
+    except IntegrityError:  # A double click: the other request has just turned it on.
+        return redirect("mfa_view_recovery_codes")

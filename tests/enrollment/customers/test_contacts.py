@@ -209,3 +209,16 @@ def test_a_read_only_user_sees_contacts_and_cannot_change_them(client, site):
     assert contact.address in page
     assert "Remove" not in page
     assert client.post(reverse("customers:remove_contact", args=[contact.pk])).status_code == 403
+
+
+def test_adding_a_contact_for_the_company_returns_to_the_page_that_asked(client, site, manager):
+    client.force_login(manager)
+    address = reverse("customers:add_company_contact", args=[site.company_id], query={"next": "/check/?sites=1.2"})
+    assert client.post(address, TEXT | {"sites": site.pk}).url == "/check/?sites=1.2"
+
+
+@pytest.mark.parametrize("chosen", ["9" * 30, "x", "0"])
+def test_a_site_that_is_not_on_offer_is_refused(client, site, manager, chosen):
+    client.force_login(manager)
+    reply = client.post(reverse("customers:add_contact", args=[site.pk]), TEXT | {"sites": chosen})
+    assert reply.context["form"].errors == {"sites": ["Choose from the sites listed."]}

@@ -6,6 +6,7 @@ from django.test import Client
 from django.urls import reverse
 from django.utils import timezone
 
+from enrollment.customers.forms.sign_in import ActivateForm
 from enrollment.customers.models import AuditEntry, User
 from enrollment.customers.second_factor import second_factors
 from tests.authenticator import KEY, add_second_factor, app_code
@@ -182,6 +183,15 @@ def test_where_it_is_required_staff_get_nowhere_without_a_second_factor(client, 
     client.post(setup, {"code": app_code(client.get(setup).context["form"].secret)})
     assert (signed_in(client), signed_in(elsewhere)) == (True, False)
     assert signed_in(confirmed(Client(), manager))
+
+
+def test_a_second_factor_turned_on_twice_at_once_is_turned_on_once(client, manager, monkeypatch):
+    setup = reverse("mfa_activate_totp")
+    code = app_code(confirmed(client, manager).get(setup).context["form"].secret)
+    # The other request commits after this one has seen that the user has no second factor.
+    monkeypatch.setattr(ActivateForm, "clean", lambda form: add_second_factor(manager) and None)
+    assert client.post(setup, {"code": code}).url == reverse("mfa_view_recovery_codes")
+    assert second_factors().count() == 1
 
 
 def test_a_password_alone_does_not_pass_a_second_factor_and_a_code_works_once(manager):
