@@ -2,6 +2,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
 from fractions import Fraction
+from typing import Self
 
 from django.db import models
 from django.db.models import Q
@@ -246,6 +247,12 @@ class Agreement(models.Model):
         if self.ends:
             entries = [*(entry for entry in entries if entry[0] < self.ends), (self.ends, None)]
         return entries
+
+    def as_of(self, today: date) -> Self:
+        """A late application starts on the day that it is accepted, so until then its start moves. Nothing is saved."""
+        if self.late and self.status in (self.Status.DRAFT, self.Status.SUBMITTED):
+            self.effective = today
+        return self
 
     def terms_on(self, day: date) -> Terms | None:
         return terms_on(self.timeline, day)

@@ -129,7 +129,7 @@ def staff_todos(user: Any, now: datetime) -> Iterator[Todo]:
 
 def site_panel(request: Request, site: Site, now: datetime) -> str:
     offer, today = offer_to(site, now), local_date(now)
-    signed = (each for each in offer.agreements if each.status in ("submitted", "accepted"))
+    signed = (each.as_of(today) for each in offer.agreements if each.status in ("submitted", "accepted"))
     rows = []
     for each in signed:
         terms = each.terms_nearest(today)

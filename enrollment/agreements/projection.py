@@ -87,7 +87,10 @@ class Option:
 
 @dataclass(frozen=True)
 class ShareStep:
-    """`premium` is what the step itself is worth: at the chosen SCL once reached, otherwise at `kw`."""
+    """`premium` is what the step itself is worth: at the chosen SCL once reached, otherwise at `kw`.
+
+    `kw` is the first whole kW that reaches the step, or the site's cap if that is lower and reaches it too.
+    """
 
     share: Decimal
     kw: Decimal
@@ -145,12 +148,15 @@ class Projection:
     @cached_property
     def share_step(self) -> ShareStep | None:
         """None where the edition has no step, or a cap puts it out of reach."""
-        edition, cap_kw = self.basis.edition, self.basis.cap_kw
+        edition = self.basis.edition
         step_kw = share_step_kw(edition, self.terms.peak_kw)
         if step_kw is None or edition.share_step is None or not self.total:
             return None
-        kw, reached = whole_watts(step_kw), self.terms.scl_kw >= step_kw
-        if cap_kw is not None and kw > cap_kw:
+        kw, reached = (
+            min(step_kw.to_integral_value(ROUND_CEILING), self.basis.scl_range[1]),
+            self.terms.scl_kw >= step_kw,
+        )
+        if kw < step_kw:
             return None
         stepped = self.terms if reached else replace(self.terms, scl_kw=kw)
         total, without = self._total(stepped), self._total(replace(stepped, peak_kw=None))

@@ -28,6 +28,12 @@ def executed_agreements() -> Owned[Agreement]:
     return accepted.select_related("site", "program_year").prefetch_related("amendments")
 
 
+def renewal_of(agreement: Agreement) -> Agreement | None:
+    """The site's executed agreement for the following year."""
+    following = agreement.program_year.year + 1
+    return executed_agreements().filter(site=agreement.site_id, program_year__year=following).first()
+
+
 def reachable_sites(site_ids: Collection[int]) -> set[int]:
     """Those of these sites that have a working contact."""
     working = Contact.objects.filter(sites__in=site_ids, removed_at=None, broken_at=None)

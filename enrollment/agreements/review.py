@@ -68,8 +68,10 @@ def direct_control_obstacles(agreement: Agreement, since: date) -> Iterator[str]
 
 
 def _still_as_signed(agreement: Agreement, offer: Offer) -> bool:
-    """The signed peak stands, unless today's figure would change the credit."""
+    """The signed peak stands, unless today's figure would change the credit or free a site that was held to 0 kW."""
     basis = offer.basis
+    if agreement.peak_kw is None and basis.peak_kw is not None:
+        return False
     signed = factors(agreement.edition, agreement.prices, agreement.terms)
     today = factors(basis.edition, basis.prices, basis.terms(Choices.of(agreement.terms)))
     return agreement.prices == basis.prices and [each.value for each in signed] == [each.value for each in today]

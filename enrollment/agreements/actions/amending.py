@@ -9,7 +9,8 @@ from enrollment.agreements import review
 from enrollment.agreements.actions.guards import check_amount, lock_agreement
 from enrollment.agreements.actions.telling import announce, close_control_requests
 from enrollment.agreements.models import Agreement
-from enrollment.agreements.offers import cap_obstacles
+from enrollment.agreements.offers import cap_obstacles, offer_to
+from enrollment.agreements.queries import renewal_of
 from enrollment.agreements.wording import kw
 from enrollment.core import formats
 from enrollment.customers.models import User
@@ -69,6 +70,24 @@ def revise(agreement: Agreement) -> None:
     agreement.save()
 
 
+def correct_renewal_standing(agreement: Agreement, *, by: User, now: datetime) -> None:
+    """Reading: the premium is for continuous years (sheet 51.33), whichever year staff happened to decide first."""
+    renewal = renewal_of(agreement)
+    if renewal is None:
+        return
+    continuing = offer_to(agreement.site, now, renewal.program_year.year).basis.continuing
+    if continuing == renewal.continuing:
+        return
+    before = {"Standing": renewal.terms.standing.label} | season_fact(renewal)
+    renewal.continuing = continuing
+    # The site's lock is held but not that year's, under which a holiday also raises the revision.
+    Agreement.objects.filter(pk=renewal.pk).update(continuing=continuing, revision=models.F("revision") + 1)
+    after = {"Standing": renewal.terms.standing.label} | season_fact(renewal)
+    body = f"A site's standing for {renewal.program_year.year} depends on its enrollment in the year before."
+    reason = f"{agreement} was {'accepted' if continuing else 'ended early'}."
+    announce(renewal, "Standing changed", body, by=by, now=now, before=before, after=after, reason=reason)
+
+
 @transaction.atomic
 def change_scl(
     agreement: Agreement,
@@ -119,5 +138,8 @@ def remove_site(
     close_control_requests(agreement, "Closed: the site was removed", by=by, now=now)
     after = {"Last day": formats.day(agreement.last_day)} | season_fact(agreement)
     body = f"From {formats.day(ends)}, {agreement.site} is out of the program. It owes no cuts and earns no credit."
+    if (renewal := renewal_of(agreement)) and renewal.effective <= renewal.last_day:
+        body += f" Its next agreement, {renewal}, still stands from {formats.day(renewal.effective)}."
     announce(agreement, "Site removed", body, by=by, now=now, before=before, after=after, reason=reason)
+    correct_renewal_standing(agreement, by=by, now=now)
     return agreement

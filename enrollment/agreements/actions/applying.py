@@ -8,6 +8,7 @@ from decimal import Decimal
 from django.db import transaction
 
 from enrollment.agreements import review, wording
+from enrollment.agreements.actions.amending import correct_renewal_standing, season_fact
 from enrollment.agreements.actions.guards import check_amount, lock_agreement, lock_years
 from enrollment.agreements.actions.telling import announce, close_control_requests
 from enrollment.agreements.document import executed_pdf
@@ -20,7 +21,6 @@ from enrollment.customers.actions.locks import lock_site, lock_sites
 from enrollment.customers.audit import record
 from enrollment.customers.models import Site, User
 from enrollment.tariff.calendar import local_date
-from enrollment.tariff.money import dollars
 from enrollment.tariff.refusal import Refused, require, written
 
 Status = Agreement.Status
@@ -209,9 +209,7 @@ def accept(agreement: Agreement, *, by: User, now: datetime, shown: str | None =
     if agreement.status == Status.ACCEPTED:
         return agreement
     _require_waiting(agreement)
-    year = agreement.program_year
-    if agreement.late:
-        agreement.effective = today
+    agreement, year = agreement.as_of(today), agreement.program_year
     checks = review.checks(
         agreement,
         offer_to(agreement.site, now, year.year),
@@ -224,9 +222,10 @@ def accept(agreement: Agreement, *, by: User, now: datetime, shown: str | None =
     agreement.save()
     ExecutedCopy.objects.create(agreement=agreement, pdf=executed_pdf(agreement))
     period = f"{formats.day(agreement.effective)} through {formats.day(agreement.last_day)}"
-    after = wording.choice_facts(agreement.terms) | {"Season's credit": dollars(agreement.season_credit().total)}
+    after = wording.choice_facts(agreement.terms) | season_fact(agreement)
     body = f"{agreement.site} is enrolled from {period}. The signed agreement is on its page, as a PDF."
     announce(agreement, "Application accepted", body, by=by, now=now, after=after)
+    correct_renewal_standing(agreement, by=by, now=now)
     return agreement
 
 

@@ -7,7 +7,7 @@ from django.db import transaction
 
 from enrollment.agreements.actions.guards import check_amount
 from enrollment.agreements.models import Agreement, ProgramYear, Ruling, SclCap
-from enrollment.agreements.queries import executed_agreements
+from enrollment.agreements.queries import executed_agreements, renewal_of
 from enrollment.agreements.wording import kw as in_kw
 from enrollment.core import formats
 from enrollment.core.access import Who
@@ -66,7 +66,7 @@ def restrict_renewal(
         raise Refused("Only an accepted agreement has a renewal to restrict.")
     if cap_kw is not None:
         check_amount(cap_kw, places=3, field="cap_kw")
-    renewed = executed_agreements().filter(site=site, program_year__year=year).first()
+    renewed = renewal_of(agreement)
     if renewed and (refuse or cap_kw is not None):
         raise Refused(f"The site has already renewed, as {renewed}. Change that agreement's SCL, or remove the site.")
     before = restriction(site, year)

@@ -76,7 +76,8 @@ def _tell_everyone(year: ProgramYear, subject: str, body: str, now: datetime) ->
 def post_year(year: int, edition_code: str, sheet: Mapping[int, Prices], *, by: User, now: datetime) -> ProgramYear:
     if edition_code not in EDITIONS:
         raise Refused(f"Choose {either(EDITIONS)}.", field="edition_code")
-    if not YEARS[0] <= year <= (latest := local_date(now).year + 1):
+    latest = local_date(now).year + 1
+    if not YEARS[0] <= year <= latest:
         raise Refused(f"Enter a year from {YEARS[0]} to {latest}.", field="year")
     state = EDITIONS[edition_code].state
     posted = ProgramYear(state=state, year=year, edition_code=edition_code, **_price_fields(sheet))

@@ -50,9 +50,7 @@ def agreement(request: Request, agreement_id: int) -> HttpResponse:
     agreement = visible(request, rows.prefetch_related("amendments"), agreement_id)
     year = agreement.program_year.year
     offer = offer_to(agreement.site, clock.now(), year)
-    today = offer.today
-    if agreement.late and agreement.status in (Status.DRAFT, Status.SUBMITTED):
-        agreement.effective = today
+    agreement, today = agreement.as_of(offer.today), offer.today
     terms = agreement.terms_nearest(today)
     charges = [(each, charge_tag(each, today)) for each in agreement.equipment_charges.all()]
     context = {
@@ -89,6 +87,7 @@ class AgreementFilter(django_filters.FilterSet):
 
 def _agreement_list(request: Request, *company: Column, empty: str) -> HttpResponse:
     rows = Agreement.objects.visible_to(request.user).exclude(status=Status.WITHDRAWN, signed_at=None)
+    today = local_date(clock.now())
     columns = [
         Column("Site", "site.name", sort="site__name", link=Agreement.get_absolute_url),
         *company,
@@ -97,7 +96,7 @@ def _agreement_list(request: Request, *company: Column, empty: str) -> HttpRespo
         Column("Signed for (kW)", "scl_kw", "number", sort="scl_kw"),
         Column("Notice", lambda row: notice_label(row.notice_minutes), sort="notice_minutes"),
         Column("Hours", "hour_limit", "number", sort="hour_limit"),
-        Column("Season's credit", _season_total, "money"),
+        Column("Season's credit", lambda row: _season_total(row.as_of(today)), "money"),
     ]
     return list_page(
         request,

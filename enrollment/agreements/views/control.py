@@ -37,7 +37,7 @@ def status_tag(row: ControlRequest) -> tuple[str, str]:
 
 def control_context(agreement: Agreement, today: date) -> dict[str, Any]:
     """Empty where the edition has no Direct Load Control, or the site is too small for it."""
-    rules, year = agreement.edition.direct_control, agreement.program_year
+    agreement, rules, year = agreement.as_of(today), agreement.edition.direct_control, agreement.program_year
     if rules is None or (agreement.peak_kw or 0) < rules.minimum_kw:
         return {}
     latest, designated = agreement.control_requests.last(), direct_control.is_designated(agreement, today)

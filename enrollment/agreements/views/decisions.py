@@ -16,7 +16,7 @@ from enrollment.agreements.actions import amending, applying, caps
 from enrollment.agreements.forms import staff
 from enrollment.agreements.models import Agreement
 from enrollment.agreements.offers import offer_to, offers, signed_digest
-from enrollment.agreements.queries import reachable_sites
+from enrollment.agreements.queries import reachable_sites, renewal_of
 from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow, visible
 from enrollment.core.forms import done, form_page, posted
@@ -68,7 +68,7 @@ def _problems(waiting: list[Agreement]) -> dict[int, list[str]]:
 def applications(request: Request) -> HttpResponse:
     rows = Agreement.objects.select_related("site__company", "program_year").prefetch_related("amendments")
     rows = rows.filter(status=Agreement.Status.SUBMITTED).order_by("signed_at", "pk")
-    problems = _problems(waiting := list(rows))
+    problems, today = _problems(waiting := list(rows)), local_date(clock.now())
     ready = [each for each in waiting if not problems[each.pk]]
     columns = [
         Column("Site", "site.name", sort="site__name", link=Agreement.get_absolute_url),
@@ -76,7 +76,7 @@ def applications(request: Request) -> HttpResponse:
         Column("Year", lambda row: str(row.program_year)),
         Column("Signed", "signed_at", "day", sort="signed_at"),
         Column("SCL (kW)", "scl_kw", "number", sort="scl_kw"),
-        Column("Season's credit", lambda row: row.season_credit().total, "money"),
+        Column("Season's credit", lambda row: row.as_of(today).season_credit().total, "money"),
         Column("Checks", lambda row: ("Needs a look", "warn") if problems[row.pk] else ("Ready", "good"), "status"),
     ]
     return list_page(
@@ -165,7 +165,8 @@ def change_scl(request: Request, agreement_id: int) -> HttpResponse:
 def remove(request: Request, agreement_id: int) -> HttpResponse:
     agreement = fetch(request, agreement_id)
     grounds = amending.removal_grounds(agreement.edition)
-    later = agreement.site.agreements.filter(program_year__year=agreement.program_year.year + 1, status="accepted")
+    renewal = renewal_of(agreement)
+    later = "Next year's agreement. It stands unless you remove it too, but loses the continuing site's higher credit."
     return decision_page(
         request,
         agreement,
@@ -174,7 +175,7 @@ def remove(request: Request, agreement_id: int) -> HttpResponse:
         "The site is removed.",
         title="Remove this site from the program",
         lead="This cannot be undone, and the site cannot enroll again in this contract year.",
-        facts={each.reference: "Next year's agreement, which is not affected" for each in later},
+        facts={renewal.reference: later} if renewal else {},
         button="Remove the site",
         danger=True,
     )

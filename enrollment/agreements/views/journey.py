@@ -168,7 +168,7 @@ def confirmation(request: Request, agreement_id: int) -> HttpResponse:
     context = {
         "agreement": agreement,
         "offer": offer,
-        "total": agreement.season_credit().total,
+        "total": agreement.as_of(offer.today).season_credit().total,
         "control": control_context(agreement, offer.today),
     }
     return render(request, "agreements/journey/confirmation.html", context)

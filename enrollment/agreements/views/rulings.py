@@ -1,5 +1,6 @@
 """What staff decide about a site before it has an agreement: its peak, its standing and a late start."""
 
+from datetime import date
 from typing import Any
 
 from django.db.models import Case, When
@@ -9,7 +10,7 @@ from django.urls import reverse
 from enrollment.agreements import wording
 from enrollment.agreements.actions import caps, peaks
 from enrollment.agreements.forms import staff
-from enrollment.agreements.models import Peak
+from enrollment.agreements.models import Peak, ProgramYear
 from enrollment.agreements.offers import offer_to, offer_to_prepare
 from enrollment.agreements.queries import peaks_in_use, peaks_to_check
 from enrollment.core import clock, formats
@@ -17,7 +18,7 @@ from enrollment.core.access import Request, Who, allow, visible
 from enrollment.core.forms import done, form_page, posted
 from enrollment.core.lists import Column, list_page
 from enrollment.customers.models import Site
-from enrollment.tariff.calendar import local_date
+from enrollment.tariff.calendar import contract_start, local_date
 from enrollment.tariff.money import number
 
 
@@ -35,9 +36,15 @@ def _peak_tag(peak: Peak) -> tuple[str, str]:
     return ("None", "quiet") if peak.kw is None else ("Measured" if peak.well_measured else "Confirmed", "good")
 
 
+def _year_in_hand(today: date) -> int:
+    """Next year, once it is posted and this one's enrollment needs nothing more."""
+    moved_on = today >= contract_start(today.year) and not peaks_to_check(today.year).exists()
+    return today.year + (moved_on and ProgramYear.objects.filter(year=today.year + 1).exists())
+
+
 @allow(Who.STAFF)
 def peak_list(request: Request) -> HttpResponse:
-    year = local_date(clock.now()).year
+    year = _year_in_hand(local_date(clock.now()))
     pressing = Case(When(pk__in=peaks_to_check(year).values("pk"), then=0), default=1)
 
     def link(row: Peak) -> str:

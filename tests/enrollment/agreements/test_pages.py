@@ -271,6 +271,29 @@ def test_staff_prepare_a_site_for_a_posted_year_before_its_window_opens(staff, a
     client.post(url("peak", site.pk), {"kw": "900", "reason": "Design load"})
     client.post(url("standing", site.pk), {"enrolled": "on", "reason": "Paper agreement"})
     assert (applicant.offer().peak_kw, applicant.offer().basis.continuing) == (900, True)
+    listed = client.get(url("peaks")).text
+    assert "On-peak maximums for 2026" in listed and url("peak", site.pk) in listed
+
+
+def test_a_site_held_to_nothing_for_want_of_readings_can_ask_staff_to_load_them(as_user):
+    applicant = Applicant("AR-2017", peak=None)
+    client, ask = as_user(applicant.user), url("ask_about_peak", applicant.site.pk)
+    assert ask in client.get(url("enroll", applicant.site.pk)).text
+    assert "Staff were asked" in client.post(ask, follow=True).text
+
+
+def test_every_page_shows_a_waiting_late_application_at_the_credit_of_accepting_it_today(staff, as_user):
+    mill, signed_on = Applicant(peak=20_000), at("2026-06-10 09:00")
+    caps.allow_late_enrollment(mill.site, mill.year, until=date(2026, 6, 30), reason="New", by=staff, now=signed_on)
+    agreement = mill.sign(5000, 60, 80, now=signed_on)
+    pages = {
+        staff: [url("applications"), url("all_agreements"), mill.site.get_absolute_url()],
+        mill.user: [url(name, agreement.pk) for name in ("agreement", "confirmation", "apply_for_control")],
+    }
+    for user, addresses in pages.items():
+        client = as_user(user, at("2026-06-21 09:00"))
+        # 5,000 × 5.85 × 1.1³ × 1.08491 = 42,237.44 a month, and 10/30 of it for June.
+        assert [each for each in addresses if "$140,791.47" not in client.get(each).text] == []
 
 
 def test_staff_correct_prices_extend_a_window_and_move_a_holiday_from_the_pages(staff, as_user):

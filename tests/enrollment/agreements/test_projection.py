@@ -40,9 +40,11 @@ def test_each_option_shows_what_it_adds_with_the_other_choices_held():
     }
 
 
-def test_the_share_step_is_the_least_scl_that_reaches_it():
+def test_the_share_step_is_offered_in_whole_kw_and_reached_at_the_exact_figure():
     step = projected(100, peak="702.069").share_step
-    assert (step.kw, step.reached) == (Decimal("105.311"), False)
+    assert (step.kw, step.reached) == (106, False)
+    assert projected(100, peak="702.069", cap_kw=Decimal("105.5")).share_step.kw == Decimal("105.5")
+    assert projected("105.311", peak="702.069").share_step.reached
     assert not projected("105.310", peak="702.069").share_step.reached
     assert projected(step.kw, peak="702.069").total == step.total
 

@@ -13,7 +13,7 @@ from enrollment.agreements.queries import above_base_line, current_calendar, pea
 from enrollment.customers.models import AuditEntry
 from enrollment.tariff.editions import FILED_PRICES
 from enrollment.tariff.refusal import Refused
-from tests.enrollment.agreements.applicants import OPEN, Applicant, months
+from tests.enrollment.agreements.applicants import OPEN, Applicant, add_peak, months
 from tests.factories import AgreementFactory, ProgramYearFactory, at
 
 pytestmark = pytest.mark.django_db
@@ -242,3 +242,43 @@ def test_reminders_go_once_at_the_opening_and_before_the_close_to_those_who_can_
     closes = "closes on Mar 31, 2026"
     assert sent == [("2026-01-01", "is open"), ("2026-03-17", closes), ("2026-03-29", closes)]
     assert len(early.letters("Enrollment for")) == 1 and not too_small.letters()
+
+
+@pytest.mark.parametrize("year", [27, 1999, 2027])
+def test_a_year_out_of_range_is_not_posted(staff, year):
+    with pytest.raises(Refused, match="Enter a year from 2000 to 2026"):
+        years.post_year(year, "OK-2022", sheet(), by=staff, now=DECEMBER)
+
+
+def test_a_removal_after_renewal_makes_the_renewal_a_first_year_and_says_that_it_stands(applicant, staff):
+    old = AgreementFactory(site=applicant.site, program_year=ProgramYearFactory(year=2025))
+    renewal = applicant.enroll(staff, 300, 60, 80)
+    assert months(renewal) == ["2787.67"] * 4
+    amending.remove_site(old, ends=date(2026, 3, 1), reason="Why", by=staff, now=OPEN)
+    renewal.refresh_from_db()
+    assert (months(renewal), renewal.revision) == (["2534.25"] * 4, 1)
+    assert f"{renewal}, still stands from Apr 1, 2026" in applicant.letters("Site removed")[0].body
+    assert "$10,137.00" in applicant.letters("Standing changed")[0].body
+    assert applicant.logged("Standing changed").before["Season's credit"] == "$11,150.68"
+
+
+def test_accepting_last_years_application_after_this_years_makes_the_site_continuing(applicant, staff):
+    last_year, march = ProgramYearFactory(year=2025), at("2025-03-01 09:00")
+    add_peak(applicant.site, last_year, 1500)
+    choices = {"scl_kw": Decimal(300), "notice_minutes": 60, "hour_limit": 80}
+    draft = applying.save_draft(applicant.site, last_year, **choices, by=applicant.user, now=march)
+    old = applying.submit(draft, by=applicant.user, now=march)
+    new = applicant.enroll(staff, 300, 60, 80)
+    applying.accept(old, by=staff, now=OPEN)
+    new.refresh_from_db()
+    assert months(new) == ["2787.67"] * 4
+
+
+def test_a_site_that_had_to_sign_for_nothing_is_not_accepted_once_its_summer_is_measured(staff):
+    applicant = Applicant("AR-2017", peak=None)
+    signed = applicant.sign(0)
+    measure(applicant, 900, 1000)
+    with pytest.raises(Refused, match="Send it back"):
+        applying.accept(signed, by=staff, now=OPEN)
+    applying.send_back(signed, reason="Your readings are in", by=staff, now=OPEN)
+    assert applicant.enroll(staff, 0).peak_kw == 900
