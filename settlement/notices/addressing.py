@@ -2,7 +2,7 @@
 
 from datetime import datetime, timedelta
 
-from django.db.models import Exists, F, OuterRef, Q, QuerySet
+from django.db.models import Exists, F, OuterRef, Q, QuerySet, Subquery
 
 from enrollment.customers.models import Contact
 from settlement.notices.models import Announcement, Notice
@@ -19,16 +19,19 @@ def write_notices(announcements: QuerySet[Announcement], kind: Notice.Kind, *, n
     )
     # A contact who is still waiting for the news itself has no use for a reminder of it.
     covered = Q(kind=kind) | Q(due_at__isnull=False) if kind in (Kind.NUDGE, Kind.REMINDER) else Q(kind=kind)
+    # This news also stands for any that it has overtaken, whose deadline may be nearer.
+    unjudged = Announcement.objects.filter(participation=OuterRef("participation"), judge_at__isnull=False)
     rows = announcements.annotate(
         to=F(f"{contact}__pk"),
         channel=F(f"{contact}__channel"),
         address=F(f"{contact}__address"),
         removed_at=F(f"{contact}__removed_at"),
+        first_deadline=Subquery(unjudged.order_by("deadline").values("deadline")[:1]),
         until=F("start" if kind == Kind.REMINDER else "matters_until" if kind == Kind.NEWS else "end"),
     ).filter(~Exists(theirs.filter(covered)), to__isnull=False, removed_at=None)
     notices = []
     for pk, to, channel, address, deadline, until in rows.values_list(
-        "pk", "to", "channel", "address", "deadline", "until"
+        "pk", "to", "channel", "address", "first_deadline", "until"
     ):
         expires_at = until + AFTER_THE_END if kind == Kind.ENDED else until
         if now < expires_at:

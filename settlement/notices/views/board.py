@@ -129,4 +129,5 @@ def _figure(found: Delivery) -> dict[str, Any]:
     if any(quarter.read != quarter.subscribed for quarter in found.quarters.values()):
         dotted = {"color": charts.MUTED, "shape": "hvh", "dash": "dot"}
         traces.append(trace("Subscribed by sites read", "read", mode="lines", line=dotted))
-    return {"data": traces, "layout": {"yaxis": {"title": {"text": "MW"}, "rangemode": "tozero"}}}
+    clock_face = {"tickformat": "%-I:%M %p", "hoverformat": "%a %-I:%M %p"}
+    return {"data": traces, "layout": {"xaxis": clock_face, "yaxis": {"title": {"text": "MW"}, "rangemode": "tozero"}}}

@@ -52,7 +52,12 @@ def _sections(part: Participation) -> list[dict[str, Any]]:
         {
             "heading": f"{told}, {formats.when(told.at)}",
             "terms": f"{formats.period(told.start, told.end)} · {number(told.scl_kw)} kW · "
-            f"{unit_price(told.price_per_kwh)} per kWh",
+            f"{unit_price(told.price_per_kwh)} per kWh"
+            + (
+                f" · voluntary from {formats.wall_time(since)}"
+                if (since := told.voluntary_from) and not told.calls_off
+                else ""
+            ),
             "verdict": _verdict(told),
             "answer": answer(told),
             "lines": (rows := [line for notice in told.notices.all() for line in lines(notice)]),

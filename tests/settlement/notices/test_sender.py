@@ -9,6 +9,7 @@ from django.db.models import QuerySet
 from enrollment.core import clock
 from enrollment.customers.models import Contact
 from enrollment.tariff.calendar import local
+from settlement.events.actions.changes import extend_event
 from settlement.notices import sender
 from settlement.notices.channels import channels
 from settlement.notices.lanes import run_lanes
@@ -217,3 +218,10 @@ def test_two_senders_never_claim_one_notice(unwoken, monkeypatch, locking):
     # Without the lock both go for it, and only the attempts' unique key stops the second.
     assert any(isinstance(result, Exception) for result in results) != locking
     assert Attempt.objects.count() == 1
+
+
+def test_an_extension_keeps_the_place_in_line_of_the_call_that_it_overtook(day):
+    extended, _ = day.site("email"), day.site("email", notice_minutes=60)
+    extend_event(day.call(), day.at("20:00"), site_ids=[extended.pk], **day.by_staff("09:01"))
+    (first,) = claim("email", 1, now=day.at("09:01"))
+    assert (first.notice.announcement.change, first.notice.needed_by) == ("extended", day.at("10:00"))

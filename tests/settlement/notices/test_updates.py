@@ -111,6 +111,7 @@ def test_time_told_as_voluntary_is_held_when_a_later_void_makes_it_owed(day, cli
     assert (day.headlines[2:], hold(event)) == (["Event voided"], "held")
     client.force_login(day.staff)
     proof = client.get(reverse("notices:proof", args=[event.participations.get().pk])).text
+    assert proof.count("voluntary from 2:00 PM") == 1
     assert "The event was already over, so nothing was sent." in proof
 
 
