@@ -25,9 +25,13 @@ def _url(route: str) -> str:
     return reverse(route)
 
 
+def _lies_under(link: Link, request: HttpRequest) -> bool:
+    return request.path.startswith(_url(link.route)) and _url(link.route) != "/"
+
+
 def _current(offered: list[Link], request: HttpRequest) -> Link | None:
     """The link whose address this page lies under, or else the first of the page's app."""
-    above = [link for link in offered if request.path.startswith(_url(link.route)) and _url(link.route) != "/"]
+    above = [link for link in offered if _lies_under(link, request)]
     if above:
         return max(above, key=lambda link: len(_url(link.route)))
     match = request.resolver_match
@@ -41,10 +45,11 @@ def menu(request: HttpRequest) -> dict[str, list[Entry]]:
     user = request.user
     offered = [link for link in links() if link.who.admits(user) and (not link.only_if or link.only_if(user))]
     here = _current(offered, request)
+    pages = [link for link in offered if here and link.section is here.section]
     sections = {section: [link for link in offered if link.section is section] for section in Section}
     return {
         "sections": [Entry(name, _url(each[0].route), here in each) for name, each in sections.items() if each],
-        "pages": [Entry(link.label, _url(link.route), link is here) for link in sections[here.section]] if here else [],
+        "pages": [Entry(link.label, _url(link.route), link is here and _lies_under(link, request)) for link in pages],
     }
 
 
