@@ -26,7 +26,7 @@ def make_tables():
     with connection.cursor() as cursor:
         cursor.execute("CREATE TABLE reading (site_id bigint, start timestamptz, mwh bigint)")
         cursor.execute("CREATE TABLE result (id bigint PRIMARY KEY, credit_cents bigint, charge_cents bigint)")
-        for day in MeterDay.objects.dates("day", "day"):
+        for day in list(MeterDay.objects.dates("day", "day"))[-60:]:  # All that the event needs.
             sites, packed = zip(*MeterDay.objects.filter(day=day).values_list("site", "values"), strict=True)
             values = np.frombuffer(b"".join(packed), np.int64).reshape(len(sites), -1)
             rows = np.empty(values.shape, BINARY_ROW)
