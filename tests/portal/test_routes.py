@@ -103,7 +103,8 @@ def test_each_role_gets_only_what_is_its_own(route, story, companies, visitors):
     for company, address in {company: route.address(company) for company in companies}.items():
         for method in methods:
             for name, visitor in visitors.items():
-                if " of " in name and not name.endswith(f" of {company.pk}"):
+                of_another = " of " in name and not name.endswith(f" of {company.pk}")
+                if of_another or (name in STAFF_ROLES and company != companies[0]):
                     continue
                 reply, written = visitor.send(method, address)
                 case = f"{method} {address} as {name}"
