@@ -10,10 +10,15 @@ from enrollment.tariff.money import dollars
 SUBSCRIPTION, PERFORMANCE, BUY_THROUGH = "subscription_credit", "performance_credit", "buy_through_charge"
 EQUIPMENT = "equipment_charge"
 PROGRAM_KINDS = (SUBSCRIPTION, PERFORMANCE, BUY_THROUGH, EQUIPMENT)
+TARIFF_NAMES = {
+    BUY_THROUGH: "Buy-through charge",
+    "standard_bill": "Standard Bill",
+    "best_bill_credit": "Best Bill credit",
+}
 
 
 def kind_label(kind: str) -> str:
-    return "Buy-through charge" if kind == BUY_THROUGH else kind.replace("_", " ").capitalize()
+    return TARIFF_NAMES.get(kind) or kind.replace("_", " ").capitalize()
 
 
 def to_cents(amount: Decimal) -> int:

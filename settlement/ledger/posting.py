@@ -14,7 +14,7 @@ from enrollment.core import formats
 from enrollment.customers.models import Site
 from enrollment.tariff.calendar import DAY, contract_year_of, local_date, next_month, summer
 from settlement.events.models import Participation
-from settlement.ledger.amounts import Totals, to_cents
+from settlement.ledger.amounts import PROGRAM_KINDS, Totals, to_cents
 from settlement.ledger.items import Item
 from settlement.ledger.models import ClosedMonth, Line
 from settlement.ledger.sources import SiteIds, items, of_sites
@@ -54,7 +54,8 @@ def open_month() -> date | None:
 def _vanished(original: Line) -> Item:
     month = original.day.replace(day=1)
     kept = original.key, original.site_id, month, original.kind, original.description
-    return Item(*kept, None, original.url, "This item no longer applies", day=original.day)
+    cause = "This item no longer applies" if original.kind in PROGRAM_KINDS else "The site had left its price tariff"
+    return Item(*kept, None, original.url, cause, day=original.day)
 
 
 def _line(item: Item, first_open: date, posted: int, original: Line | None) -> Line:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from operator import attrgetter
 from typing import Any, NamedTuple, TypeVar
@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, TypeVar
 from django.db.models import Count, Q, QuerySet, Sum
 
 from enrollment.customers.models import Company, Site
-from enrollment.tariff.calendar import local_date
-from settlement.ledger.amounts import PROGRAM_KINDS, Totals, kind_label
+from enrollment.tariff.calendar import local_date, next_month
+from settlement.ledger.amounts import PROGRAM_KINDS, SUBSCRIPTION, Totals, kind_label
 from settlement.ledger.items import Item
 from settlement.ledger.models import ClosedMonth, Line
 from settlement.ledger.posting import Pending, add_names, open_month, pending
@@ -73,6 +73,10 @@ class Statement:
         return totals_of(self.lines)
 
     @property
+    def has_subscription_credit(self) -> bool:
+        return any(line.kind == SUBSCRIPTION for line in self.lines)
+
+    @property
     def by_kind(self) -> list[tuple[str, Totals]]:
         return kind_totals(self.lines)
 
@@ -89,6 +93,13 @@ def _unposted(site_ids: list[int], first_open: date | None, through: date) -> Pe
     return pending(first_open, through, site_ids) if first_open and first_open <= through else Pending([], [])
 
 
+def _as_of(item: Item, today: date) -> Item:
+    """Readings of days that are still to come are not missing."""
+    if item.day is None and today < next_month(item.month):
+        return replace(item, cause="It is worked out when the month has ended")
+    return replace(item, cause="The event is still to come") if item.day and today < item.day else item
+
+
 def statement(owner: Owner, month: date, *, now: datetime) -> Statement | None:
     """None for a month that has not begun, or that lies before the ledger's first."""
     site_ids, first_open = sites_of(owner), open_month()
@@ -101,7 +112,7 @@ def statement(owner: Owner, month: date, *, now: datetime) -> Statement | None:
     unposted = [line for line in draft.lines if line.month == month]
     add_names(unposted)
     add_workings(unposted)
-    waiting = [item for item in draft.waiting if max(item.month, first_open) == month]
+    waiting = [_as_of(item, local_date(now)) for item in draft.waiting if max(item.month, first_open) == month]
     return Statement(owner, month, None, unposted, waiting)
 
 

@@ -162,7 +162,7 @@ def _month_items(biller: Biller, month: date) -> Iterator[Item]:
         key, description = f"{kind}:{this.site_id}:{month:%Y-%m}", f"{label}, {formats.month(month)}"
         if charge is None:
             return Item(key, this.site_id, month, kind, description, None, url, waiting or " ".join(bill.waiting_for))
-        cause = "The readings, prices, base line or rates behind this bill changed"
+        cause = "The readings, prices, base line, rates, events or terms behind this bill changed"
         return Item(key, this.site_id, month, kind, description, ZERO - charge, url, cause, workings)
 
     if bill.standard and bill.energy_charge is not None:
@@ -176,6 +176,8 @@ def _month_items(biller: Biller, month: date) -> Iterator[Item]:
     if this.franchise_percent:
         amount = None if bill.charges is None else total(bill.franchise)
         yield item("franchise_payment", "Franchise payment", amount, "".join(line.working for line in bill.franchise))
+    else:  # It may have been posted before the percentage was corrected.
+        yield item("franchise_payment", "Franchise payment", ZERO, "")
     season, line = biller.best_bill(month)
     if season:
         amount, workings = (line.amount, line.working) if line else (None, "")

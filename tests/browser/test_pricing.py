@@ -3,18 +3,10 @@ from datetime import date
 
 from playwright.sync_api import expect
 
+from tests.browser.steps import follow, press
 from tests.factories import AgreementFactory, at, flat_load, make_customer, make_staff
 from tests.processes import demo
 from tests.settlement.pricing.steps import called, spp_file, store
-
-
-def follow(page, *names):
-    for name in names:
-        page.get_by_role("link", name=name).locator("visible=true").first.click()
-
-
-def press(page, name):
-    page.get_by_role("button", name=name).click()
 
 
 def test_the_demo_has_a_day_ahead_site_and_a_flex_price_site(open_page, inspect, tmp_path):
@@ -35,13 +27,15 @@ def test_the_demo_has_a_day_ahead_site_and_a_flex_price_site(open_page, inspect,
             inspect(page, f"{kind}-prices")
             follow(page, "Bills and base lines", site)
             inspect(page, f"{kind}-subscription")
-            follow(page, "October")
+            page.get_by_role("link", name="October").click()
             expect(page.get_by_role("row", name="Best Bill credit")).to_contain_text("billed, against")
             inspect(page, f"{kind}-bill")
-            follow(page, "‹ September", "Event of")
+            follow(page, "‹ September")
+            page.get_by_role("link", name="Event of").first.click()
             expect(page.locator(".answer")).to_contain_text(re.compile(r"The event (cost|earned) you \$"))
             inspect(page, f"{kind}-event")
-        follow(page, "September", "Back", "From Jun 1")
+        for name in ("September", "Back", "From Jun 1"):
+            page.get_by_role("link", name=name).first.click()
         expect(page.get_by_role("heading", name="By period")).to_be_visible()
         inspect(page, "fp-base-line")
 

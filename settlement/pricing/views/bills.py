@@ -6,10 +6,11 @@ from datetime import date, datetime
 from fractions import Fraction
 from typing import Any
 
+from django.contrib import messages
 from django.http import Http404, HttpResponse
 from django.shortcuts import redirect, render
 
-from enrollment.core import clock
+from enrollment.core import clock, formats
 from enrollment.core.access import Request, Who, allow, visible
 from enrollment.core.spreadsheets import csv_download
 from enrollment.tariff.calendar import HOUR, QUARTER, local_date
@@ -60,6 +61,11 @@ def bill(request: Request, subscription_id: int, year: int, month: int) -> HttpR
     this, today = visible(request, SUBSCRIPTIONS, subscription_id), local_date(clock.now())
     months = this.months(today)
     first = next((each for each in months if (each.year, each.month) == (year, month)), None)
+    if this.ends and (year, month) >= (this.ends.year, this.ends.month):
+        # A closed statement still links to a bill that a backdated notice took away.
+        left = f"{this.site} left {this.tariff.name} on {formats.day(this.ends)}"
+        messages.info(request, f"{left}, so it has no bill here for that month.")
+        return redirect(this)
     if first is None:
         raise Http404
     biller = Biller(this)

@@ -63,7 +63,8 @@ def called(agreement, staff, start, end, price="0.20", **fields):
 
 
 def amounts(month=JUNE):
-    return {item.kind: item.amount for item in ledger_items(month) if item.month == month}
+    found = {item.kind: item.amount for item in ledger_items(month) if item.month == month}
+    return {kind: amount for kind, amount in found.items() if (kind, amount) != ("franchise_payment", 0)}
 
 
 def spp_file(day, per_mwh):

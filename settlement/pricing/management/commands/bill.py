@@ -57,7 +57,7 @@ class Command(BaseCommand):
         add("--senior", action="store_true", help="the account holder has the senior discount")
         add("--low-income-certified", metavar="DATE", help="the day of certification for the LIAP credit")
         add("--exempt", action="append", default=[], metavar="RIDER", help="a rider that a special contract removes")
-        add("--as-of", metavar="DATE", help="price every month at this day's rate and factors")
+        add("--as-of", metavar="DATE", help="price every month at this day's rate and factors (FCA's are for 2022)")
         add("--previous", metavar="RATE", help="work out Best Bill against this rate")
         add("--json", action="store_true", help="print JSON")
         reading = parser.add_argument_group("answers to what the meter file does not say, as for read_meter")
