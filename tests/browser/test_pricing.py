@@ -17,7 +17,7 @@ def test_the_demo_has_a_day_ahead_site_and_a_flex_price_site(open_page, inspect,
             ("campus@example.com", "College Campus", "fp", 12),
         ):
             page.context.clear_cookies()
-            page.goto("/")
+            page.goto("/prices/")
             page.locator("main [name=login]").fill(email)
             page.locator("main [name=password]").fill("demo")
             page.locator("main [name=password]").press("Enter")
