@@ -7,15 +7,13 @@ from datetime import date, datetime
 from functools import lru_cache
 from random import Random
 
-from django.db.models import Max
-
 from enrollment.customers.models import Site
-from enrollment.tariff.calendar import DAY, Calendar, days_between, local_date
+from enrollment.tariff.calendar import DAY, Calendar, days_between
 from portal.demo.cast import SITES, DemoSite
 from settlement.events.models import Participation
 from settlement.metering.actions import import_loads
 from settlement.metering.models import MeterDay
-from settlement.rules.load import quarters_in
+from settlement.rules.load import MISSING, quarters_in, slot
 
 QUARTER_UNITS_PER_KW = 250_000  # Milliwatt-hours in a quarter hour.
 WORKING_DAY = [math.exp(-(((quarter - 58) / 26) ** 4)) for quarter in range(100)]
@@ -37,11 +35,16 @@ def _usual_day(site: DemoSite, day: date) -> "array[int]":
     return array("q", [int((night + swing * work) * wobble) * 1000 for work, wobble in zip(WORKING_DAY, noise)])  # noqa: B905
 
 
+def _first_day_due(site: Site) -> date | None:
+    last = MeterDay.objects.filter(site=site).order_by("day").last()
+    return last and last.day + DAY * (last.quarters_read == quarters_in(last.day))
+
+
 def deliver_readings(now: datetime, *, first: date | None = None) -> None:
-    """Import each demo site's readings up to yesterday, with its usual response to any event."""
+    """Import each demo site's readings up to yesterday, or up to now on the day of an event that has begun."""
     cast = {each.account_number: each for each in SITES}
     sites = Site.objects.filter(account_number__in=cast)
-    latest = dict(MeterDay.objects.filter(site__in=sites).values_list("site").annotate(Max("day")))
+    today, elapsed = slot(now)
     events = defaultdict(list)
     for part in Participation.objects.filter(site__in=sites).select_related("event").order_by("start"):
         if part.counts:
@@ -49,13 +52,16 @@ def deliver_readings(now: datetime, *, first: date | None = None) -> None:
     loads = {}
     for site in sites:
         demo = cast[site.account_number]
-        start = latest[site.pk] + DAY if site.pk in latest else first or local_date(now)
-        load = {day: _usual_day(demo, day) for day in days_between(start, local_date(now))}
+        live = any(part.start < now and today in part.call.days for part in events[site.pk])
+        days = days_between(_first_day_due(site) or first or today, today + DAY * live)
+        load = {day: _usual_day(demo, day) for day in days}
         for number, part in enumerate(events[site.pk]):
             cut = int(int(part.scl_kw) * demo.delivers[number % len(demo.delivers)]) * QUARTER_UNITS_PER_KW
             for index, (day, position) in enumerate(part.call.slots):
                 if day in load:  # The first quarter hour is spent ramping down.
                     load[day][position] = max(load[day][position] - (cut if index else cut * 4 // 5), 0)
+        if today in load:
+            load[today][elapsed:] = array("q", [MISSING]) * (quarters_in(today) - elapsed)
         if load:
             loads[site] = load
     if loads:

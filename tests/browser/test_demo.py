@@ -62,7 +62,7 @@ def test_a_visitor_moves_the_date_calls_an_event_and_sees_it_settle(open_page, d
     press(page, "Preview")
     press(page, "Call the event")
     shows(view_as(page, "Customer"), "Starts in")
-    page.get_by_label("Demo date").fill(f"{year}-01-29T09:00")
+    page.get_by_label("Demo date").fill(f"{year}-01-27T18:05")
     page.get_by_role("button", name="Move").click()
     follow(page, "Events", f"Jan 27, {year}")
     shows(page, "Settled")
