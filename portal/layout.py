@@ -45,11 +45,11 @@ def menu(request: HttpRequest) -> dict[str, list[Entry]]:
     user = request.user
     offered = [link for link in links() if link.who.admits(user) and (not link.only_if or link.only_if(user))]
     here = _current(offered, request)
-    pages = [link for link in offered if here and link.section is here.section]
+    pages = [link for link in offered if here is not None and link.section is here.section]
     sections = {section: [link for link in offered if link.section is section] for section in Section}
     return {
         "sections": [Entry(name, _url(each[0].route), here in each) for name, each in sections.items() if each],
-        "pages": [Entry(link.label, _url(link.route), link is here and _lies_under(link, request)) for link in pages],
+        "pages": [Entry(link.label, _url(link.route), _lies_under(link, request) and link is here) for link in pages],
     }
 
 

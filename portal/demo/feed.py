@@ -37,7 +37,7 @@ def _usual_day(site: DemoSite, day: date) -> "array[int]":
 
 def _first_day_due(site: Site) -> date | None:
     last = MeterDay.objects.filter(site=site).order_by("day").last()
-    return last and last.day + DAY * (last.quarters_read == quarters_in(last.day))
+    return last.day + DAY * (last.quarters_read == quarters_in(last.day)) if last else None
 
 
 def deliver_readings(now: datetime, *, first: date | None = None) -> None:

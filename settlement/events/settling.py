@@ -138,4 +138,4 @@ def settle_stale(*, now: datetime) -> None:
     """Settle again where an agreement has changed since its results were stored."""
     stale = Participation.objects.exclude(agreement_revision=F("agreement__revision"))
     for batch in _batches(stale.order_by().values_list("site", flat=True).distinct()):
-        settle_sites(batch, cause="The agreement's terms changed", now=now)
+        settle_sites(batch, cause="The agreement's terms or holidays changed", now=now)

@@ -46,7 +46,7 @@ def test_every_linked_page_fits_a_phone_passes_axe_and_calls_nobody_else(open_pa
             someone_elses = kind == "/demo/inbox/" and not link.startswith("/n/")
             if not (DOWNLOAD.search(link) or someone_elses):
                 queue.setdefault(re.sub(r"(?<=^/n)/.*|/\d+", "/N", link), link)
-        if kind not in seen or kind == "/":
+        if kind == "/" or (kind not in seen and "?next=" not in page.url):
             seen.add(kind)
             inspect(page, f"{who or 'Visitor'}{kind.rstrip('/').replace('/', '-')}")
     assert len(visited) > (20 if who else 3)

@@ -1,3 +1,5 @@
+from typing import Any
+
 from django_filters import FilterSet
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers as fields
@@ -11,6 +13,7 @@ from enrollment.agreements.offers import offer_to, signed_digest
 from enrollment.agreements.projection import Choices
 from enrollment.core import clock
 from enrollment.customers.models import Site
+from enrollment.tariff.calendar import local_date
 from portal.api import scopes
 from portal.api.fields import IdFilter, ReasonSerializer, Visible
 from portal.api.resource import Readable
@@ -91,6 +94,9 @@ class ApplicationSerializer(fields.ModelSerializer):
             "credit",
             "signed_digest",
         ]
+
+    def to_representation(self, agreement: Agreement) -> Any:
+        return super().to_representation(agreement.as_of(local_date(clock.now())))
 
     def get_signed_digest(self, agreement: Agreement) -> str:
         return signed_digest(agreement)

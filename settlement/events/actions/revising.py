@@ -26,7 +26,7 @@ CAUSES = {
     Change.RELEASED: "An event was released early",
     Change.CANCELLED: "An event was cancelled",
     Change.VOIDED: "An event was voided after a system emergency",
-    Change.UPDATED: "The agreement's terms changed",
+    Change.UPDATED: "The agreement's terms or holidays changed",
 }
 
 

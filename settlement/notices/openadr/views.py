@@ -12,6 +12,7 @@ from enrollment.core.access import Request, Who, allow, managed
 from enrollment.core.forms import done, form_page, posted
 from enrollment.core.letters import public_url
 from enrollment.core.lists import Button, Column, list_page
+from enrollment.customers.forms.contacts import SitesField
 from enrollment.customers.models import Site
 from settlement.notices.openadr import actions
 from settlement.notices.openadr.models import Credential
@@ -19,9 +20,7 @@ from settlement.notices.openadr.models import Credential
 
 class CredentialForm(forms.Form):
     name = forms.CharField(max_length=120, help_text="What will use them, such as “Warehouse controls”.")
-    sites = forms.ModelMultipleChoiceField(
-        Site.objects.none(), label="Sites whose events it may read", widget=forms.CheckboxSelectMultiple
-    )
+    sites = SitesField(Site.objects.none(), label="Sites whose events it may read", widget=forms.CheckboxSelectMultiple)
 
     def __init__(self, request: Request) -> None:
         super().__init__(**posted(request))

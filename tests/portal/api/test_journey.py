@@ -123,3 +123,10 @@ def test_a_file_that_cannot_say_its_unit_is_refused_with_the_field_to_send(api):
     assert ok(send(), 409)["details"][0]["field"] == "unit"
     assert ok(staff.get("imports/"))["count"] == 0
     assert ok(send(unit="kW"), 201)["added"] == 2
+
+
+def test_a_waiting_late_application_starts_today_and_not_on_the_day_it_was_signed(api, set_clock):
+    late = AgreementFactory(status="submitted", late=True, effective=date(2026, 6, 1))
+    set_clock("2026-06-16 09:00")
+    shown = ok(api(make_staff()).get(f"applications/{late.pk}/"))
+    assert (shown["effective"], shown["credit"]["months"][0]["amount"]) == ("2026-06-16", "317.34")
