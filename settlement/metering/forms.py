@@ -66,7 +66,7 @@ class UploadForm(forms.Form):
     def __init__(self, user: User, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         most = STAFF_MEGABYTES if user.is_staff else CUSTOMER_MEGABYTES
-        self.fields["file"].help_text = f"CSV, Excel (.xlsx), Green Button XML, or a zip of these, up to {most} MB."
+        self.fields["file"].help_text = f"CSV, Excel, Green Button XML, or a zip of these, up to {most} MB."
         sites = Site.objects.all() if user.is_staff else Site.objects.managed_by(user)
         self.fields["site"] = _site_field(sites, optional=user.is_staff)
         if not user.is_staff and len(sites) == 1:

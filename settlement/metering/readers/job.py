@@ -46,6 +46,7 @@ class Job:
         self.options = _checked(options)
         self.progress = progress
         self.layout = ""
+        self.dates: dict[str, None] = {}  # those written in any part of the file
         self.warnings: dict[str, None] = {}
         self.understood: dict[str, dict[str, None]] = {}
 

@@ -27,13 +27,13 @@ NOT_ELECTRICITY = (
     (MONEY, r"cost|price|charges?\b|\b(usd|eur|gbp|dollars?|cents?|lmp|per [km]wh?|currency)\b|kosten|prijs"),
     (GAS, r"\b(gas|therms?|thm|ccf|mcf|dth|m*btu)\b"),
     (REACTIVE, r"reactive|apparent|\b[km]?va(r|rh|h)?\b|blind"),
-    (OTHER, r"factor|\b(pf|t?co2|carbon|emissions?|percent|pct|baseline|forecast)\b"),
+    (OTHER, r"factor|\b(pf|t?co2|carbon|emissions?|percent|pct|baseline|forecast)\b|contract (demand|kw)"),
     (
         EXPORT,
         r"receiv(?!ed (from|by (the )?(customer|you)))|export|generat(ion|ed|or)|surplus"
         r"|produced|production(?! (line|floor|hall))"
         r"|reverse"
-        r"|outflow|inject|einspeis|terugle|\b(solar|pv|rev|rec|rcvd?|recd|gen|feed in|returned|kwh (out|r)"
+        r"|outflow|inject|einspeis|terugle|\b(solar|pv|sold|rev|rec|rcvd?|recd|gen|feed in|returned|kwh (out|r)"
         r"|to (the )?(grid|utility)|(from|by) (the )?customer$(?<!received by customer))\b",
     ),
 )

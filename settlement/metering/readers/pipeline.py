@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
 
 from polars.exceptions import PanicException, PolarsError
@@ -21,11 +22,17 @@ logger = logging.getLogger(__name__)
 def _read_documents(whole: Document, job: Job) -> Readings:
     parts: list[Readings] = []
     passed_over: list[str] = []
-    for document in archives.documents(whole, Allowance(MAX_BYTES)):
+    undated: list[Document] = []
+    for document in chain(archives.documents(whole, Allowance(MAX_BYTES)), undated):
         try:
             parts += next(kind for kind in FORMATS if kind.recognises(document.data)).read(document, job)
+        except Question as question:
+            if question.option != "date_order" or not document.name or document in undated:
+                raise
+            # It is read again after the other files, whose dates may settle the order.
+            undated.append(document)
         except Unreadable as refusal:
-            if isinstance(refusal, Question) or not document.name:
+            if not document.name:
                 raise
             if not isinstance(refusal, NotIntervalData):
                 raise Unreadable(f"{document.name}: {refusal}") from refusal

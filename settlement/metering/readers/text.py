@@ -13,7 +13,6 @@ MARKS = (
 )
 OTHER_KINDS = (
     (b"%PDF", "a PDF"),
-    (b"\xd0\xcf\x11\xe0", "an old .xls workbook, or one protected by a password"),
     ((b"\x89PNG", b"\xff\xd8\xff", b"GIF8"), "a picture"),
     ((b"7z\xbc\xaf", b"Rar!"), "an archive other than a zip"),
 )

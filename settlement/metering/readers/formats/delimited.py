@@ -66,10 +66,16 @@ def _separator(lines: list[str]) -> str | None:
 
 
 def _spaces_as_tabs(data: bytes, sample: list[str]) -> bytes:
-    if not any(kind_of(line.split()[0]) in (Kind.DATE, Kind.STAMP) for line in sample if line.split()):
+    if not any(kind_of(word) in (Kind.DATE, Kind.STAMP) for line in sample for word in line.split()[:3]):
         return data
     gap = rb"  +" if "  " in sample[-1].strip() else rb" +(?![AaPp][Mm]\b|\()"
     return re.sub(rb"(?<=\S)" + gap + rb"(?=\S)", b"\t", data)
+
+
+def _is_wrapped(sample: list[str], separator: str) -> bool:
+    """A spreadsheet that expects another separator saves each whole line as one quoted cell."""
+    lines = [line for line in sample[:-1] if separator in line]
+    return bool(lines) and all(line[0] == line[-1] == '"' and len(_cells(line, separator)) == 1 for line in lines)
 
 
 def _records(data: bytes, separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -114,6 +120,9 @@ def grid(data: bytes, source: str = "", max_cells: int = MAX_CELLS) -> Grid:
         separator = _separator(sample)
         if separator is None:
             data, separator = _spaces_as_tabs(data, sample), "\t"
+            sample = _sample(data)
+        elif _is_wrapped(sample, separator):
+            data = re.sub(rb'(?m)^"(.*)"\r?$', lambda line: line[1].replace(b'""', b'"'), data)
             sample = _sample(data)
         lines = data.count(b"\n") + (not data.endswith(b"\n"))
         width = max((len(_cells(line, separator)) for line in sample), default=1)

@@ -1,27 +1,30 @@
-"""Excel workbooks (.xlsx)."""
+"""Excel workbooks (.xlsx and .xls)."""
 
-import io
+import pickle
 import re
+import subprocess
+import sys
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum
-
 from settlement.metering.readers.archives import Document, is_workbook, members, unpack
+from settlement.metering.readers.formats import sheets
 from settlement.metering.readers.job import Job
 from settlement.metering.readers.limits import MAX_BYTES, MAX_WORKBOOK_CELLS, Allowance, check_shape
-from settlement.metering.readers.model import Unreadable
+from settlement.metering.readers.model import NotIntervalData, Unreadable
 from settlement.metering.readers.readings import Readings
 from settlement.metering.readers.table import read_grids
 from settlement.metering.readers.table.grid import Grid, grid_of
 
 FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br\s*=\s*["']([A-Za-z]{1,9})(\d{1,12})["'][^<>/]*>""")
 SHARED_TEXT = re.compile(rb"""\bt=["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d{1,9})<""")
+OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+OLD_WORKBOOK_SECONDS = 60
 HALF_SECOND = timedelta(milliseconds=500)
 
 
 def recognises(data: bytes) -> bool:
-    return is_workbook(data)
+    return data.startswith(OLD_OFFICE) or is_workbook(data)
 
 
 def _column_number(letters: bytes) -> int:
@@ -69,15 +72,33 @@ def _text(cell: object) -> str:
             clock = cell.time() if isinstance(cell, datetime) else time()
             return _clock(datetime.combine(date.min, clock) - datetime.min + timedelta(days=1))
         case datetime() if cell.year < 9999:
-            return (cell + HALF_SECOND).isoformat(" ", "seconds")
+            # The library gives an exact midnight as a bare date, so one that is a hair off must look the same.
+            return (cell + HALF_SECOND).isoformat(" ", "seconds").removesuffix(" 00:00:00")
     return str(cell)
 
 
-def _sheets(data: bytes) -> list[tuple[str, list[list]]]:
+def _old_sheets(data: bytes, max_cells: int) -> list[tuple[str, list[list]]]:
+    command = [sys.executable, "-P", sheets.__file__]
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-        return [(name, book.get_sheet_by_name(name).to_python(skip_empty_area=False)) for name in names]
+        done = subprocess.run(command, input=data, capture_output=True, check=True, timeout=OLD_WORKBOOK_SECONDS)
+    except subprocess.SubprocessError as error:
+        raise NotIntervalData(
+            "The file is an Office document that is damaged, too large, protected by a password or not a workbook. "
+            "Save it as .xlsx with no password."
+        ) from error
+    Allowance(MAX_BYTES).spend(len(done.stdout))
+    found = pickle.loads(done.stdout)
+    for _, rows in found:
+        check_shape(len(rows), max(map(len, rows), default=0), max_cells)
+    return found
+
+
+def _sheets(data: bytes, max_cells: int) -> list[tuple[str, list[list]]]:
+    if data.startswith(OLD_OFFICE):
+        return _old_sheets(data, max_cells)
+    _check_size(data, max_cells)
+    try:
+        return sheets.load(data)
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in the library is not an Exception.
@@ -85,12 +106,11 @@ def _sheets(data: bytes) -> list[tuple[str, list[list]]]:
 
 
 def grids(data: bytes, source: str = "", max_cells: int = MAX_WORKBOOK_CELLS) -> Iterator[Grid]:
-    _check_size(data, max_cells)
-    sheets = [(name, rows) for name, rows in _sheets(data) if rows]
-    if not sheets:
+    filled = [(name, rows) for name, rows in _sheets(data, max_cells) if rows]
+    if not filled:
         raise Unreadable("The workbook is empty.")
-    for name, rows in sheets:
-        where = ", ".join(filter(None, (source, f"sheet {name}" if len(sheets) > 1 else "")))
+    for name, rows in filled:
+        where = ", ".join(filter(None, (source, f"sheet {name}" if len(filled) > 1 else "")))
         yield grid_of(((line, [_text(cell) for cell in row]) for line, row in enumerate(rows, 1)), where, max_cells)
 
 

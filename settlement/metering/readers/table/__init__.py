@@ -7,7 +7,7 @@ from settlement.metering.readers.job import Job
 from settlement.metering.readers.meaning import words
 from settlement.metering.readers.model import NotIntervalData
 from settlement.metering.readers.readings import Readings, on_lines
-from settlement.metering.readers.table import day_columns, day_rows, reading_rows
+from settlement.metering.readers.table import day_blocks, day_columns, day_rows, reading_rows
 from settlement.metering.readers.table.columns import columns_of
 from settlement.metering.readers.table.grid import Grid
 from settlement.metering.readers.table.sections import Table, find_tables
@@ -37,7 +37,7 @@ def read_grids(grids: Iterable[Grid], job: Job) -> list[Readings]:
     refusals: list[NotIntervalData] = []
     for grid in grids:
         try:
-            tables += find_tables(day_columns.turned(grid))
+            tables += find_tables(day_blocks.dated(day_columns.turned(grid)))
         except NotIntervalData as refusal:
             refusals.append(refusal)
             if grid.cells.height > 20 * DETAIL_ROWS:

@@ -10,18 +10,24 @@ from settlement.metering.readers.limits import FIRST_YEAR, LAST_YEAR
 from settlement.metering.readers.timing.zones import DAY, EPOCH, HOUR, offset_named
 
 ORDERS = ("mdy", "dmy", "ymd")
+# In English, German and French, without accents.
 MONTHS = (
-    "january february march april may june july august september october november december".split()  # noqa: SIM905
+    *("january januar janvier", "february februar fevrier", "march marz mrz mars", "april avril", "may mai"),
+    *("june juni juin", "july juli juillet", "august aout", "september septembre", "october oktober octobre"),
+    *("november novembre", "december dezember decembre"),
 )
+# Spreadsheets and databases write a time of day on this date.
+NO_DATE = re.compile(r"^(12/3[01]/1899|1899-12-3[01]|0?1/0?[01]/1900|1900-01-01)[ T]")
 WEEKDAY = re.compile(r"(?i)\(?\b(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b[.,)]?")
 NUMERIC_DATE = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})\.?", re.ASCII)
 CLOCK = re.compile(
     r"(?i)(\d\d?)(?:[:.h]?(\d\d)(?:[:.]?(\d\d)(?:[.,:](\d{1,9}))?)?)? ?(?:([ap])\.? ?m?\b\.?)?(.*)", re.ASCII
 )
-REPEAT_MARK = re.compile(r"(?i)\*+|\(?(dst|[ds]t|2|x|b|r|repeat(ed)?)\)?|[ECMP]P?T|hrs?")
+REPEAT_MARK = re.compile(r"(?i)\*+|\(?(dst|[ds]t|2|x|b|r|repeat(ed)?)\)?|[ECMP]P?T|hrs?|h|uhr|uur")
 TIME_IN_STAMP = re.compile(
     r"(?i)(?:^|(?<=[ T_,@-])|(?<=\d{4}:))(?<!\d\d:\d\d-)"
-    r"(?:\d\d?(?::\d|h\d\d).*|\d\d? ?[ap]\.?m\b.*|(?<=[ T])\d\d?\.\d\d(?:\.\d\d.*| ?[ap]m)?$)"
+    r"(?:\d\d?(?::\d|h\d\d).*|\d\d? ?[ap]\.?m\b.*|(?<=[ T])\d\d?\.\d\d(?:\.\d\d.*| ?[ap]m)?$"
+    r"|(?<=-\d\d-)\d\d\.\d\d\.\d\d(?:\.\d+)?$)"
 )
 COMPACT_STAMP = re.compile(r"(\d{8}|\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?=[ T_])|\d{6}(?= ))[ T_-]?(\d{1,6}(?:[Z+-].*)?)")
 NUMBER = re.compile(r"(?i)[-+−(]?[$€£]?-?(?:\d[\d,.' ’]*|[.,]\d+)(?:e[-+]?\d+)?[-)]? ?(?P<unit>[km]?wh?)?")
@@ -62,13 +68,14 @@ def _day(year: int, month: int, day: int) -> int | None:
 
 
 def _named_month(text: str) -> int | None:
+    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text))
     parts = re.findall(r"[a-z]+|[0-9]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text.lower()))
     names, numbers = [part for part in parts if part.isalpha()], [part for part in parts if part.isdigit()]
     if len(names) != 1 or len(numbers) != 2 or len(names[0]) < 3 or max(map(len, numbers)) > 4:
         return None
-    month = next((number for number, name in enumerate(MONTHS, 1) if name.startswith(names[0])), 0)
+    months = [number for number, spellings in enumerate(MONTHS, 1) if f" {names[0]}" in f" {spellings}"]
     day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
-    return _day(int(year), month, int(day))
+    return _day(int(year), months[0], int(day)) if len(months) == 1 else None
 
 
 @lru_cache(maxsize=8192)
@@ -112,6 +119,8 @@ def time_of_day(text: str) -> tuple[int, int | None] | None:
 
 def split_stamp(text: str) -> tuple[str, str]:
     """The date and the time in a cell. Either may be empty."""
+    if found := NO_DATE.match(text):
+        return "", text[found.end() :]
     if found := TIME_IN_STAMP.search(text):
         day, time = text[: found.start()].rstrip(" T_,:@-").removesuffix(" at"), found[0]
         # As in "00:15 07/01/2026" and "Wed Jul 1 00:15:00 2026".

@@ -5,7 +5,7 @@ import re
 import polars as pl
 
 from settlement.metering.readers.job import Job
-from settlement.metering.readers.model import CHOICES, Unreadable
+from settlement.metering.readers.model import CHOICES, Question, Unreadable
 from settlement.metering.readers.table.cells import ORDERS, clean, midnights, split_stamp, time_of_day
 from settlement.metering.readers.table.grid import distinct
 from settlement.metering.readers.timing.zones import DAY, FIRST_SECOND, LAST_SECOND, day_of
@@ -50,6 +50,15 @@ def _order(texts: list[str], heading: str, job: Job) -> int:
     raise job.question("date_order", f"Does the day or the month come first? Which date is {example}?", choices)
 
 
+def _order_in_file(texts: list[str], heading: str, job: Job) -> int:
+    """A part that cannot tell, such as one day's file in a zip, goes by the dates of all the parts."""
+    job.dates |= dict.fromkeys(texts)
+    try:
+        return _order(texts, heading, job)
+    except Question:
+        return _order(list(job.dates), heading, job)
+
+
 def _halves(texts: pl.Series) -> tuple[list[str], pl.Series, list[str], pl.Series]:
     """The different dates and times in a column, and each row's place among them."""
     example = clean(texts[len(texts) // 2])
@@ -86,7 +95,7 @@ def written(texts: pl.Series, heading: str, job: Job) -> pl.DataFrame:
         if len(values) <= REPETITIVE:
             return written(values, heading, job)[places]
     days, day_places, times, time_places = _halves(texts)
-    order = _order(list(dict.fromkeys(days)), heading, job)
+    order = _order_in_file(list(dict.fromkeys(days)), heading, job)
     if any(len(set(midnights(day))) > 1 for day in days):
         job.understand("Dates", dict(CHOICES["date_order"])[ORDERS[order]])
     clocks = [time_of_day(time.zfill(4) if len(time) == 3 and time.isdigit() else time) for time in times]

@@ -20,7 +20,7 @@ from settlement.metering.readers.meaning import (
 )
 from settlement.metering.readers.model import Unreadable
 from settlement.metering.readers.readings import Channel
-from settlement.metering.readers.table import names
+from settlement.metering.readers.table import names, rate_periods
 from settlement.metering.readers.table.cells import Kind, clean
 from settlement.metering.readers.table.columns import Column
 from settlement.metering.readers.table.grid import distinct
@@ -196,7 +196,8 @@ def channels_of(
         unit = notes.meaning.unit
         clashes = unit and re.search("usage|consum|energy" if unit.is_power else "demand|power", words(heading))
         said |= replace(notes.meaning, unit=None) if clashes else notes.meaning
-        meter = " ".join(filter(None, (texts[column][at] for column in naming))) or notes.meter
+        named = " ".join(filter(None, (texts[column][at] for column in naming)))
+        meter = rate_periods.without_period(named) or notes.meter
         account_of[meter] = clean(accounts[at]) or notes.account
         labels = [texts[column][at] for column in splitting if column not in naming]
         label = " ".join(filter(None, (*labels, notes.channel, f"block {block + 1}" if block else "")))

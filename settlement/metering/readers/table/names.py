@@ -16,7 +16,7 @@ BOOKKEEPING = re.compile(
 )
 HOUR = re.compile(r"hour|\b(he|hb|hr|hora|heure|stunde)\b")
 NUMBERED = re.compile(r"interval|period|\b(int|slot|quarter)\b")
-MINUTE = re.compile(r"^(min|mins|minute|minutes)$")
+MINUTE = re.compile(r"^(min|mins|minute|minutes)( (end|ending|start|beginning))?$")
 DURATION = re.compile(r"duration|length|resolution|^(interval )?(minutes|mins|seconds|secs)$|^interval( size)?$")
 ZONE = re.compile(r"zone|offset|\btz\b")
 DAYLIGHT = re.compile(r"\bdst|daylight|repeated|\bfold\b|summer time")

@@ -1,7 +1,7 @@
 """What the lines above, between and below the rows say about them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from settlement.metering.readers.meaning import (
@@ -19,7 +19,7 @@ from settlement.metering.readers.timing.zones import UNSTATED, StatedClock, cloc
 
 WHAT_IS_MEASURED = re.compile(
     r"^(channel( \w+)?|(flow |energy )?direction|flow|commodity|fuel( type)?|service( type)?|type of readings?"
-    r"|(reading|measurement|data) type|uom|units?( of measure(ment)?)?|register)$"
+    r"|(reading|measurement|data) type|uom|units?( of measure(ment)?)?|unit[eé]|einheit|register)$"
 )
 TITLE = re.compile(
     r"^((natural )?gas|water|(energy |kwh )?(received|delivered|generation|net)|exported energy|energy exported)"
@@ -75,9 +75,32 @@ def _details(row: Sequence[str]) -> list[tuple[str, str]]:
     return found
 
 
+def _is_label(cell: str) -> bool:
+    return names.meter_rank(words(cell)) is not None or bool(WHAT_IS_MEASURED.match(words(cell)))
+
+
+def _one_detail_a_row(rows: Sequence[Sequence[str]]) -> Iterator[Sequence[str]]:
+    """Details may also be a small table: `Account,Meter,Unit` above `1,2,kWh`."""
+    at = 0
+    while at < len(rows):
+        labels, below = rows[at], rows[at + 1] if at + 1 < len(rows) else ()
+        if (
+            sum(map(bool, labels)) > 2
+            and not re.search(r"[\d:]", "".join(labels))
+            and any(map(_is_label, labels))
+            and sum(map(bool, below)) > 2
+            and not any(map(_is_label, below))
+        ):
+            yield from zip(labels, below, strict=False)
+            at += 2
+        else:
+            yield labels
+            at += 1
+
+
 def read_notes(rows: Sequence[Sequence[str]]) -> Notes:
     notes, stated, mentioned = Notes(), Meaning(), set()
-    for row in rows:
+    for row in _one_detail_a_row(rows):
         line = " ".join(filter(None, row))
         said = words(line)
         for label, value in _details(row):

@@ -43,6 +43,14 @@ def times(columns: list[Column], job: Job) -> tuple[pl.DataFrame, str | None, li
     low, high = numbers.min(), numbers.max()
     if not isinstance(low, int) or not isinstance(high, int):
         return None
+    if hour and not minute and part and part.mostly("15|30|45|60") and _integers(part).max() == 60:
+        minute = part
+    if hour and minute and _integers(minute).max() == 60:
+        # Minutes that run to 60 end an interval within the hour, whether hours count from 0 or from 1.
+        if low == 0 or high >= 24 or names.side_of(hour.said):
+            hours = numbers - int(low > 0 and names.side_of(hour.said) != "start")
+            return pl.DataFrame({"second": hours * HOUR + _integers(minute) * 60}), "end", [hour, minute]
+        return None
     if hour and minute and minute.variety > 1:
         hours = numbers - 1 if low == 1 and (numbers == 24).sum() * 48 > len(numbers) else numbers
         return pl.DataFrame({"second": hours * HOUR + _integers(minute) * 60}), names.side_of(hour.said), [hour, minute]

@@ -13,7 +13,7 @@ from settlement.metering.readers.model import NotIntervalData
 from settlement.metering.readers.table import names
 from settlement.metering.readers.table.cells import Kind, clean, kind_of, number_as_date
 from settlement.metering.readers.table.grid import Grid
-from settlement.metering.readers.table.headers import DATED, LEADING_CELLS, Row, is_total, split_header
+from settlement.metering.readers.table.headers import DATED, LEADING_CELLS, WIDE, Row, is_total, split_header
 from settlement.metering.readers.table.notes import Notes, read_notes
 
 # A quick test that spares nearly every reading a closer look.
@@ -102,6 +102,9 @@ def _is_reading(row: Row, anchor: int, numbered: bool, expected: bool) -> bool:
     if label.endswith(":") or names.DETAIL.search(said) or (numbered and names.meter_rank(said) is not None):
         return False
     if names.TOTAL.fullmatch(said) and (dates[0] != anchor or not expected or "total" in said):
+        return False
+    is_period = kinds.count(Kind.DATE) == len(dates) == 2 and Kind.TIME not in kinds and filled < WIDE
+    if is_period and anchor not in dates and not expected:
         return False
     if filled == 1 or dates[0] != anchor:
         return expected if filled == 1 else Kind.NUMBER in kinds or anchor in dates

@@ -13,7 +13,7 @@ from settlement.metering.readers.meaning import (
     words,
 )
 from settlement.metering.readers.model import NotIntervalData, Unreadable
-from settlement.metering.readers.table import names
+from settlement.metering.readers.table import names, rate_periods
 from settlement.metering.readers.table.cells import NUMBER, Kind
 from settlement.metering.readers.table.columns import Column
 from settlement.metering.readers.units import UNITS, unit_named
@@ -21,7 +21,15 @@ from settlement.metering.readers.units import UNITS, unit_named
 PRICE = re.compile(r"\b(lmp|price)\b")
 GENERIC = re.compile(
     r"\b(usage|use|used|consumption|energy|demand|load|power|real|active|average|avg|max|maximum|peak|interval|value"
-    r"|delivered|del|import|imported|electric|electricity|in|inflow|net|total|metered|reading)\b"
+    r"|delivered|del|import|imported|electric|electricity|in|inflow|net|total|metered|reading|fwd|forward)\b"
+)
+DELIVERED = re.compile(r"\b(delivered|del|import|imported|inflow|fwd|forward)\b")
+AVERAGE = re.compile(r"\b(avg|average)\b")
+HIGHEST = re.compile(r"\b(max|maximum|peak)\b")
+# Longer totals, comparisons and parts of the load, which stand beside the readings themselves.
+ASIDE = re.compile(
+    r"\b(daily|weekly|monthly|(day|month) total|to date|[my]td|(previous|prior|last) (year|month|week)|neighbou?rs?"
+    r"|min|minimum|phase [abc123])\b"
 )
 
 
@@ -79,6 +87,7 @@ def _narrowed(columns: list[Column], job: Job) -> list[Column]:
     meanings = {column: meaning_of_column(column) for column in columns}
     given = UNITS.get(job.options.unit or "")
     for is_better in (
+        lambda column: not ASIDE.search(column.said),
         lambda column: speaks_of_use(column.name) or meanings[column].unit,
         lambda column: meanings[column].dial < 2,
         lambda column: not meanings[column].dial or not re.search(r"start|end|prev|begin|present", column.said),
@@ -88,8 +97,15 @@ def _narrowed(columns: list[Column], job: Job) -> list[Column]:
     # Demand beside energy is often the interval's peak rather than its average.
     energy = [column for column in columns if _is_energy(column, meanings[column])]
     subjects = {_subject(column) for column in energy}
+    if len(energy) == 1 and meanings[energy[0]].unit and speaks_of_use(UNIT_WORDS.sub("", energy[0].said)):
+        subjects.add("")
     columns = [column for column in columns if column in energy or _subject(column) not in subjects]
-    return [column for column in columns if not meanings[column].net] or columns
+    columns = [column for column in columns if not meanings[column].net] or columns
+    if any(map(_subject, columns)):
+        return columns
+    if any(AVERAGE.search(column.said) for column in columns):
+        columns = [column for column in columns if not HIGHEST.search(column.said)] or columns
+    return [column for column in columns if DELIVERED.search(column.said)] or columns
 
 
 def _are_meters(columns: list[Column]) -> bool:
@@ -132,7 +148,9 @@ def value_columns(columns: list[Column], spare: list[Column], job: Job) -> list[
     meters = [column for column in wanted if not names.TOTAL.search(column.said)]
     found = meters if len(meters) > 1 and _are_meters(meters) else _narrowed(wanted, job)
     if len(found) > 1 and not _are_meters(found):
-        raise _ask("The file has several columns of numbers.", numeric, job)
+        if not (whole := rate_periods.as_one(found)):
+            raise _ask("The file has several columns of numbers.", numeric, job)
+        numeric, found = [column for column in numeric if column not in found], [whole]
     for column in numeric:
         if column not in found:
             job.understand("Columns left out", column.title)

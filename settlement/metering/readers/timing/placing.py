@@ -18,6 +18,7 @@ from settlement.metering.readers.timing.zones import DAY, HOUR, UNSTATED, Stated
 STAMP, SECONDS = pl.col("stamp"), pl.col("seconds")
 SAME_CHANNEL = pl.col("key") == pl.col("key").shift()
 ORDER_SAMPLE = 20_000
+MAX_DRIFT = 5
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,15 @@ def _mend_last_moments(readings: Readings) -> bool:
             readings.frame = readings.frame.with_columns(STAMP + mended.cast(pl.Int64) * short)
             return True
     return False
+
+
+def _mend_drift(readings: Readings, job: Job) -> None:
+    """A logger that stamps each reading a moment late. A few such stamps among exact ones stay off the grid."""
+    drift = (STAMP + 30) % 60 - 30
+    near = drift.abs().is_between(1, MAX_DRIFT)
+    if readings.frame.gather_every(1 + readings.frame.height // ORDER_SAMPLE).select(near.mean()).item() > 0.1:
+        readings.frame = readings.frame.with_columns(STAMP - near.cast(pl.Int64) * drift)
+        job.warn(f"Times within {MAX_DRIFT} seconds of a whole minute were taken as that minute.")
 
 
 def _side_by_shape(frame: pl.DataFrame, zone: ZoneInfo, job: Job) -> str:
@@ -142,6 +152,7 @@ def _side(readings: Readings, stamps: Stamps, ordered: bool, zone: ZoneInfo, job
     if not stamps.certain and "day" not in readings.frame.columns:
         signs_of_ends = [ordered and _mend_midnights(readings), side != "start" and _mend_last_moments(readings)]
         side = side or ("end" if any(signs_of_ends) else None)
+        _mend_drift(readings, job)
     frame = readings.frame
     stated = frame["seconds"] if "seconds" in frame.columns else None
 

@@ -367,7 +367,7 @@ def test_a_layout_is_known_by_its_header_and_not_its_readings(saved):
         (["Time,kWh", *rows(lambda t, v: f"{t:%F %I:%M},{v}")], "more than once"),
         (["Time,kWh", *rows(lambda t, v: f"{t},1,{v}")], "more numbers than the header"),
         (b"%PDF-1.7 ...", "PDF"),
-        (b"\xd0\xcf\x11\xe0" + bytes(600), r"old \.xls"),
+        (b"\xd0\xcf\x11\xe0" + bytes(600), "damaged, too large, protected"),
         (b"<!DOCTYPE html><html><body>Sign in</body></html>", "web page"),
         (b'{"readings": []}', "JSON"),
         (bytes(range(256)) * 20, "not text"),
