@@ -20,6 +20,7 @@ urlpatterns = [
 ]
 
 
+@override_settings(ROOT_URLCONF=__name__, ALLOWED_HOSTS=["testserver"], WHITENOISE_AUTOREFRESH=False)
 def measure(sites, days, rounds):
     """For each page: its median seconds, the empty page's in the same rounds, and its peak memory."""
     fleet, client = build_fleet(sites, days), Client()
@@ -43,7 +44,6 @@ def measure(sites, days, rounds):
     return found
 
 
-@override_settings(ROOT_URLCONF=__name__, ALLOWED_HOSTS=["testserver"])
 def run(small=False):
     sites, rounds = (20, 20) if small else (1000, 300)
     usual, large = measure(sites, 365, rounds), measure(sites * 10, 60, rounds)
