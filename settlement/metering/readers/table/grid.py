@@ -45,6 +45,8 @@ def distinct(column: pl.Series) -> tuple[pl.Series, pl.Series]:
     column = column.fill_null("")
     if len(column) > 5000 and column.head(1000).rle_id()[-1] < 100:
         runs = column.rle()
+        if len(runs) == 1:
+            return column.head(1), pl.zeros(len(column), pl.UInt32, eager=True)
         if len(runs) * 10 < len(column):
             values, places = distinct(runs.struct.field("value"))
             firsts = runs.struct.field("len").cum_sum().head(-1)

@@ -112,6 +112,8 @@ def _is_time(column: Column) -> bool:
         return not names.ZONE.search(column.said) and not re.search(r"peak|max", column.said)
     if column.kind is not Kind.NUMBER or not names.TIME.search(column.said) or names_readings(column.name):
         return False
+    if re.search(r"\byear\b", column.said):
+        return False
     clock_like = column.mostly(r"([01]?\d|2[0-4])?[0-5]?[059]") and any(len(c) > 2 for c in column.sample)
     hundreds = clock_like and (column.mostly(r"\d*[05]") or column.mostly(r"\d*59"))
     return hundreds or (column.mostly(r"[01]|0?[.,]\d+|[01][.,]0+") and column.variety > 2 and "time" in column.said)

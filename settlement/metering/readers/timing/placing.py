@@ -74,7 +74,8 @@ def _mend_drift(readings: Readings, job: Job) -> None:
     """A logger that stamps each reading a moment late. A few such stamps among exact ones stay off the grid."""
     drift = (STAMP + 30) % 60 - 30
     near = drift.abs().is_between(1, MAX_DRIFT)
-    if readings.frame.gather_every(1 + readings.frame.height // ORDER_SAMPLE).select(near.mean()).item() > 0.1:
+    sample = readings.frame.select(STAMP.gather_every(1 + readings.frame.height // 1000))
+    if sample.select(near.mean()).item() > 0.1:
         readings.frame = readings.frame.with_columns(STAMP - near.cast(pl.Int64) * drift)
         job.warn(f"Times within {MAX_DRIFT} seconds of a whole minute were taken as that minute.")
 

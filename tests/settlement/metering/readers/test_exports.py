@@ -74,6 +74,11 @@ def test_an_export_needs_no_answers(export, series_of):
     assert [value for day in series.load().values() for value in day] == [v * 10**6 for _, v in QUARTERS]
 
 
+def test_a_year_that_looks_like_a_time_of_day_is_not_one(series_of):
+    series = series_of(["Year,Month,Day,Hour,kW", *(f"2025,7,14,{hour},{hour % 5}" for hour in range(24))])
+    assert (series.first_start.isoformat(), series.minutes, series.total_kwh) == ("2025-07-14T00:00:00-05:00", 60, 46)
+
+
 def test_a_blank_beside_an_idle_periods_zero_is_missing(series_of):
     lines = by_period("0")
     lines[4:6] = [f"{FIRST + Q * 4},0,", f"{FIRST + Q * 5},0,0"]
