@@ -57,7 +57,7 @@ def test_the_real_library_settles_to_its_worked_answers(visit, shared, monkeypat
     page.get_by_label("1 hour").check()
     page.get_by_label("80 hours").check()
     credits = [Decimal(amount) for amount in expected["subscription_credits"].values()]
-    expect(page.locator("#running-total")).to_have_text(dollars(sum(credits)))
+    expect(page.locator("#running strong")).to_have_text(dollars(sum(credits)))
     shows(page, dollars(credits[0]))
     press(page, "Save and continue")
     page.get_by_label("Name").fill("Control room")
