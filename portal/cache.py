@@ -1,4 +1,4 @@
-"""The shared cache, which holds only rate limits."""
+"""The shared cache, which holds only rate limits and the progress of imports."""
 
 import logging
 import time

@@ -2,7 +2,6 @@
 
 import logging
 import time
-from contextlib import suppress
 from zipfile import is_zipfile
 
 from celery import shared_task
@@ -34,8 +33,7 @@ def work_on_upload(upload_id: int) -> None:
     def tell(share: float) -> None:
         nonlocal told_at
         if time.monotonic() - told_at > 0.25:
-            with suppress(Exception):  # An import must not fail because Redis is down.
-                cache.set(f"upload:{upload_id}", int(share * 100), working.LEASE.seconds)
+            cache.set(f"upload:{upload_id}", int(share * 100), working.LEASE.seconds)
             told_at = time.monotonic()
 
     try:
@@ -43,14 +41,11 @@ def work_on_upload(upload_id: int) -> None:
     except Exception:
         logger.exception("Work on upload %s stopped; the sweep will try it again.", upload_id)
     if told_at:
-        with suppress(Exception):
-            cache.delete(f"upload:{upload_id}")
+        cache.delete(f"upload:{upload_id}")
 
 
 def percent_done(upload: Upload) -> int:
-    with suppress(Exception):
-        return cache.get(f"upload:{upload.pk}", 0)
-    return 0
+    return cache.get(f"upload:{upload.pk}", 0)
 
 
 @sweep(seconds=30)

@@ -3,7 +3,10 @@ import socket
 import pytest
 
 from enrollment.core.limits import TooMany, throttle
-from tests.factories import PASSWORD, make_staff
+from settlement.metering.actions.uploading import receive
+from settlement.metering.tasks import begin, percent_done
+from tests.factories import PASSWORD, SiteFactory, make_staff
+from tests.settlement.metering.files import NOW, csv, rows
 
 
 @pytest.fixture
@@ -30,3 +33,11 @@ def test_losing_redis_alerts_the_monitor_but_keeps_the_pages_in_service(redis_do
     reply = client.get("/readyz")
     assert (reply.status_code, reply.json()["redis"]) == (200, False)
     assert client.get("/readyz?all").status_code == 503
+
+
+def test_an_import_finishes_while_redis_is_down(redis_down, db):
+    SiteFactory(meter_number="M-100")
+    upload = receive(csv(rows([10] * 96)), preview=False, by=make_staff(), now=NOW)
+    begin(upload)
+    upload.refresh_from_db()
+    assert (upload.status, upload.added, percent_done(upload)) == ("imported", 96, 0)
