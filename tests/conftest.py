@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -25,6 +26,10 @@ def shared():
 @pytest.fixture(autouse=True)
 def _forget_rate_limits():
     cache.clear()
+
+
+def pytest_configure():
+    gc.set_threshold(50_000, 20, 100)  # By default the collector walks every imported module, again and again.
 
 
 def pytest_runtest_setup(item):

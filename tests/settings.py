@@ -1,7 +1,12 @@
 import atexit
 import os
 import shutil
+import sys
 import tempfile
+
+# Container images often switch bytecode off, and every process that a test starts would compile the project again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
 _data_dir = tempfile.mkdtemp(prefix="lrportal-test-")
 atexit.register(shutil.rmtree, _data_dir, ignore_errors=True)
