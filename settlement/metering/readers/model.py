@@ -91,6 +91,9 @@ class Series:
     account: str = ""  # where the file gives one, beside the meter or in its place
     # Where the interval changes within the file: the longest on each day on which that is not `minutes`.
     other_minutes: dict[date, int] = field(default_factory=dict, repr=False)
+    # Only the days that have estimates. Bit n is set if quarter n of that day in `load()` is one, in whole or part.
+    estimated: dict[date, int] = field(default_factory=dict, repr=False)
+    estimates: int = 0  # how many of the `readings`
 
 
 @dataclass(frozen=True)
