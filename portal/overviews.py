@@ -1,33 +1,41 @@
-"""Gathers what each app's `overview` module offers: its LINKS, its to-dos and its panels."""
+"""Gathers what each app offers to the menu and the home pages."""
 
 from collections.abc import Callable
-from functools import cache
-from importlib import import_module
 from typing import Any
 
-APPS = (  # In the order in which their parts appear.
-    "portal",
-    "settlement.events",
-    "enrollment.agreements",
-    "settlement.ledger",
-    "settlement.pricing",
-    "settlement.metering",
-    "enrollment.customers",
-    "settlement.notices",
-    "settlement.notices.openadr",
-    "portal.api",
-)
+from enrollment.agreements import overview as agreements
+from enrollment.core.overview import Link, Overview
+from enrollment.customers import overview as customers
+from portal import overview as portal
+from portal.api import overview as api
+from settlement.events import overview as events
+from settlement.ledger import overview as ledger
+from settlement.metering import overview as metering
+from settlement.notices import overview as notices
+from settlement.notices.openadr import overview as openadr
+from settlement.pricing import overview as pricing
+from settlement.usage import overview as usage
+
+# In the order in which their parts appear.
+OVERVIEWS: list[Overview] = [
+    portal.OVERVIEW,
+    events.OVERVIEW,
+    agreements.OVERVIEW,
+    ledger.OVERVIEW,
+    pricing.OVERVIEW,
+    metering.OVERVIEW,
+    usage.OVERVIEW,
+    customers.OVERVIEW,
+    notices.OVERVIEW,
+    openadr.OVERVIEW,
+    api.OVERVIEW,
+]
 
 
-@cache
-def _offered(name: str) -> list[Any]:
-    modules = (import_module(f"{app}.overview") for app in APPS)
-    return [getattr(module, name) for module in modules if hasattr(module, name)]
-
-
-def links() -> list[Any]:
-    return [link for offered in _offered("LINKS") for link in offered]
+def links() -> list[Link]:
+    return [link for each in OVERVIEWS for link in each.links]
 
 
 def hooks(name: str) -> list[Callable[..., Any]]:
-    return _offered(name)
+    """A released name. New code reads `OVERVIEWS`, which mypy can check."""
+    return [hook for each in OVERVIEWS if (hook := getattr(each, name, None))]

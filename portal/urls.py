@@ -1,8 +1,14 @@
 from django.conf import settings
 from django.urls import URLPattern, URLResolver, include, path
 
+from enrollment.agreements import urls as agreements
+from enrollment.customers import urls as customers
 from enrollment.customers.views.profile import activate_second_factor
 from portal import account_import, assets, health, views
+from settlement.dispatch import urls as dispatch
+from settlement.events import urls as events
+from settlement.metering import urls as metering
+from settlement.usage import urls as usage
 
 urlpatterns: list[URLPattern | URLResolver] = [
     path("", views.home, name="home"),
@@ -16,10 +22,10 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("accounts/", include("allauth.urls")),
     path("staff/accounts/import/", account_import.upload, name="import_accounts"),
     path("staff/accounts/import/template/", account_import.template, name="accounts_template"),
-    path("", include("enrollment.customers.urls")),
+    path("", include(([*customers.urlpatterns, *agreements.customer_patterns], "customers"))),
     path("", include("enrollment.agreements.urls")),
-    path("", include("settlement.metering.urls")),
-    path("", include("settlement.events.urls")),
+    path("", include(([*metering.urlpatterns, *usage.urlpatterns], "metering"))),
+    path("", include(([*events.urlpatterns, *dispatch.urlpatterns], "events"))),
     path("", include("settlement.notices.urls")),
     path("", include("settlement.notices.openadr.urls")),
     path("", include("settlement.pricing.urls")),

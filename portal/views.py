@@ -6,7 +6,7 @@ from django.shortcuts import redirect, render
 from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow, visible
 from enrollment.customers.models import Site
-from portal.overviews import hooks
+from portal.overviews import OVERVIEWS
 
 
 @allow(Who.ANYONE)
@@ -14,12 +14,13 @@ def home(request: Request) -> HttpResponse:
     if not request.user.is_authenticated:
         return redirect("agreements:program")
     now = clock.now()
-    kind = "staff" if request.user.is_staff else "customer"
-    todos = [todo for hook in hooks(f"{kind}_todos") for todo in hook(request.user, now)]
+    listers = (each.staff_todos if request.user.is_staff else each.customer_todos for each in OVERVIEWS)
+    todos = [todo for lister in listers if lister for todo in lister(request.user, now)]
+    panels = [each.home_figures for each in OVERVIEWS] + [each.home_panel for each in OVERVIEWS]
     context = {
         "todos": sorted(todos, key=lambda todo: not todo.urgent),
-        "leads": [hook(request, now) for hook in hooks("home_lead")],
-        "panels": [hook(request, now) for hook in hooks("home_figures") + hooks("home_panel")],
+        "leads": [each.home_lead(request, now) for each in OVERVIEWS if each.home_lead],
+        "panels": [panel(request, now) for panel in panels if panel],
     }
     return render(request, "portal/home.html", context)
 
@@ -27,5 +28,5 @@ def home(request: Request) -> HttpResponse:
 @allow(Who.SIGNED_IN)
 def site(request: Request, site_id: int) -> HttpResponse:
     site = visible(request, Site.objects.select_related("company"), site_id)
-    panels = [hook(request, site, clock.now()) for hook in hooks("site_panel")]
+    panels = [each.site_panel(request, site, clock.now()) for each in OVERVIEWS if each.site_panel]
     return render(request, "portal/site.html", {"site": site, "panels": panels})

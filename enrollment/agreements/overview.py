@@ -9,11 +9,11 @@ from django.urls import reverse
 
 from enrollment.agreements.models import Agreement, ControlRequest, ProgramYear
 from enrollment.agreements.offers import offer_to, offer_to_prepare
-from enrollment.agreements.queries import above_base_line, overdue_charges, peaks_to_check
+from enrollment.agreements.queries import above_base_line, companies_yet_to_confirm, overdue_charges, peaks_to_check
 from enrollment.agreements.summary import UNSIGNED, SiteStanding, Stage, standings
 from enrollment.core import formats
 from enrollment.core.access import Request, Who
-from enrollment.core.overview import Link, Section, Todo
+from enrollment.core.overview import Link, Overview, Section, Todo
 from enrollment.customers.models import Site
 from enrollment.tariff.calendar import contract_start, contract_year_of, local_date
 from enrollment.tariff.editions import STATES, LateEnrollment, Standing
@@ -125,6 +125,9 @@ def staff_todos(user: Any, now: datetime) -> Iterator[Todo]:
     if (Who.PROGRAM.admits(user) or Who.BILLING.admits(user)) and (count := overdue_charges(today).count()):
         text = f"{count} equipment charge{pluralize(count, ' is,s are')} 30 days unpaid: cause to end a designation."
         yield Todo(text, "See charges", reverse("agreements:charges"))
+    if count := companies_yet_to_confirm(now).count():
+        text = f"{count} compan{pluralize(count, 'y has,ies have')} not confirmed their contacts this year."
+        yield Todo(text, "See who", reverse("customers:unconfirmed"))
 
 
 def site_panel(request: Request, site: Site, now: datetime) -> str:
@@ -148,3 +151,8 @@ def site_panel(request: Request, site: Site, now: datetime) -> str:
         context["coming"] = coming if coming.posted and not coming.is_executed else None
         context["may_admit_late"] = by_site and not offer.is_executed
     return render_to_string("agreements/site_panel.html", context)
+
+
+OVERVIEW = Overview(
+    links=LINKS, customer_todos=customer_todos, staff_todos=staff_todos, home_panel=home_panel, site_panel=site_panel
+)

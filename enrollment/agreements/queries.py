@@ -1,7 +1,7 @@
 from collections.abc import Collection
-from datetime import date
+from datetime import date, datetime
 
-from django.db.models import Exists, F, OuterRef, Q, QuerySet
+from django.db.models import Count, Exists, F, OuterRef, Prefetch, Q, QuerySet
 
 from enrollment.agreements.models import (
     TIME_TO_PAY,
@@ -13,8 +13,8 @@ from enrollment.agreements.models import (
     SclCap,
 )
 from enrollment.core.access import Owned
-from enrollment.customers.models import Contact
-from enrollment.tariff.calendar import Calendar, contract_year_of
+from enrollment.customers.models import Company, Contact, Site, User
+from enrollment.tariff.calendar import Calendar, contract_year_of, local_date
 from enrollment.tariff.eligibility import TRUSTED_COMPLETENESS
 
 
@@ -71,3 +71,36 @@ def above_base_line(today: date) -> list[Agreement]:
         if (cap_kw := most.get((each.site_id, each.program_year.year))) is not None
         and any(terms.scl_kw > cap_kw for terms in each.terms_from(today))
     ]
+
+
+def binding_agreements(today: date) -> QuerySet[Agreement]:
+    """Agreements and applications under which a site is, or will be, sent notices."""
+    return Agreement.objects.filter(
+        Q(ends=None) | Q(ends__gt=today),
+        status__in=[Agreement.Status.SUBMITTED, Agreement.Status.ACCEPTED],
+        program_year__year__gte=contract_year_of(today),
+    )
+
+
+def sites_with_standing(user: User, today: date) -> QuerySet[Site]:
+    """Each site has `recent_agreements`, newest first, and its counts of working and broken contacts."""
+    recent = Agreement.objects.filter(program_year__year__gte=contract_year_of(today)).order_by("-pk")
+    agreements = recent.select_related("program_year").prefetch_related("amendments")
+    return (
+        Site.objects.visible_to(user)
+        .select_related("company")
+        .prefetch_related(Prefetch("agreements", agreements, to_attr="recent_agreements"))
+        .annotate(
+            working=Count("contacts", filter=Q(contacts__broken_at=None)),
+            broken=Count("contacts", filter=Q(contacts__broken_at__isnull=False)),
+        )
+        .order_by("name", "pk")
+    )
+
+
+def companies_yet_to_confirm(now: datetime) -> QuerySet[Company]:
+    """Companies with a site in the program and a contact that nobody has vouched for this year."""
+    return Company.objects.filter(
+        Exists(Contact.objects.unconfirmed(now).filter(company=OuterRef("pk"))),
+        Exists(binding_agreements(local_date(now)).filter(site__company=OuterRef("pk"))),
+    )

@@ -1,6 +1,18 @@
 from django.urls import path
 
-from enrollment.agreements.views import agreements, charges, control, decisions, journey, many, public, rulings, years
+from enrollment.agreements.views import (
+    agreements,
+    charges,
+    contacts,
+    control,
+    decisions,
+    journey,
+    many,
+    public,
+    register,
+    rulings,
+    years,
+)
 
 SITE, AGREEMENT = "enrollment/sites/<int:site_id>/", "enrollment/agreements/<int:agreement_id>/"
 CONTROL = "enrollment/direct-load-control/<int:controlrequest_id>/"
@@ -58,4 +70,21 @@ urlpatterns = [
     path(f"{YEAR}extend/", years.extend_window, name="extend_window"),
     path(f"{STAFF}years/holidays/<int:year>/", years.holidays, name="holidays"),
     path(f"{STAFF}years/holidays/<int:year>/move/", years.move_holiday, name="move_holiday"),
+]
+# These are named `customers:…`.
+customer_patterns = [
+    path("sites/", register.sites, name="sites"),
+    path("companies/<int:company_id>/", register.company, name="company"),
+    path("contacts/", contacts.contacts, name="contacts"),
+    path("contacts/<int:contact_id>/", contacts.change_contact, name="change_contact"),
+    path("contacts/<int:contact_id>/remove/", contacts.remove_contact, name="remove_contact"),
+    path("contacts/company/<int:company_id>/add/", contacts.add_company_contact, name="add_company_contact"),
+    path("contacts/company/<int:company_id>/confirm/", contacts.confirm_contacts, name="confirm_contacts"),
+    path("sites/<int:site_id>/contacts/", contacts.site_contacts, name="site_contacts"),
+    path("sites/<int:site_id>/contacts/add/", contacts.add_contact, name="add_contact"),
+    path("sites/<int:site_id>/contacts/<int:contact_id>/add/", contacts.share_contact, name="share_contact"),
+    path("sites/<int:site_id>/contacts/<int:contact_id>/remove/", contacts.unshare_contact, name="unshare_contact"),
+    path("staff/companies/<int:company_id>/contacts/", contacts.company_contacts, name="company_contacts"),
+    path("staff/sites/", register.all_sites, name="all_sites"),
+    path("staff/contacts/unconfirmed/", register.unconfirmed, name="unconfirmed"),
 ]

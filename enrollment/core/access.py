@@ -13,7 +13,7 @@ from django.urls import reverse
 from django.utils.cache import add_never_cache_headers
 
 if TYPE_CHECKING:
-    from enrollment.customers.models import User
+    from django.contrib.auth.models import _User as User  # django-stubs reads this as AUTH_USER_MODEL.
 
 Row = TypeVar("Row", bound=models.Model)
 View = Callable[..., HttpResponseBase]

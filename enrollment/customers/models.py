@@ -1,13 +1,17 @@
+from datetime import datetime
 from functools import cached_property
+from typing import Self
 
 from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
 from django.core.serializers.json import DjangoJSONEncoder
 from django.db import models
+from django.db.models import Q
 from django.urls import reverse
 from django.utils import timezone
 
 from enrollment.core.access import STAFF_ROLES, Owned
 from enrollment.customers.phones import readable_number
+from enrollment.tariff.calendar import local_date, midnight, window_start
 from enrollment.tariff.editions import SERVICE_LEVELS, STATES
 
 
@@ -70,6 +74,11 @@ class Company(models.Model):
         return reverse("customers:company", args=[self.pk])
 
 
+class Memberships(Owned["Membership"]):
+    def active_managers(self) -> Self:
+        return self.filter(role=Membership.Role.MANAGER, user__is_active=True)
+
+
 class Membership(models.Model):
     class Role(models.TextChoices):
         MANAGER = "manager", "Manager"
@@ -80,7 +89,7 @@ class Membership(models.Model):
     role = models.CharField(max_length=10, choices=Role)
 
     company_path = "company"
-    objects = Owned.as_manager()
+    objects = Memberships.as_manager()
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["user", "company"], name="one_role_in_a_company")]
@@ -114,6 +123,30 @@ class Site(models.Model):
         return reverse("site", args=[self.pk])
 
 
+def working_contact(path: str = "") -> Q:
+    """Whether the contact that `path` leads to, such as "site__contacts__", can be sent a notice."""
+    return Q(**{f"{path}removed_at": None, f"{path}broken_at": None})
+
+
+def review_began(now: datetime) -> datetime:
+    """Contacts are confirmed once a calendar year, from the day on which enrollment opens."""
+    return midnight(window_start(local_date(now).year))
+
+
+class Contacts(Owned["Contact"]):
+    def live(self) -> Self:
+        return self.filter(removed_at=None)
+
+    def working(self) -> Self:
+        return self.filter(working_contact())
+
+    def broken(self) -> Self:
+        return self.live().exclude(working_contact())
+
+    def unconfirmed(self, now: datetime) -> Self:
+        return self.live().filter(confirmed_at__lt=review_began(now))
+
+
 class Contact(models.Model):
     """One way to reach one person. A removed contact is kept, because proofs of notice name it."""
 
@@ -135,7 +168,7 @@ class Contact(models.Model):
     removed_at = models.DateTimeField(null=True, blank=True)
 
     company_path = "company"
-    objects = Owned.as_manager()
+    objects = Contacts.as_manager()
 
     class Meta:
         ordering = ["name", "pk"]

@@ -7,10 +7,10 @@ from django.template.loader import render_to_string
 from django.urls import reverse
 
 from enrollment.core.access import Request, Who
-from enrollment.core.overview import Link, Section, Todo
+from enrollment.core.overview import Link, Overview, Section, Todo
 from enrollment.customers.actions.claims import UNDECIDED
-from enrollment.customers.models import Claim, Contact, Site, User
-from enrollment.customers.queries import companies_yet_to_confirm, live_contacts, may_change, review_began, site_history
+from enrollment.customers.models import Claim, Contact, Site, User, review_began
+from enrollment.customers.queries import may_change, site_history
 
 ENTRIES_SHOWN = 6
 
@@ -59,19 +59,19 @@ def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
     if count := Claim.objects.filter(status=Claim.Status.WAITING).count():
         text = f"{count} account claim{pluralize(count, ' is,s are')} waiting."
         yield Todo(text, "See claims", reverse("customers:claims"))
-    if count := live_contacts().exclude(broken_at=None).count():
+    if count := Contact.objects.live().exclude(broken_at=None).count():
         yield Todo(f"Notices cannot reach {count} contact{pluralize(count)}.", "See which", reverse("customers:broken"))
-    if count := companies_yet_to_confirm(now).count():
-        text = f"{count} compan{pluralize(count, 'y has,ies have')} not confirmed their contacts this year."
-        yield Todo(text, "See who", reverse("customers:unconfirmed"))
 
 
 def site_panel(request: Request, site: Site, now: datetime) -> str:
     context = {
         "site": site,
-        "contacts": live_contacts().filter(sites=site),
+        "contacts": Contact.objects.live().filter(sites=site),
         "entries": site_history(site, request.user)[:ENTRIES_SHOWN],
         "may_change": may_change(request.user, site.company_id),
         "user": request.user,
     }
     return render_to_string("customers/site_panel.html", context)
+
+
+OVERVIEW = Overview(links=LINKS, customer_todos=customer_todos, staff_todos=staff_todos, site_panel=site_panel)

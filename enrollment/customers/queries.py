@@ -1,11 +1,13 @@
-from datetime import date, datetime
+from datetime import datetime
 
-from django.db.models import Count, Exists, OuterRef, Prefetch, Q, QuerySet
+from django.db.models import Q, QuerySet
 
-from enrollment.agreements.models import Agreement
+from enrollment.agreements.queries import binding_agreements as binding_agreements
+from enrollment.agreements.queries import companies_yet_to_confirm as companies_yet_to_confirm
+from enrollment.agreements.queries import sites_with_standing as sites_with_standing
 from enrollment.core.access import Owned, Who
-from enrollment.customers.models import AuditEntry, Company, Contact, Membership, Site, User
-from enrollment.tariff.calendar import contract_year_of, local_date, midnight, window_start
+from enrollment.customers.models import AuditEntry, Contact, Membership, Site, User
+from enrollment.customers.models import review_began as review_began
 
 
 def may_change(user: User, company_id: int) -> bool:
@@ -14,53 +16,15 @@ def may_change(user: User, company_id: int) -> bool:
 
 
 def live_contacts() -> Owned[Contact]:
-    return Contact.objects.filter(removed_at=None)
-
-
-def binding_agreements(today: date) -> QuerySet[Agreement]:
-    """Agreements and applications under which a site is, or will be, sent notices."""
-    return Agreement.objects.filter(
-        Q(ends=None) | Q(ends__gt=today),
-        status__in=[Agreement.Status.SUBMITTED, Agreement.Status.ACCEPTED],
-        program_year__year__gte=contract_year_of(today),
-    )
-
-
-def sites_with_standing(user: User, today: date) -> QuerySet[Site]:
-    """Each site has `recent_agreements`, newest first, and its counts of working and broken contacts."""
-    recent = Agreement.objects.filter(program_year__year__gte=contract_year_of(today)).order_by("-pk")
-    agreements = recent.select_related("program_year").prefetch_related("amendments")
-    return (
-        Site.objects.visible_to(user)
-        .select_related("company")
-        .prefetch_related(Prefetch("agreements", agreements, to_attr="recent_agreements"))
-        .annotate(
-            working=Count("contacts", filter=Q(contacts__broken_at=None)),
-            broken=Count("contacts", filter=Q(contacts__broken_at__isnull=False)),
-        )
-        .order_by("name", "pk")
-    )
-
-
-def review_began(now: datetime) -> datetime:
-    """Contacts are confirmed once a calendar year, from the day on which enrollment opens."""
-    return midnight(window_start(local_date(now).year))
+    return Contact.objects.live()
 
 
 def unconfirmed_contacts(now: datetime) -> Owned[Contact]:
-    return live_contacts().filter(confirmed_at__lt=review_began(now))
-
-
-def companies_yet_to_confirm(now: datetime) -> QuerySet[Company]:
-    """Companies with a site in the program and a contact that nobody has vouched for this year."""
-    return Company.objects.filter(
-        Exists(unconfirmed_contacts(now).filter(company=OuterRef("pk"))),
-        Exists(binding_agreements(local_date(now)).filter(site__company=OuterRef("pk"))),
-    )
+    return Contact.objects.unconfirmed(now)
 
 
 def active_managers() -> Owned[Membership]:
-    return Membership.objects.filter(role=Membership.Role.MANAGER, user__is_active=True)
+    return Membership.objects.active_managers()
 
 
 def site_history(site: Site, user: User) -> QuerySet[AuditEntry]:

@@ -1,10 +1,9 @@
 from django.urls import path
 
-from enrollment.customers.views import contacts, history, joining, profile, queues, register, sites, team, users
+from enrollment.customers.views import history, joining, profile, queues, register, team, users
 
 app_name = "customers"
 urlpatterns = [
-    path("sites/", sites.sites, name="sites"),
     path("sites/<int:site_id>/history/", history.site_history, name="site_history"),
     path("accounts/", profile.account, name="account"),
     path("accounts/name/", profile.change_name, name="change_name"),
@@ -14,32 +13,19 @@ urlpatterns = [
     path("sites/claim/<int:claim_id>/", joining.claim_code, name="claim_code"),
     path("sites/claim/<int:claim_id>/ask/", joining.claim_note, name="claim_note"),
     path("companies/", team.companies, name="companies"),
-    path("companies/<int:company_id>/", team.company, name="company"),
     path("companies/<int:company_id>/history/", history.company_history, name="company_history"),
     path("companies/<int:company_id>/invite/", team.invite, name="invite"),
     path("companies/members/<int:membership_id>/", team.change_role, name="change_role"),
     path("companies/members/<int:membership_id>/remove/", team.remove_member, name="remove_member"),
     path("invitations/<int:invitation_id>/again/", team.invite_again, name="invite_again"),
     path("invitations/<int:invitation_id>/withdraw/", team.withdraw_invitation, name="withdraw_invitation"),
-    path("contacts/", contacts.contacts, name="contacts"),
-    path("contacts/<int:contact_id>/", contacts.change_contact, name="change_contact"),
-    path("contacts/<int:contact_id>/remove/", contacts.remove_contact, name="remove_contact"),
-    path("contacts/company/<int:company_id>/add/", contacts.add_company_contact, name="add_company_contact"),
-    path("contacts/company/<int:company_id>/confirm/", contacts.confirm_contacts, name="confirm_contacts"),
-    path("sites/<int:site_id>/contacts/", contacts.site_contacts, name="site_contacts"),
-    path("sites/<int:site_id>/contacts/add/", contacts.add_contact, name="add_contact"),
-    path("sites/<int:site_id>/contacts/<int:contact_id>/add/", contacts.share_contact, name="share_contact"),
-    path("sites/<int:site_id>/contacts/<int:contact_id>/remove/", contacts.unshare_contact, name="unshare_contact"),
-    path("staff/companies/<int:company_id>/contacts/", contacts.company_contacts, name="company_contacts"),
     path("staff/companies/", register.companies, name="all_companies"),
     path("staff/companies/add/", register.add_company, name="add_company"),
     path("staff/companies/<int:company_id>/rename/", register.rename_company, name="rename_company"),
     path("staff/companies/<int:company_id>/add-site/", register.add_site, name="add_site"),
-    path("staff/sites/", register.sites, name="all_sites"),
     path("staff/sites/<int:site_id>/edit/", register.change_site, name="change_site"),
     path("staff/claims/", queues.claims, name="claims"),
     path("staff/claims/<int:claim_id>/", queues.review_claim, name="review_claim"),
-    path("staff/contacts/unconfirmed/", queues.unconfirmed, name="unconfirmed"),
     path("staff/contacts/broken/", queues.broken, name="broken"),
     path("staff/audit/", history.audit, name="audit"),
     path("staff/users/", users.staff, name="staff"),

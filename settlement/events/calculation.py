@@ -20,8 +20,8 @@ from enrollment.tariff.calendar import Calendar
 from enrollment.tariff.editions import EDITIONS
 from enrollment.tariff.money import ZERO
 from settlement.events.models import Participation
+from settlement.events.other_tariffs import co_subscribed_sites
 from settlement.metering.store import loads_on
-from settlement.pricing.queries import co_subscribed_sites
 from settlement.rules.baseline import BASELINE_DAYS, INCOMPLETE_DAY, Measurement, look_back, measure
 from settlement.rules.calling import Call, hours_before, obligated_quarters, start_date
 from settlement.rules.event import Settlement, settle

@@ -172,6 +172,9 @@ class Participation(models.Model):
         return None if self.performance_credit is None else self.performance_credit - (self.charge_due or ZERO)
 
 
+STRUCK_OUT = (Participation.Status.CANCELLED.value, Participation.Status.VOID.value)
+
+
 def charge_due(charge: Decimal | None, hold: str) -> Decimal | None:
     """The buy-through to bill now: nothing while it is held, or once it is waived."""
     return ZERO if charge is not None and hold in (Participation.Hold.HELD, Participation.Hold.WAIVED) else charge

@@ -8,7 +8,7 @@ from django.urls import reverse
 
 from enrollment.core import formats
 from enrollment.core.access import Request, Who
-from enrollment.core.overview import Link, Section, Todo
+from enrollment.core.overview import Link, Overview, Section, Todo
 from enrollment.customers.models import Site, User
 from enrollment.tariff.calendar import DAY
 from enrollment.tariff.money import counted
@@ -71,3 +71,8 @@ def site_panel(request: Request, site: Site, now: datetime) -> str:
         agreement = latest[0].agreement
         context |= {"agreement": agreement, "totals": season_totals([], agreement.participations.all(), now)[0]}
     return render_to_string("events/parts/site_panel.html", context)
+
+
+OVERVIEW = Overview(
+    links=LINKS, staff_todos=staff_todos, home_lead=home_lead, home_panel=home_panel, site_panel=site_panel
+)

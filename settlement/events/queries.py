@@ -14,7 +14,7 @@ from enrollment.customers.models import Contact
 from enrollment.tariff.calendar import QUARTER
 from enrollment.tariff.money import ZERO
 from settlement.events.models import Event, Participation
-from settlement.notices.models import CALLS_OFF, Announcement, revised
+from settlement.events.told import CALLS_OFF, Announcement, revised
 
 Status, Hold = Participation.Status, Participation.Hold
 COUNTED = (Status.WAITING, Status.SETTLED, Status.CO_SUBSCRIBED)

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from settlement.events.views import adviser, decisions, dispatch, results, staff
+from settlement.events.views import adviser, decisions, results, staff
 
 app_name = "events"
 urlpatterns = [
@@ -10,13 +10,7 @@ urlpatterns = [
     path("sites/<int:site_id>/performance/", results.performance, name="performance"),
     path("sites/<int:site_id>/adviser/", adviser.adviser, name="adviser"),
     path("staff/events/", staff.events, name="events"),
-    path("staff/events/call/", dispatch.call, name="call"),
-    path("staff/events/call/market-prices/", dispatch.market_prices, name="market_prices"),
     path("staff/events/<int:event_id>/", staff.event, name="event"),
-    path("staff/events/<int:event_id>/add-sites/", dispatch.add_sites, name="add_sites"),
-    path("staff/events/<int:event_id>/extend/", dispatch.extend, name="extend"),
-    path("staff/events/<int:event_id>/release/", dispatch.release, name="release"),
-    path("staff/events/<int:event_id>/cancel/", dispatch.cancel, name="cancel"),
     path("staff/events/results/<int:participation_id>/void/", decisions.void, name="void"),
     path("staff/events/results/<int:participation_id>/baseline/", decisions.baseline_days, name="name_baseline_days"),
     path("staff/events/holds/", staff.holds, name="holds"),

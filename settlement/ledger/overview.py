@@ -7,7 +7,7 @@ from django.urls import reverse
 from enrollment.agreements.models import Agreement
 from enrollment.core import formats
 from enrollment.core.access import Request, Who
-from enrollment.core.overview import Link, Section, Todo
+from enrollment.core.overview import Link, Overview, Section, Todo
 from enrollment.customers.models import Site, User
 from enrollment.tariff.calendar import contract_year_of, local_date, next_month
 from settlement.ledger.models import Dispute, Prompt
@@ -78,3 +78,6 @@ def site_panel(request: Request, site: Site, now: datetime) -> str:
         and min(running, key=lambda each: each.effective, default=None),
     }
     return render_to_string("ledger/earned.html", context)
+
+
+OVERVIEW = Overview(links=LINKS, staff_todos=staff_todos, home_figures=home_figures, site_panel=site_panel)

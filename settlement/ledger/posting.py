@@ -15,10 +15,10 @@ from enrollment.customers.models import Site
 from enrollment.tariff.calendar import DAY, contract_year_of, local_date, next_month, summer
 from settlement.events.models import Participation
 from settlement.ledger.amounts import PROGRAM_KINDS, Totals, to_cents
-from settlement.ledger.items import Item
 from settlement.ledger.models import ClosedMonth, Line
 from settlement.ledger.sources import SiteIds, items, of_sites
 from settlement.pricing.queries import accepted_subscriptions
+from settlement.rules.items import Item
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from enrollment.tariff.money import ZERO, dollars, number
 from enrollment.tariff.subscription import MonthCredit
 from settlement.events.models import Participation
 from settlement.ledger.amounts import BUY_THROUGH, EQUIPMENT, PERFORMANCE, SUBSCRIPTION
-from settlement.ledger.items import Item
 from settlement.pricing.billing import ledger_items
+from settlement.rules.items import Item
 
 Status, Hold = Participation.Status, Participation.Hold
 SiteIds = Collection[int] | None  # None is every site.

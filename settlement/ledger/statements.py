@@ -12,10 +12,10 @@ from django.db.models import Count, Q, QuerySet, Sum
 from enrollment.customers.models import Company, Site
 from enrollment.tariff.calendar import local_date, next_month
 from settlement.ledger.amounts import PROGRAM_KINDS, SUBSCRIPTION, Totals, kind_label
-from settlement.ledger.items import Item
 from settlement.ledger.models import ClosedMonth, Line
 from settlement.ledger.posting import Pending, add_names, open_month, pending
 from settlement.ledger.workings import add_workings
+from settlement.rules.items import Item
 
 Owner = Site | Company
 Key = TypeVar("Key")

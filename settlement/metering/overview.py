@@ -1,10 +1,9 @@
 from datetime import datetime
 
 from django.template.loader import render_to_string
-from django.urls import reverse
 
 from enrollment.core.access import Request, Who
-from enrollment.core.overview import Link, Section, Todo
+from enrollment.core.overview import Link, Overview, Section, Todo
 from enrollment.customers.models import Site, User
 from settlement.metering import queries
 from settlement.metering.actions.importing import may_change
@@ -13,7 +12,6 @@ from settlement.metering.models import Upload
 LINKS = [
     Link(Section.METERS, "Imports", "metering:imports", Who.STAFF),
     Link(Section.METERS, "Upload", "metering:upload", Who.STAFF, lambda user: may_change(user, None)),
-    Link(Section.METERS, "Missing data", "metering:missing", Who.STAFF),
 ]
 WAITING = {
     Upload.Status.QUESTION: "cannot be read without an answer",
@@ -24,9 +22,6 @@ WAITING = {
 
 def staff_todos(user: User, now: datetime) -> list[Todo]:
     todos = []
-    if count := queries.sites_missing_data(now).count():
-        text = f"{count:,} enrolled site{' is' if count == 1 else 's are'} missing meter readings."
-        todos.append(Todo(text, "See which", reverse("metering:missing")))
     if may_change(user, None):
         for upload in Upload.objects.filter(company=None, status__in=WAITING).only("name", "status")[:5]:
             text = f"The meter file {upload.name} {WAITING[Upload.Status(upload.status)]}."
@@ -44,3 +39,6 @@ def site_panel(request: Request, site: Site, now: datetime) -> str:
         "user": user,
     }
     return render_to_string("metering/site_panel.html", context)
+
+
+OVERVIEW = Overview(links=LINKS, staff_todos=staff_todos, site_panel=site_panel)

@@ -1,23 +1,21 @@
 """What the meter data pages ask of the database."""
 
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date
 from decimal import Decimal
 
-from django.db.models import Count, Max, Min, OuterRef, Q, QuerySet, Subquery, Sum, Value
-from django.db.models.functions import Coalesce
+from django.db.models import Max, Min, Q
 
-from enrollment.agreements.models import Agreement, Peak, ProgramYear
+from enrollment.agreements.models import Peak, ProgramYear
 from enrollment.customers.models import Site
-from enrollment.tariff.calendar import DAY, QUARTER, contract_year_of, local_date, midnight, summer
+from enrollment.tariff.calendar import summer
 from enrollment.tariff.editions import EDITIONS
-from settlement.events.models import Participation
 from settlement.metering.models import Layer, MeterDay, Upload
 from settlement.metering.packed import unpack
-from settlement.rules.baseline import LOOK_BACK_DAYS
 from settlement.rules.load import MISSING, kwh
-
-CALLED_OFF = (Participation.Status.CANCELLED, Participation.Status.VOID)
+from settlement.usage.queries import events_between as events_between
+from settlement.usage.queries import sites_missing_data as sites_missing_data
+from settlement.usage.queries import watched_days as watched_days
 
 
 def stored_span(site: Site) -> tuple[date, date] | None:
@@ -39,41 +37,6 @@ def peaks_touched_by(upload: Upload) -> list[Peak]:
     delivery = upload.deliveries.select_related("site").get()
     summers = ((peak, *summer(peak.year - 1)) for peak in measured_peaks(delivery.site))
     return [peak for peak, first, end in summers if delivery.first_day < end and first <= delivery.last_day]
-
-
-def events_between(site: Site, first: date, end: date) -> list[tuple[datetime, datetime]]:
-    touching = Participation.objects.filter(site=site, start__lt=midnight(end), end__gt=midnight(first))
-    return list(touching.exclude(status__in=CALLED_OFF).values_list("start", "end"))
-
-
-def watched_days(now: datetime) -> tuple[date, date]:
-    """The days that a baseline could draw on. Yesterday's readings are not late until today is over."""
-    end = local_date(now) - DAY
-    return end - DAY * LOOK_BACK_DAYS, end
-
-
-def sites_missing_data(now: datetime) -> QuerySet[Site]:
-    """Sites enrolled now or for a year to come, with a recent gap or a past event that waits for readings."""
-    today = local_date(now)
-    first, end = watched_days(now)
-    enrolled = Agreement.objects.filter(
-        Q(ends=None) | Q(ends__gt=today),
-        status=Agreement.Status.ACCEPTED,
-        program_year__year__gte=contract_year_of(today),
-    )
-    days = MeterDay.objects.filter(site=OuterRef("pk"))
-    read = days.filter(day__gte=first, day__lt=end).values("site").annotate(read=Sum("quarters_read")).values("read")
-    overdue = Participation.objects.filter(status=Participation.Status.WAITING, end__lte=midnight(end)).order_by()
-    waiting = overdue.filter(site=OuterRef("pk")).values("site").annotate(count=Count("pk")).values("count")
-    due = (midnight(end) - midnight(first)) // QUARTER
-    sites = Site.objects.annotate(
-        missing=Value(due) - Coalesce(Subquery(read), 0),
-        waiting=Coalesce(Subquery(waiting), 0),
-        last_day=Subquery(days.order_by("-day").values("day")[:1]),
-    )
-    # A site whose agreement has ended stays listed for as long as an event of its own waits.
-    listed = Q(pk__in=enrolled.values("site"), missing__gt=0) | Q(pk__in=overdue.values("site"))
-    return sites.filter(listed).order_by("-waiting", "-missing", "pk")
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,9 @@
 from django.urls import path
 
-from settlement.metering.views import lists, uploads, usage
+from settlement.metering.views import lists, uploads
 
 app_name = "metering"
 urlpatterns = [
-    path("sites/<int:site_id>/usage/", usage.period, name="usage"),
-    path("sites/<int:site_id>/usage/day/", usage.one_day, name="day"),
-    path("sites/<int:site_id>/usage/download/", usage.download, name="download"),
     path("meter-data/upload/", uploads.upload, name="upload"),
     path("meter-data/<int:upload_id>/", uploads.show, name="import"),
     path("meter-data/<int:upload_id>/progress/", uploads.progress, name="progress"),
@@ -17,5 +14,4 @@ urlpatterns = [
     path("meter-data/<int:upload_id>/undo/", uploads.undo, name="undo"),
     path("meter-data/<int:upload_id>/original/", uploads.original, name="original"),
     path("staff/meter-data/imports/", lists.imports, name="imports"),
-    path("staff/meter-data/missing/", lists.missing, name="missing"),
 ]

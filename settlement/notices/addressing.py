@@ -5,7 +5,8 @@ from datetime import datetime, timedelta
 from django.db.models import Exists, F, OuterRef, Q, QuerySet, Subquery
 
 from enrollment.customers.models import Contact
-from settlement.notices.models import Announcement, Notice
+from settlement.events.told import Announcement
+from settlement.notices.models import Notice
 
 Kind = Notice.Kind
 AFTER_THE_END = timedelta(hours=2)

@@ -13,7 +13,8 @@ from enrollment.customers.models import Contact
 from enrollment.tariff.calendar import QUARTER
 from settlement.events.measurements import unpack
 from settlement.events.models import Event
-from settlement.notices.models import CALLED_OFF, Announcement, Notice, revised
+from settlement.events.told import Announcement, revised
+from settlement.notices.models import CALLED_OFF, Notice
 
 State = Notice.State
 

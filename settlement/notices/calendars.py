@@ -12,7 +12,7 @@ from icalendar import vText
 
 from enrollment.core import formats
 from enrollment.tariff.money import unit_price
-from settlement.notices.models import Announcement
+from settlement.events.told import Announcement
 from settlement.notices.wording import amount, instruction, one_line
 
 LINE_OCTETS = 74  # RFC 5545 allows 75, and a continued line starts with a space.

@@ -7,8 +7,9 @@ from django.db import transaction
 from django.db.models import Exists, F, OuterRef, QuerySet, Subquery
 
 from settlement.events.actions.holds import hold_buy_through
+from settlement.events.told import Announcement
 from settlement.notices.alerts import alert_missed_deadline
-from settlement.notices.models import CALLED_OFF, Announcement, Attempt, Notice
+from settlement.notices.models import CALLED_OFF, Attempt, Notice
 
 
 def too_late_from(deadline: datetime) -> datetime:

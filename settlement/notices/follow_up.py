@@ -7,10 +7,11 @@ from functools import partial
 from django.db import transaction
 from django.db.models import QuerySet
 
+from settlement.events.told import CALLS_OFF, Announcement, overtaken
 from settlement.notices.addressing import still_a_contact, write_notices
 from settlement.notices.alerts import alert_unacknowledged
 from settlement.notices.deadlines import judge_deadlines
-from settlement.notices.models import CALLS_OFF, Announcement, Notice, overtaken
+from settlement.notices.models import Notice
 
 Kind = Notice.Kind
 Announcements = QuerySet[Announcement]

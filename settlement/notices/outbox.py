@@ -12,9 +12,10 @@ from enrollment.core.background import wake
 from enrollment.customers.models import Contact
 from enrollment.tariff.calendar import HOUR, QUARTER, contract_year_of, local_date
 from settlement.events.models import Event, Participation
+from settlement.events.told import ASKS_A_CUT, CALLS_OFF, Announcement, Change
 from settlement.notices.addressing import write_notices
 from settlement.notices.deadlines import too_late_from
-from settlement.notices.models import ASKS_A_CUT, CALLS_OFF, Announcement, Change, Notice
+from settlement.notices.models import Notice
 from settlement.notices.tasks import send_notices
 from settlement.rules.calling import notice_deadline
 

@@ -7,9 +7,9 @@ from django.urls import reverse
 
 from enrollment.core import formats
 from enrollment.core.access import Request, Who
-from enrollment.core.overview import Link, Section, Todo
+from enrollment.core.overview import Link, Overview, Section, Todo
 from enrollment.customers.models import User
-from settlement.notices.models import ASKS_A_CUT, Announcement, Change, overtaken
+from settlement.events.told import ASKS_A_CUT, Announcement, Change, overtaken
 from settlement.notices.queries import sender_health
 
 LINKS = [
@@ -41,3 +41,6 @@ def home_panel(request: Request, now: datetime) -> str:
     if not request.user.is_staff:
         return ""
     return render_to_string("notices/home_panel.html", {"health": sender_health(now), "now": now})
+
+
+OVERVIEW = Overview(links=LINKS, staff_todos=staff_todos, home_panel=home_panel)

@@ -9,7 +9,8 @@ from enrollment.core import formats
 from enrollment.customers.models import Contact
 from enrollment.customers.phones import readable_number
 from enrollment.tariff.calendar import local
-from settlement.notices.models import Announcement, Attempt, Notice
+from settlement.events.told import Announcement
+from settlement.notices.models import Attempt, Notice
 
 State, Outcome, Report = Notice.State, Attempt.Outcome, Attempt.Report
 TONES = {Outcome.STARTED: "quiet", Outcome.ACCEPTED: "info", Report.DELIVERED: "good", Report.UNANSWERED: "warn"}

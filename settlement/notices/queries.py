@@ -4,8 +4,9 @@ from datetime import datetime, timedelta
 from django.db.models import Count, Max, Min, OuterRef, Prefetch, QuerySet, Subquery
 
 from settlement.events.models import Participation
+from settlement.events.told import Announcement
 from settlement.notices.deadlines import first_left
-from settlement.notices.models import Announcement, Attempt, ChannelState, Notice
+from settlement.notices.models import Attempt, ChannelState, Notice
 
 SILENT_FOR = timedelta(minutes=2)
 

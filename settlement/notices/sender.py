@@ -11,10 +11,11 @@ from django.db import transaction
 from django.db.models import F, QuerySet
 
 from enrollment.core import clock
+from settlement.events.told import overtaken
 from settlement.notices.actions.breaking import blame_contact
 from settlement.notices.addressing import still_a_contact
 from settlement.notices.channels import Channel, NotSent, channels, open_channel
-from settlement.notices.models import Attempt, ChannelState, Notice, overtaken
+from settlement.notices.models import Attempt, ChannelState, Notice
 
 logger = logging.getLogger(__name__)
 Outcome, State = Attempt.Outcome, Notice.State

@@ -9,7 +9,8 @@ from django.conf import settings
 from enrollment.core import formats
 from enrollment.tariff.calendar import local
 from enrollment.tariff.money import unit_price
-from settlement.notices.models import Announcement, Change, Notice
+from settlement.events.told import Announcement, Change
+from settlement.notices.models import Notice
 from settlement.notices.wording import Kind, amount, link, site_of, topic
 
 SEGMENT = 160

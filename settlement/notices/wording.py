@@ -9,7 +9,8 @@ from enrollment.core import formats
 from enrollment.core.letters import public_url
 from enrollment.tariff.calendar import local
 from enrollment.tariff.money import number, unit_price
-from settlement.notices.models import Announcement, Change, Notice
+from settlement.events.told import Announcement, Change
+from settlement.notices.models import Notice
 from settlement.notices.tokens import Token
 
 Kind = Notice.Kind

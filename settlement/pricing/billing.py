@@ -16,13 +16,13 @@ from enrollment.tariff.calendar import DAY, contract_year_of, midnight, next_mon
 from enrollment.tariff.money import ZERO, dollars, number
 from enrollment.tariff.subscription import MonthCredit
 from settlement.events.models import Participation
-from settlement.ledger.items import Item
 from settlement.metering.store import load_between
 from settlement.pricing import queries
 from settlement.pricing.models import PriceDay, Subscription
 from settlement.rules.dynamic.bill import MonthBill, MonthInputs, season_best_bill
 from settlement.rules.dynamic.energy import Curtailment
 from settlement.rules.dynamic.hours import Hourly
+from settlement.rules.items import Item
 from settlement.rules.rates.best_bill import first_year_seasons
 from settlement.rules.rates.engine import Line, lacking_note, total
 from settlement.rules.rates.rate import rate_on

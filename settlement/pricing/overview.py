@@ -7,7 +7,7 @@ from django.urls import reverse
 
 from enrollment.core import formats
 from enrollment.core.access import Request, Who
-from enrollment.core.overview import Link, Section, Todo
+from enrollment.core.overview import Link, Overview, Section, Todo
 from enrollment.customers.models import Site, User
 from enrollment.tariff.calendar import DAY, local_date
 from settlement.pricing import queries
@@ -79,3 +79,6 @@ def site_panel(request: Request, site: Site, now: datetime) -> str:
         return ""
     rows = [(each, each.standing(today), each.covers(today)) for each in found]
     return render_to_string("pricing/site_panel.html", {"site": site, "rows": rows, "may_add": may_add})
+
+
+OVERVIEW = Overview(links=LINKS, customer_todos=customer_todos, staff_todos=staff_todos, site_panel=site_panel)

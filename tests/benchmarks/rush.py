@@ -17,8 +17,8 @@ from django.urls import reverse
 from enrollment.core import clock
 from enrollment.tariff.calendar import DAY, local_date
 from settlement.events.actions.calling import call_event
+from settlement.events.told import Announcement
 from settlement.metering.actions import import_loads
-from settlement.notices.models import Announcement
 from tests.benchmarks.harness import Ratio
 from tests.drills.services import Process, Redis, beat, worker
 from tests.factories import flat_load, make_customer, make_staff, race

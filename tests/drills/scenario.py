@@ -13,7 +13,8 @@ import portal.celery  # noqa: F401 - wake-ups go through the product's own Celer
 from enrollment.core import clock
 from enrollment.customers.models import Contact
 from settlement.events.actions.calling import call_event
-from settlement.notices.models import Announcement, Attempt
+from settlement.events.told import Announcement
+from settlement.notices.models import Attempt
 from settlement.notices.queries import open_notices
 from tests.drills.services import beat, worker
 from tests.drills.tally import Tally

@@ -12,7 +12,9 @@ from django.views.decorators.http import require_POST
 
 from enrollment.agreements import wording
 from enrollment.agreements.actions import applying, peaks
+from enrollment.agreements.actions.contacts import add_contact
 from enrollment.agreements.forms.choices import ChoicesForm, SignatureForm, basis_fields, starting_answers
+from enrollment.agreements.forms.contacts import ContactForm
 from enrollment.agreements.models import Agreement
 from enrollment.agreements.offers import Offer, offer_to
 from enrollment.agreements.projection import Projection, project
@@ -21,8 +23,6 @@ from enrollment.agreements.views.public import projected, step_query
 from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow, managed, visible
 from enrollment.core.forms import done, form_page, posted, show_refusal
-from enrollment.customers.actions.contacts import add_contact
-from enrollment.customers.forms import ContactForm
 from enrollment.customers.models import Site
 from enrollment.tariff.money import dollars
 from enrollment.tariff.refusal import Refused

@@ -14,7 +14,7 @@ from enrollment.customers.audit import record
 from enrollment.customers.checks import one_line
 from enrollment.customers.mail import tell_company
 from enrollment.customers.models import Company, Invitation, Membership, Site, User
-from enrollment.customers.queries import active_managers, unproven_users
+from enrollment.customers.queries import unproven_users
 from enrollment.customers.site_details import LABELS, UNIQUE, differences, facts, read_detail
 from enrollment.tariff.editions import either
 from enrollment.tariff.refusal import Refused
@@ -163,7 +163,12 @@ def _step_down(membership: Membership) -> None:
     """A manager's open invitations end with their authority."""
     if membership.role != Membership.Role.MANAGER:
         return
-    if not active_managers().filter(company=membership.company_id).exclude(pk=membership.pk).exists():
+    if (
+        not Membership.objects.active_managers()
+        .filter(company=membership.company_id)
+        .exclude(pk=membership.pk)
+        .exists()
+    ):
         raise Refused(f"{membership.user} is the only manager of {membership.company}. Make someone else one first.")
     Invitation.objects.filter(company=membership.company_id, invited_by=membership.user_id).delete()
 

@@ -1,3 +1,1 @@
-from enrollment.customers.forms.contacts import ContactForm
-
-__all__ = ["ContactForm"]
+from enrollment.agreements.forms.contacts import ContactForm as ContactForm

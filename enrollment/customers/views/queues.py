@@ -2,19 +2,19 @@
 
 from typing import Any
 
-from django.db.models import Case, Min, Prefetch, Q, When
+from django.db.models import Case, When
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import reverse
 
+from enrollment.agreements.views.register import unconfirmed as unconfirmed
 from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow
 from enrollment.core.forms import done, form_page, posted
 from enrollment.core.lists import Column, list_page
 from enrollment.customers.actions import claims as actions
 from enrollment.customers.forms.access import ClaimDecisionForm
-from enrollment.customers.models import Claim
-from enrollment.customers.queries import active_managers, companies_yet_to_confirm, live_contacts
+from enrollment.customers.models import Claim, Contact, Membership
 
 TONES = {Claim.Status.WAITING: "warn", Claim.Status.GRANTED: "good", Claim.Status.DECLINED: "bad"}
 
@@ -55,7 +55,7 @@ def _claim_facts(claim: Claim) -> list[tuple[str, object]]:
     site = claim.site or actions.site_numbered(claim.account_number)
     if site is None:
         return [*facts, ("Site", "No site has this number")]
-    managers = active_managers().filter(company=site.company).values_list("user__email", flat=True)
+    managers = Membership.objects.active_managers().filter(company=site.company).values_list("user__email", flat=True)
     return [
         *facts,
         ("Site", ", ".join(filter(None, [site.name, site.address]))),
@@ -90,28 +90,6 @@ def review_claim(request: Request, claim_id: int) -> HttpResponse:
 
 
 @allow(Who.STAFF)
-def unconfirmed(request: Request) -> HttpResponse:
-    managers = Prefetch("memberships", active_managers().select_related("user"), to_attr="managers")
-    oldest = Min("contacts__confirmed_at", filter=Q(contacts__removed_at=None))
-    rows = companies_yet_to_confirm(clock.now()).annotate(checked=oldest).prefetch_related(managers).order_by("name")
-    columns = [
-        Column("Company", "name", sort="name", link=lambda row: reverse("customers:company_contacts", args=[row.pk])),
-        Column("Last checked", "checked", "day", sort="checked"),
-        Column("Managers", lambda row: ", ".join(member.user.email for member in row.managers)),
-    ]
-    return list_page(
-        request,
-        rows,
-        columns,
-        title="Yearly contact check",
-        lead="These companies have a site in the program, and have not said this year that their contacts are still "
-        "right. If one answers by phone, open it and confirm for them.",
-        empty="Every company in the program has answered this year.",
-        search=["name"],
-    )
-
-
-@allow(Who.STAFF)
 def broken(request: Request) -> HttpResponse:
     columns = [
         Column(
@@ -123,7 +101,7 @@ def broken(request: Request) -> HttpResponse:
     ]
     return list_page(
         request,
-        live_contacts().exclude(broken_at=None).select_related("company").order_by("broken_at", "pk"),
+        Contact.objects.live().exclude(broken_at=None).select_related("company").order_by("broken_at", "pk"),
         columns,
         title="Broken contacts",
         lead="Notices cannot reach these. Each company's managers see them on their home page.",

@@ -6,34 +6,18 @@ from django.db.models import Count, Exists, OuterRef
 from django.forms import model_to_dict
 from django.http import HttpResponse
 from django.urls import reverse
-from django_filters import ChoiceFilter, FilterSet, ModelChoiceFilter
 
+from enrollment.agreements.views.register import SiteFilter as SiteFilter
+from enrollment.agreements.views.register import all_sites as sites  # noqa: F401
 from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow, visible
 from enrollment.core.forms import done, form_page, posted
-from enrollment.core.lists import Button, Column, list_page
+from enrollment.core.lists import Column, list_page
 from enrollment.customers.actions import accounts
 from enrollment.customers.actions.invitations import invite_company
 from enrollment.customers.forms.accounts import ChangeSiteForm, CompanyForm, NewCompanyForm, SiteForm
-from enrollment.customers.models import Company, Invitation, Site
-from enrollment.customers.queries import active_managers, sites_with_standing
-from enrollment.customers.site_details import LABELS
-from enrollment.customers.views.sites import SEARCHED, site_columns
-from enrollment.tariff.calendar import local_date
-from enrollment.tariff.editions import STATES
-
-
-class SiteFilter(FilterSet):
-    company = ModelChoiceFilter(queryset=Company.objects.all(), label="Company", empty_label="Any")
-    state = ChoiceFilter(choices=list(STATES.items()), label="State", empty_label="Any")
-
-
-def _buttons(request: Request) -> list[Button]:
-    offered = [
-        Button("Add a company", reverse("customers:add_company")),
-        Button("Import a file", reverse("import_accounts")),
-    ]
-    return offered if Who.PROGRAM.admits(request.user) else []
+from enrollment.customers.models import Company, Invitation, Membership, Site
+from enrollment.customers.views.replies import adding_buttons
 
 
 def _access(company: Any) -> tuple[str, str]:
@@ -46,7 +30,7 @@ def _access(company: Any) -> tuple[str, str]:
 def companies(request: Request) -> HttpResponse:
     rows = Company.objects.annotate(
         site_count=Count("sites"),
-        managed=Exists(active_managers().filter(company=OuterRef("pk"))),
+        managed=Exists(Membership.objects.active_managers().filter(company=OuterRef("pk"))),
         invited=Exists(Invitation.objects.filter(company=OuterRef("pk"), expires_at__gt=clock.now())),
     ).order_by("name", "pk")
     columns = [
@@ -55,25 +39,8 @@ def companies(request: Request) -> HttpResponse:
         Column("Sites", "site_count", "number", sort="site_count"),
     ]
     empty = "No companies yet. Add one, or import a file of accounts and sites."
-    return list_page(request, rows, columns, title="Companies", empty=empty, search=["name"], buttons=_buttons(request))
-
-
-@allow(Who.STAFF)
-def sites(request: Request) -> HttpResponse:
-    today = local_date(clock.now())
-    columns = site_columns(today, with_company=True)
-    if request.GET.get("export") == "csv":  # With every detail, it can be edited and imported again.
-        columns += [Column(label, field) for field, label in LABELS.items() if field not in ("name", "account_number")]
     return list_page(
-        request,
-        sites_with_standing(request.user, today),
-        columns,
-        title="Sites",
-        lead="To add a site, open its company.",
-        empty="No sites yet. Add a company first, or import a file of accounts and sites.",
-        search=SEARCHED,
-        filters=SiteFilter,
-        buttons=_buttons(request),
+        request, rows, columns, title="Companies", empty=empty, search=["name"], buttons=adding_buttons(request)
     )
 
 

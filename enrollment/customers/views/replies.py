@@ -3,8 +3,11 @@ from collections.abc import Callable
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
+from django.urls import reverse
 
+from enrollment.core.access import Request, Who
 from enrollment.core.forms import done
+from enrollment.core.lists import Button
 from enrollment.tariff.refusal import Refused
 
 
@@ -16,3 +19,11 @@ def press(request: HttpRequest, act: Callable[[], object], message: str, to: str
         messages.error(request, str(refusal))
         return redirect(to)
     return done(request, message, to)
+
+
+def adding_buttons(request: Request) -> list[Button]:
+    offered = [
+        Button("Add a company", reverse("customers:add_company")),
+        Button("Import a file", reverse("import_accounts")),
+    ]
+    return offered if Who.PROGRAM.admits(request.user) else []

@@ -8,20 +8,14 @@ from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.views.decorators.http import require_POST
 
+from enrollment.agreements.views.register import company as company
 from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow, managed, visible
 from enrollment.core.forms import done, form_page, posted
-from enrollment.core.lists import table
 from enrollment.customers.actions import accounts, invitations
 from enrollment.customers.forms.access import InviteForm, RoleForm
-from enrollment.customers.models import AuditEntry, Company, Invitation, Membership
-from enrollment.customers.queries import live_contacts, may_change, sites_with_standing
+from enrollment.customers.models import Company, Contact, Invitation, Membership
 from enrollment.customers.views.replies import press
-from enrollment.customers.views.sites import site_columns
-from enrollment.tariff.calendar import local_date
-
-SITES_SHOWN = 10
-ENTRIES_SHOWN = 5
 
 
 @allow(Who.CUSTOMER)
@@ -30,25 +24,6 @@ def companies(request: Request) -> HttpResponse:
     if len(mine) == 1:
         return redirect(mine[0].company)
     return render(request, "customers/companies.html", {"title": "Your companies", "memberships": mine})
-
-
-@allow(Who.SIGNED_IN)
-def company(request: Request, company_id: int) -> HttpResponse:
-    company, now = visible(request, Company.objects.all(), company_id), clock.now()
-    today = local_date(now)
-    sites = sites_with_standing(request.user, today).filter(company=company)[:SITES_SHOWN]
-    context = {
-        "title": company.name,
-        "company": company,
-        "members": company.memberships.select_related("user").order_by("role", "user__email"),
-        "invitations": company.invitations.all(),
-        "now": now,
-        "table": table(site_columns(today, with_company=False), sites),
-        "site_count": company.sites.count(),
-        "entries": AuditEntry.objects.filter(company=company, site=None).select_related("by")[:ENTRIES_SHOWN],
-        "may_change": may_change(request.user, company.pk),
-    }
-    return render(request, "customers/company.html", context)
 
 
 @allow(Who.CUSTOMER, Who.PROGRAM)
@@ -126,7 +101,7 @@ def remove_member(request: Request, membership_id: int) -> HttpResponse:
         news = f"{member.user} no longer has access to {member.company}."
         return done(request, news, "home" if leaving else member.company)
 
-    notified = live_contacts().filter(company=member.company, address=member.user.email).exists()
+    notified = Contact.objects.live().filter(company=member.company, address=member.user.email).exists()
     return form_page(
         request,
         forms.Form(**posted(request)),

@@ -5,9 +5,8 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from enrollment.customers.actions import contacts
+from enrollment.agreements.actions import contacts
 from enrollment.customers.models import Contact, Site
-from enrollment.customers.queries import live_contacts
 from portal.api import scopes
 from portal.api.fields import IdFilter, Visible
 from portal.api.resource import Readable
@@ -36,7 +35,7 @@ class ContactFilter(FilterSet):
 
 
 class Contacts(Readable):
-    queryset = live_contacts().prefetch_related("sites").order_by("pk")
+    queryset = Contact.objects.live().prefetch_related("sites").order_by("pk")
     serializer_class = ContactSerializer
     filterset_class = ContactFilter
     writes = scopes.CONTACTS

@@ -2,10 +2,10 @@
 
 from datetime import datetime
 
+from enrollment.agreements.actions.contacts import add_contact, confirm_contacts, mark_broken
 from enrollment.core.access import Who
 from enrollment.customers.actions.accounts import create_user, grant_access
 from enrollment.customers.actions.claims import ask_staff, start_claim
-from enrollment.customers.actions.contacts import add_contact, confirm_contacts, mark_broken
 from enrollment.customers.actions.invitations import invite
 from enrollment.customers.models import Contact, Membership, User
 from portal.demo.story import Story, moment

@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 from functools import partial
 
-from enrollment.customers.actions.contacts import add_contact, remove_contact, share_contact
+from enrollment.agreements.actions.contacts import add_contact, remove_contact, share_contact
 from enrollment.customers.models import Contact
 from portal.demo.cast import SITES
 from portal.demo.stories.season import past_events

@@ -6,10 +6,10 @@ from decimal import Decimal
 from functools import partial
 
 from enrollment.agreements.actions.applying import accept, save_draft, submit
+from enrollment.agreements.actions.contacts import add_contact
 from enrollment.agreements.actions.years import post_year
 from enrollment.core.access import STAFF_ROLES
 from enrollment.customers.actions.accounts import add_company, add_site, create_user, grant_access
-from enrollment.customers.actions.contacts import add_contact
 from enrollment.customers.models import Contact, Membership, User
 from enrollment.tariff.calendar import DAY, HOUR, Calendar
 from enrollment.tariff.editions import AR_2017, FILED_PRICES, OK_2022

@@ -11,7 +11,7 @@ from enrollment.tariff.money import counted
 from settlement.events.actions.revising import lock_year, publish, reopen
 from settlement.events.models import Event, Participation
 from settlement.events.planning import Plan, plan_call
-from settlement.notices.outbox import Change
+from settlement.events.told import Change
 from settlement.rules.calling import Call
 
 

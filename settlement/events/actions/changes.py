@@ -15,7 +15,7 @@ from enrollment.tariff.refusal import Refused, require, written
 from settlement.events.actions.revising import publish, reopen
 from settlement.events.models import Event, Participation
 from settlement.events.planning import live_parts, plan_extension
-from settlement.notices.outbox import Change
+from settlement.events.told import Change
 from settlement.rules.calling import call_obstacles, is_on_a_quarter
 
 Status = Participation.Status

@@ -18,7 +18,8 @@ from enrollment.tariff.money import counted
 from settlement.events.models import Event, Participation, Revision
 from settlement.events.queries import out_of_date_announcements
 from settlement.events.settling import settle_sites
-from settlement.notices.outbox import Change, announce
+from settlement.events.told import Change
+from settlement.notices.outbox import announce
 
 CAUSES = {
     Change.CALLED: "An event was called",

@@ -2,16 +2,13 @@
 
 import django_filters
 from django.http import HttpResponse
-from django.urls import reverse
 
-from enrollment.core import clock, formats
 from enrollment.core.access import Request, Who, allow
-from enrollment.core.lists import Button, Column, list_page
+from enrollment.core.lists import Column, list_page
 from enrollment.customers.models import Site
-from enrollment.tariff.calendar import DAY
-from settlement.metering import queries
-from settlement.metering.actions.importing import may_change
 from settlement.metering.models import Upload
+from settlement.metering.views.buttons import upload_button
+from settlement.usage.views.missing import missing as missing
 
 Status = Upload.Status
 TONES: dict[str, str] = {
@@ -35,10 +32,6 @@ class ImportFilter(django_filters.FilterSet):
     )
 
 
-def _upload_button(request: Request) -> list[Button]:
-    return [Button("Upload a file", reverse("metering:upload"))] if may_change(request.user, None) else []
-
-
 @allow(Who.STAFF)
 def imports(request: Request) -> HttpResponse:
     columns = [
@@ -58,30 +51,5 @@ def imports(request: Request) -> HttpResponse:
         empty="No readings have been imported yet. Upload a meter file to begin.",
         search=["name"],
         filters=ImportFilter,
-        buttons=_upload_button(request),
-    )
-
-
-@allow(Who.STAFF)
-def missing(request: Request) -> HttpResponse:
-    now = clock.now()
-    first, end = queries.watched_days(now)
-    columns = [
-        Column("Site", "name", sort="name", link=lambda site: reverse("metering:usage", args=[site.pk])),
-        Column("Company", "company.name", sort="company__name"),
-        Column("Meter", "meter_number", sort="meter_number"),
-        Column("Latest reading", "last_day", "day", "last_day"),
-        Column("Quarter hours missing", "missing", "number", "missing"),
-        Column("Events waiting", "waiting", "number", "waiting"),
-    ]
-    return list_page(
-        request,
-        queries.sites_missing_data(now).select_related("company"),
-        columns,
-        title="Missing data",
-        lead=f"Enrolled sites with a gap from {formats.day(first)} through {formats.day(end - DAY)}, the days that a "
-        "baseline could draw on, and sites with an event that is still waiting for its readings.",
-        empty="No enrolled site is missing readings.",
-        search=["name", "company__name", "meter_number", "account_number"],
-        buttons=_upload_button(request),
+        buttons=upload_button(request),
     )

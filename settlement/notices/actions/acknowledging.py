@@ -2,12 +2,13 @@ from datetime import datetime
 
 from django.db import transaction
 
-from enrollment.customers.actions.contacts import mark_working
+from enrollment.agreements.actions.contacts import mark_working
 from enrollment.customers.audit import record
 from enrollment.customers.models import User
 from enrollment.tariff.refusal import Refused
 from settlement.events.models import Participation
-from settlement.notices.models import Announcement, Attempt, Notice
+from settlement.events.told import Announcement
+from settlement.notices.models import Attempt, Notice
 from settlement.notices.proofs import address, channel_label
 
 CHANGED = "The event changed while this page was open. Please read it again, then acknowledge."

@@ -2,7 +2,7 @@ from datetime import datetime
 
 from django.db import transaction
 
-from enrollment.customers.actions.contacts import mark_broken
+from enrollment.agreements.actions.contacts import mark_broken
 from enrollment.customers.models import Contact, Membership
 from enrollment.tariff.calendar import DAY
 from settlement.notices.models import Notice

@@ -4,11 +4,12 @@ from datetime import datetime, timedelta
 
 from django.db import transaction
 
-from enrollment.customers.actions.contacts import mark_working
+from enrollment.agreements.actions.contacts import mark_working
 from enrollment.customers.models import Contact
+from settlement.events.told import Announcement
 from settlement.notices.actions.breaking import blame_contact, break_contact
 from settlement.notices.deadlines import judge_again
-from settlement.notices.models import Announcement, Attempt, Notice
+from settlement.notices.models import Attempt, Notice
 from settlement.notices.sender import fail
 from settlement.notices.twilio_api import STOPPED
 from settlement.notices.wording import one_line

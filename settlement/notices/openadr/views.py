@@ -7,12 +7,12 @@ from django.http import HttpResponse
 from django.shortcuts import render
 from django.urls import reverse
 
+from enrollment.agreements.forms.contacts import SitesField
 from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow, managed
 from enrollment.core.forms import done, form_page, posted
 from enrollment.core.letters import public_url
 from enrollment.core.lists import Button, Column, list_page
-from enrollment.customers.forms.contacts import SitesField
 from enrollment.customers.models import Site
 from settlement.notices.openadr import actions
 from settlement.notices.openadr.models import Credential

@@ -7,9 +7,10 @@ from enrollment.core.access import Request, Who, allow
 from enrollment.core.forms import done
 from enrollment.core.letters import public_url
 from enrollment.tariff.calendar import DAY
+from settlement.events.told import Announcement, revised
 from settlement.notices.actions.feeds import close_feed, open_feed
 from settlement.notices.calendars import calendar, entry
-from settlement.notices.models import Announcement, CalendarFeed, revised
+from settlement.notices.models import CalendarFeed
 from settlement.notices.tokens import Token
 
 LOOKS_BACK = DAY * 400

@@ -4,11 +4,11 @@ from datetime import date
 import pytest
 from django.urls import reverse
 
-from enrollment.customers.actions import contacts as actions
+from enrollment.agreements.actions import contacts as actions
+from enrollment.agreements.queries import companies_yet_to_confirm
+from enrollment.agreements.tasks import ask_to_confirm_contacts
 from enrollment.customers.models import AuditEntry, Contact
 from enrollment.customers.overview import customer_todos
-from enrollment.customers.queries import companies_yet_to_confirm
-from enrollment.customers.tasks import ask_to_confirm_contacts
 from enrollment.tariff.editions import EDITIONS, OK_2022
 from enrollment.tariff.refusal import Refused
 from tests.factories import AgreementFactory, SiteFactory, at, make_contact, make_customer

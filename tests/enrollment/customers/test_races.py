@@ -10,9 +10,10 @@ from django.db import connection
 from django.db.models import QuerySet
 from django.test import Client
 
+from enrollment.agreements.actions import contacts
 from enrollment.agreements.actions.applying import save_draft, submit
 from enrollment.agreements.models import Peak
-from enrollment.customers.actions import accounts, claims, contacts
+from enrollment.customers.actions import accounts, claims
 from enrollment.customers.actions import staff as admin
 from enrollment.customers.actions.importing import import_accounts
 from enrollment.customers.models import Claim, Company, Contact, Site, User

@@ -10,10 +10,11 @@ from django.urls import reverse
 
 from enrollment.core.access import Who
 from enrollment.core.background import demo_queue
-from settlement.metering import charts, queries, tasks, usage
+from settlement.metering import charts, tasks, usage
 from settlement.metering.actions import import_loads
 from settlement.metering.models import MeterDay, Upload
 from settlement.rules.load import MISSING
+from settlement.usage.queries import sites_missing_data
 from tests.factories import AgreementFactory, SiteFactory, at, flat_load, make_customer, make_staff
 from tests.settlement.metering.files import NOW, TUESDAY, csv, imported, previewed, rows, stored
 
@@ -204,7 +205,7 @@ def test_staff_see_which_enrolled_sites_are_missing_data(site):
     feed(whole, load)
     load[date(2026, 9, 30)][5] = MISSING
     feed(holed, load)
-    listed = [(each, each.missing, each.last_day) for each in queries.sites_missing_data(NOW)]
+    listed = [(each, each.missing, each.last_day) for each in sites_missing_data(NOW)]
     assert listed == [(silent, 45 * 96, None), (holed, 1, date(2026, 10, 3))]
 
 

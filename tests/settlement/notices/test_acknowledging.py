@@ -2,11 +2,12 @@ import pytest
 from django.test import Client
 from django.urls import reverse
 
-from enrollment.customers.actions.contacts import mark_broken, remove_contact
+from enrollment.agreements.actions.contacts import mark_broken, remove_contact
 from enrollment.customers.models import Contact
 from settlement.events.actions.changes import extend_event
 from settlement.events.models import Event, Participation
-from settlement.notices.models import Announcement, Notice
+from settlement.events.told import Announcement
+from settlement.notices.models import Notice
 from settlement.notices.queries import acknowledged_at
 from settlement.notices.tokens import Token
 from tests.factories import make_contact, make_customer, race

@@ -2,12 +2,13 @@ import pytest
 from django.db import IntegrityError, connection, transaction
 from django.test.utils import CaptureQueriesContext
 
+from enrollment.agreements.actions.contacts import change_contact, remove_contact
 from enrollment.core.models import Letter
-from enrollment.customers.actions.contacts import change_contact, remove_contact
 from settlement.events.actions.changes import cancel_event, extend_event, release_event, void_site
 from settlement.events.models import Event, Participation
+from settlement.events.told import Change
 from settlement.notices.models import Notice
-from settlement.notices.outbox import Change, announce, calls_in_time_warning
+from settlement.notices.outbox import announce, calls_in_time_warning
 from tests.factories import make_contact
 
 

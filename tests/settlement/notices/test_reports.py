@@ -8,7 +8,8 @@ from django.core.management import call_command
 from enrollment.core.models import Letter
 from enrollment.customers.models import Contact
 from settlement.events.actions.changes import extend_event
-from settlement.notices.models import Announcement, Attempt, Notice
+from settlement.events.told import Announcement
+from settlement.notices.models import Attempt, Notice
 from tests.factories import make_contact
 from tests.providers.twilio import call_back
 

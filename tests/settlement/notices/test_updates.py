@@ -11,7 +11,7 @@ from settlement.events.actions.changes import cancel_event, extend_event, void_s
 from settlement.events.models import Participation
 from settlement.events.settling import settle_stale
 from settlement.events.tasks import settle_changed_agreements
-from settlement.notices.models import Announcement
+from settlement.events.told import Announcement
 
 
 def hold(event):

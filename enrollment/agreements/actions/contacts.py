@@ -1,0 +1,197 @@
+from collections.abc import Collection, Iterable, Sequence
+from datetime import datetime
+
+from django.db import transaction
+from django.db.models import Count, Q
+from django.urls import reverse
+
+from enrollment.agreements.queries import binding_agreements
+from enrollment.customers.actions.locks import lock_company, lock_sites
+from enrollment.customers.audit import record, record_for_each
+from enrollment.customers.checks import email_address, one_line
+from enrollment.customers.mail import tell_company
+from enrollment.customers.models import Company, Contact, Site, User
+from enrollment.customers.phones import dialable_number
+from enrollment.tariff.calendar import local_date
+from enrollment.tariff.editions import EDITIONS, either
+from enrollment.tariff.refusal import Refused, require
+
+CONSENT = "This person agrees to get automated texts or calls about load reduction events at this number."
+
+
+@transaction.atomic
+def add_contact(
+    company: Company,
+    sites: Sequence[Site],
+    *,
+    name: str,
+    channel: str,
+    address: str,
+    consent: bool = False,
+    by: User,
+    now: datetime,
+) -> Contact:
+    """An address that the company already uses on this channel is shared with these sites, so nobody is told twice."""
+    name, address = _checked(name, channel, address, consent)
+    _require_own(company.pk, sites)
+    _lock(company.pk, sites)
+    contact = Contact.objects.live().filter(company=company, channel=channel, address=address).first()
+    contact = contact or Contact(company=company, name=name, channel=channel, address=address)
+    _vouch_for(contact, by, now)
+    _attach(contact, sites, by, now)
+    return contact
+
+
+@transaction.atomic
+def change_contact(
+    contact: Contact,
+    sites: Sequence[Site],
+    *,
+    name: str,
+    channel: str,
+    address: str,
+    consent: bool = False,
+    by: User,
+    now: datetime,
+) -> Contact:
+    """Saving a broken contact puts it back in use."""
+    name, address = _checked(name, channel, address, consent)
+    _require_own(contact.company_id, sites)
+    contact = _lock_contact(contact, sites)
+    twins = Contact.objects.live().filter(company=contact.company_id, channel=channel, address=address)
+    if twin := twins.exclude(pk=contact.pk).first():
+        raise Refused(f"{twin} is already a contact. Add your sites to that one.", field="address")
+    had, wanted = set(contact.sites.all()), set(sites)
+    _detach(contact, had - wanted, by, now)
+    before = str(contact)
+    if (channel, address) != (contact.channel, contact.address):
+        contact.consented_at = contact.consented_by = None
+    contact.name, contact.channel, contact.address = name, channel, address
+    _vouch_for(contact, by, now)
+    if str(contact) != before:
+        record_for_each(
+            had & wanted, "Contact changed", by=by, now=now, before={"Contact": before}, after=_facts(contact)
+        )
+    _attach(contact, sites, by, now)
+    return contact
+
+
+@transaction.atomic
+def share_contact(contact: Contact, site: Site, *, by: User, now: datetime) -> None:
+    _require_own(contact.company_id, [site])
+    _attach(_lock_contact(contact, [site]), [site], by, now)
+
+
+@transaction.atomic
+def remove_contact(contact: Contact, *, site: Site | None = None, by: User, now: datetime) -> None:
+    """From one site, or from all of them."""
+    contact = _lock_contact(contact, [])
+    _detach(contact, list(contact.sites.filter(pk=site.pk) if site else contact.sites.all()), by, now)
+    if not contact.sites.exists():
+        Contact.objects.filter(pk=contact.pk).update(removed_at=now)
+
+
+@transaction.atomic
+def confirm_contacts(company: Company, *, by: User, now: datetime) -> None:
+    """The yearly "these are still right"."""
+    lock_company(company.pk)
+    contacts = Contact.objects.live().filter(company=company)
+    require(f"{contact} is not working. Mend or remove it first." for contact in contacts.exclude(broken_at=None))
+    if Contact.objects.unconfirmed(now).filter(company=company).exists():
+        record(
+            "Contacts confirmed", company=company, by=by, now=now, after={"Contacts": contacts.update(confirmed_at=now)}
+        )
+
+
+@transaction.atomic
+def mark_broken(contact: Contact, reason: str, *, now: datetime) -> bool:
+    """Record that notices cannot reach this contact, and tell its managers. False if that was already known."""
+    same = Contact.objects.filter(pk=contact.pk, address=contact.address, broken_at=None)
+    if not same.update(broken_at=now, broken_reason=reason[:200]):
+        return False
+    facts = {"Contact": str(contact)}
+    record_for_each(contact.sites.all(), "Contact stopped working", by=None, now=now, after=facts, reason=reason)
+    news = f"Event notices cannot reach {contact}. {reason}\n\nPlease mend or replace it before the next event:"
+    path = reverse("customers:contacts")
+    tell_company(contact.company_id, "One of your contacts has stopped working", news, now=now, path=path)
+    return True
+
+
+@transaction.atomic
+def mark_working(contact: Contact, reason: str, *, now: datetime) -> None:
+    if Contact.objects.filter(pk=contact.pk).exclude(broken_at=None).update(broken_at=None, broken_reason=""):
+        facts = {"Contact": str(contact)}
+        record_for_each(contact.sites.all(), "Contact works again", by=None, now=now, after=facts, reason=reason)
+
+
+def _checked(name: str, channel: str, address: str, consent: bool) -> tuple[str, str]:
+    name = one_line(name, "name", 120)
+    if channel not in Contact.Channel.values:
+        raise Refused(f"Choose {either(Contact.Channel.values)}.", field="channel")
+    if channel == Contact.Channel.EMAIL:
+        return name, email_address(address, "address")
+    number = dialable_number(one_line(address, "address", 254), field="address")
+    if not consent:
+        raise Refused("We need this person's agreement before we text or call them.", field="consent")
+    return name, number
+
+
+def _require_own(company_id: int, sites: Sequence[Site]) -> None:
+    if not sites:
+        raise Refused("Choose at least one site.", field="sites")
+    if any(site.company_id != company_id for site in sites):
+        raise Refused("A contact can serve only the sites of its own company.", field="sites")
+
+
+def _lock(company_id: int, sites: Iterable[Site]) -> None:
+    lock_sites(pk__in=[site.pk for site in sites])
+    lock_company(company_id)
+
+
+def _lock_contact(contact: Contact, more_sites: Sequence[Site]) -> Contact:
+    _lock(contact.company_id, [*Site.objects.filter(contacts=contact), *more_sites])
+    if fresh := Contact.objects.live().select_for_update(no_key=True).filter(pk=contact.pk).first():
+        return fresh
+    raise Refused("This contact has already been removed.")
+
+
+def _facts(contact: Contact) -> dict[str, str]:
+    return {"Contact": str(contact)} | ({"Consent": CONSENT} if contact.consented_at else {})
+
+
+def _vouch_for(contact: Contact, by: User, now: datetime) -> None:
+    was_broken = contact.broken_at is not None
+    if contact.channel != Contact.Channel.EMAIL and (was_broken or contact.consented_at is None):
+        contact.consented_at, contact.consented_by = now, by
+    contact.confirmed_at, contact.broken_at, contact.broken_reason = now, None, ""
+    contact.save()
+    if was_broken:
+        record_for_each(contact.sites.all(), "Contact put back in use", by=by, now=now, after=_facts(contact))
+
+
+def _attach(contact: Contact, sites: Sequence[Site], by: User, now: datetime) -> None:
+    new = set(sites) - set(contact.sites.all())
+    contact.sites.add(*new)
+    record_for_each(new, "Contact added", by=by, now=now, after=_facts(contact))
+    in_use = (
+        binding_agreements(local_date(now))
+        .filter(site__in=sites)
+        .values_list("site_id", "site__name", "program_year__edition_code")
+        .annotate(kinds=Count("site__contacts__channel", distinct=True))
+    )
+    for _, name, code, kinds in in_use:
+        limit = EDITIONS[code].channel_limit  # Reading: it counts kinds of channel, not contacts (51.37, 75.7).
+        if limit is not None and kinds > limit:
+            raise Refused(f"{name} may use at most {limit} kinds of channel under {code}.", field="channel")
+
+
+def _detach(contact: Contact, sites: Collection[Site], by: User, now: datetime) -> None:
+    """A broken contact is no stand-in for a working one."""
+    others = Contact.objects.live().exclude(pk=contact.pk).filter(Q() if contact.broken_at else Q(broken_at=None))
+    enrolled = Site.objects.filter(pk__in=binding_agreements(local_date(now)).filter(site__in=sites).values("site"))
+    require(
+        f"{site} is in the program and would have no working contact for notices. Add another one first."
+        for site in enrolled.exclude(contacts__in=others)[:10]
+    )
+    contact.sites.remove(*sites)
+    record_for_each(sites, "Contact removed", by=by, now=now, before={"Contact": str(contact)})

@@ -1,0 +1,52 @@
+from typing import Any
+
+from django import forms
+
+from enrollment.agreements.actions.contacts import CONSENT
+from enrollment.customers.models import Company, Contact, Site
+
+
+class ContactForm(forms.Form):
+    """Its answers are the keyword arguments of `add_contact`, which checks them."""
+
+    name = forms.CharField(label="Name", max_length=120, help_text="A person or a post, such as “Control room”.")
+    channel = forms.ChoiceField(
+        label="How should we reach them?",
+        choices=Contact.Channel,
+        initial=Contact.Channel.EMAIL,
+        widget=forms.RadioSelect({"data-channel": True}),
+    )
+    address = forms.CharField(
+        label="E-mail address or phone number",
+        max_length=254,
+        help_text="For a pager or a fax, choose e-mail and give its gateway address.",
+        widget=forms.TextInput({"autocapitalize": "off", "spellcheck": "false", "data-address": True}),
+    )
+    consent = forms.BooleanField(
+        label=CONSENT,
+        required=False,
+        help_text="Needed for texts and calls. Message and data rates may apply. Reply STOP to end texts.",
+        widget=forms.CheckboxInput({"data-consent": True}),
+    )
+
+
+class SitesField(forms.ModelMultipleChoiceField):
+    def clean(self, value: Any) -> Any:
+        try:
+            return super().clean(value)
+        except OverflowError:  # SQLite, given an id of more than 64 bits.
+            raise forms.ValidationError(self.error_messages["invalid_choice"]) from None
+
+
+class SharedContactForm(ContactForm):
+    sites = SitesField(
+        Site.objects.none(),
+        label="Which sites is this contact for?",
+        widget=forms.CheckboxSelectMultiple,
+        error_messages={"required": "Choose at least one site."}
+        | dict.fromkeys(("invalid_choice", "invalid_pk_value"), "Choose from the sites listed."),
+    )
+
+    def __init__(self, company: Company, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.fields["sites"].queryset = company.sites.all()  # type: ignore[attr-defined]

@@ -1,0 +1,1 @@
+"""The control room's pages, which draw on events, prices and notices."""

@@ -1,0 +1,1 @@
+"""The pages that set a site's readings beside its events and its money."""
