@@ -10,13 +10,13 @@ from django.urls import reverse
 
 from enrollment.core.access import Owned
 from enrollment.customers.models import Site, User
-from enrollment.tariff.calendar import DAY, contract_start
+from enrollment.tariff.calendar import DAY, contract_start, effective_date
 from enrollment.tariff.editions import EDITIONS, SERVICE_LEVELS, STATES, Edition, Prices, Standing
 from enrollment.tariff.eligibility import TRUSTED_COMPLETENESS
 from enrollment.tariff.subscription import SeasonCredit, season_credit
 from enrollment.tariff.terms import Terms, Timeline, terms_on
 
-# Sheet 51.37. Reading: a charge is overdue from the 30th day after its date.
+# Sheet 51.37. Reading: the 30 days run from the close of the month that billed the charge.
 TIME_TO_PAY = timedelta(days=30)
 
 
@@ -190,6 +190,7 @@ class Agreement(models.Model):
     staff_reason = models.TextField(blank=True, help_text="Why it was sent back, declined or ended.")
     waiver = models.TextField(blank=True, help_text="Why compulsory Direct Load Control was waived, if it was.")
     revision = models.PositiveIntegerField(default=0, help_text="Raised by any change that can alter a result.")
+    secured = models.JSONField(null=True, help_text="The choices last signed in time, and whether they were `late`.")
 
     company_path = "site__company"
     objects = Owned.as_manager()
@@ -249,9 +250,9 @@ class Agreement(models.Model):
         return entries
 
     def as_of(self, today: date) -> Self:
-        """A late application starts on the day that it is accepted, so until then its start moves. Nothing is saved."""
-        if self.late and self.status in (self.Status.DRAFT, self.Status.SUBMITTED):
-            self.effective = today
+        """As if accepted today: from April 1, an application's start moves with each day. Nothing is saved."""
+        if self.status in (self.Status.DRAFT, self.Status.SUBMITTED):
+            self.effective = effective_date(self.program_year.year, today)
         return self
 
     def terms_on(self, day: date) -> Terms | None:
@@ -267,9 +268,19 @@ class Agreement(models.Model):
         held = (terms_on(timeline, start) for start in sorted({max(start, day) for start, _ in timeline}))
         return [terms for terms in held if terms]
 
+    @property
+    def signed_in_window(self) -> bool:
+        return self.signed_at is not None and not self.late
+
+    def credit_on(self, timeline: Timeline) -> SeasonCredit:
+        """What this agreement would earn if its terms ran so."""
+        year, in_window = self.program_year, self.signed_in_window
+        return season_credit(
+            self.edition, self.prices, year.year, timeline, year.demonstrated_on, signed_in_window=in_window
+        )
+
     def season_credit(self) -> SeasonCredit:
-        year = self.program_year
-        return season_credit(self.edition, self.prices, year.year, self.timeline, year.demonstrated_on)
+        return self.credit_on(self.timeline)
 
 
 class Amendment(models.Model):
@@ -366,6 +377,7 @@ class EquipmentCharge(models.Model):
     amount = models.DecimalField(max_digits=12, decimal_places=2)
     charged_on = models.DateField()
     paid_on = models.DateField(null=True)
+    billed_on = models.DateField(null=True, help_text="The day on which the month that billed it was closed.")
 
     company_path = "agreement__site__company"
     objects = Owned.as_manager()
@@ -376,5 +388,40 @@ class EquipmentCharge(models.Model):
     def __str__(self) -> str:
         return self.description
 
+    @property
+    def overdue_from(self) -> date | None:
+        return self.billed_on and self.billed_on + TIME_TO_PAY
+
     def is_overdue(self, today: date) -> bool:
-        return self.paid_on is None and self.charged_on + TIME_TO_PAY <= today
+        return self.paid_on is None and self.overdue_from is not None and self.overdue_from <= today
+
+
+class MeterPrepayment(models.Model):
+    """What a site pays ahead for the meter that the rider needs (sheet 75.7, and condition 7 of 2009)."""
+
+    site = models.ForeignKey(Site, models.PROTECT, related_name="meter_prepayments")
+    amount = models.DecimalField(max_digits=12, decimal_places=2)
+    reason = models.TextField()
+    charged_on = models.DateField()
+    paid_on = models.DateField(null=True)
+    cancelled_on = models.DateField(null=True)
+    cancel_reason = models.TextField(blank=True)
+
+    OWED = Q(paid_on=None, cancelled_on=None)
+    company_path = "site__company"
+    objects = Owned.as_manager()
+
+    class Meta:
+        ordering = ["charged_on", "pk"]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["site"], condition=Q(paid_on=None, cancelled_on=None), name="one_prepayment_owed_at_a_time"
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"Meter prepayment for {self.site}"
+
+    @property
+    def is_owed(self) -> bool:
+        return self.paid_on is None and self.cancelled_on is None

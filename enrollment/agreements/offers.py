@@ -7,13 +7,14 @@ from datetime import date, datetime
 from decimal import Decimal
 from functools import cached_property
 from hashlib import sha256
+from typing import NamedTuple
 
-from enrollment.agreements.models import Agreement, Peak, ProgramYear, Ruling, SclCap
+from enrollment.agreements.models import Agreement, MeterPrepayment, Peak, ProgramYear, Ruling, SclCap
 from enrollment.agreements.projection import Basis, Choices, whole_watts
 from enrollment.agreements.wording import kw
 from enrollment.core import formats
 from enrollment.customers.models import Site
-from enrollment.tariff.calendar import DAY, contract_start, local_date, window_start
+from enrollment.tariff.calendar import DAY, contract_start, effective_date, local_date, window_start
 from enrollment.tariff.editions import STATES, Edition, LateEnrollment, Prices, Standing
 from enrollment.tariff.eligibility import Obstacle, option_obstacles, scl_bounds, scl_obstacles, site_obstacles
 from enrollment.tariff.refusal import Refused, require
@@ -42,9 +43,15 @@ def signed_digest(agreement: Agreement) -> str:
 
 def saved_choices(agreement: Agreement) -> Choices:
     """What the customer last chose, signed or not."""
-    if change := agreement.unsigned_change:
-        return Choices(Decimal(change["scl_kw"]), change["notice_minutes"], change["hour_limit"])
-    return Choices.of(agreement.terms)
+    change = agreement.unsigned_change
+    return Choices.from_json(change) if change else Choices.of(agreement.terms)
+
+
+class Place(NamedTuple):
+    """What a signature given in time holds for an application, even if staff send it back."""
+
+    choices: Choices
+    late: bool
 
 
 def cap_obstacles(caps: Iterable[SclCap], scl_kw: Decimal) -> Iterator[str]:
@@ -87,6 +94,7 @@ class Offer:
     ruling: Ruling
     caps: list[SclCap] = field(default_factory=list)
     agreements: list[Agreement] = field(default_factory=list)  # Of this year and the one before, newest first.
+    prepayments: list[MeterPrepayment] = field(default_factory=list)  # But for those cancelled.
 
     def _of(self, year: int, *statuses: str) -> Agreement | None:
         found = (each for each in self.agreements if each.program_year.year == year and each.status in statuses)
@@ -124,11 +132,13 @@ class Offer:
     def peak_kw(self) -> Decimal | None:
         return self.peak.kw if self.peak else None
 
+    def _last_day(self, *, sent_back: bool) -> date:
+        extended = self.posted.extended_until if self.posted else None
+        return last_day_to_apply(self.year, extended, self.ruling.late_until, sent_back=sent_back)
+
     @property
     def last_day(self) -> date:
-        extended = self.posted.extended_until if self.posted else None
-        sent_back = bool(self.live and self.live.sent_back)
-        return last_day_to_apply(self.year, extended, self.ruling.late_until, sent_back=sent_back)
+        return self._last_day(sent_back=bool(self.live and self.live.sent_back))
 
     @property
     def is_open(self) -> bool:
@@ -158,10 +168,38 @@ class Offer:
 
     @property
     def late(self) -> bool:
-        """Reading: a signature in the window secures April 1, however long staff then take."""
-        if self.live and self.live.signed_at:
-            return self.live.late
+        """For choices that keep the application's place. `is_late` answers for any."""
+        return self.place.late if self.place else self.past_the_window
+
+    @property
+    def past_the_window(self) -> bool:
         return self.today >= contract_start(self.year)
+
+    @cached_property
+    def place(self) -> Place | None:
+        if self.live is None or self.live.signed_at is None:
+            return None
+        if secured := self.live.secured:
+            return Place(Choices.from_json(secured), secured["late"])
+        return Place(Choices.of(self.live.terms), self.live.late)
+
+    def keeps_place(self, choices: Choices) -> bool:
+        """Reading: after the window, only terms that pay no more than those signed in time keep their place."""
+        return self.past_the_window and self.place is not None and self.basis.pays_no_more(choices, self.place.choices)
+
+    def is_late(self, choices: Choices) -> bool:
+        return self.late if self.keeps_place(choices) else self.past_the_window
+
+    def _place_obstacles(self, choices: Choices) -> Iterator[str]:
+        """Reading: anything richer is a late enrollment, and so needs the leave that one does."""
+        closed_on = self._last_day(sent_back=False)
+        if self.place and self.today > closed_on and not self.keeps_place(choices):
+            by_site = self.basis.edition.late_enrollment is LateEnrollment.BY_SITE
+            yield (
+                f"Enrollment closed on {formats.day(closed_on)}, so choose terms that pay no more than those you "
+                f"signed: {self.place.choices}."
+                + (" For more, ask the program staff whether you may enroll late." if by_site else "")
+            )
 
     @cached_property
     def basis(self) -> Basis:
@@ -172,10 +210,11 @@ class Offer:
             self.year,
             self.peak_kw,
             continuing=self.previous is not None or self.ruling.enrolled_before,
-            effective=self.today if self.late else contract_start(self.year),
+            effective=effective_date(self.year, self.today),
             demonstrated_on=year.demonstrated_on,
             cap_kw=min((cap.kw for cap in self.caps), default=None),
             co_subscribed=any(cap.source == SclCap.Source.BASE_LINE for cap in self.caps),
+            signed_in_window=self.place.choices if self.place and not self.place.late else None,
         )
 
     @property
@@ -214,6 +253,7 @@ class Offer:
         require(option_obstacles(edition, self.basis.terms(choices)))
         require(cap_obstacles(self.caps, choices.scl_kw), field="scl_kw")
         require(scl_obstacles(edition, choices.scl_kw, self.peak_kw), field="scl_kw")
+        require(self._place_obstacles(choices), field="scl_kw")
 
     def objections(self, choices: Choices) -> tuple[str, ...]:
         try:
@@ -225,11 +265,12 @@ class Offer:
     def digest(self, choices: Choices) -> str:
         basis = self.basis
         terms = basis.terms(choices)
-        return digest(basis.edition, basis.prices, terms, self.year, self.late, str(basis.credit(terms).total))
+        total = basis.credit(terms).total
+        return digest(basis.edition, basis.prices, terms, self.year, self.is_late(choices), str(total))
 
 
 def offers(sites: Iterable[Site], now: datetime, year: int | None = None) -> list[Offer]:
-    """Five or six queries, for any number of sites. A contract year is enrolled in during its own calendar year."""
+    """Five to seven queries, for any number of sites. A contract year is enrolled in during its own calendar year."""
     sites, today = list(sites), local_date(now)
     year = year or today.year
     posted = {each.state: each for each in ProgramYear.objects.filter(year=year)}
@@ -242,12 +283,17 @@ def offers(sites: Iterable[Site], now: datetime, year: int | None = None) -> lis
     recent = Agreement.objects.filter(program_year__year__in=[year - 1, year], **ours).order_by("-pk")
     for agreement in recent.select_related("program_year").prefetch_related("amendments"):
         agreements[agreement.site_id].append(agreement)
+    prepayments = defaultdict(list)
+    if any(posted[site.state].edition.meter_prepayment for site in sites if site.state in posted):
+        for prepayment in MeterPrepayment.objects.filter(cancelled_on=None, **ours):
+            prepayments[prepayment.site_id].append(prepayment)
     found = []
     for site in sites:
         program_year = posted.get(site.state)
         peak = peaks.get((site.pk, program_year.edition_code)) if program_year else None
         ruling = rulings.get(site.pk) or Ruling(year=year)
-        found.append(Offer(site, year, today, program_year, peak, ruling, caps[site.pk], agreements[site.pk]))
+        held = caps[site.pk], agreements[site.pk], prepayments[site.pk]
+        found.append(Offer(site, year, today, program_year, peak, ruling, *held))
     return found
 
 

@@ -1,10 +1,11 @@
 """What a set of choices would earn and risk. The journey, the public estimator and the API all show this."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from functools import cached_property
+from typing import Any
 
 from enrollment.tariff.editions import Edition, Prices, Standing, notice_label
 from enrollment.tariff.eligibility import (
@@ -17,7 +18,7 @@ from enrollment.tariff.eligibility import (
 from enrollment.tariff.event_prices import buy_through_charge, performance_credit
 from enrollment.tariff.money import number
 from enrollment.tariff.refusal import Refused, require
-from enrollment.tariff.subscription import Factor, SeasonCredit, Stretch, season_credit, share_step_kw
+from enrollment.tariff.subscription import Factor, SeasonCredit, Stretch, monthly_rate, season_credit, share_step_kw
 from enrollment.tariff.terms import Terms
 
 WATT = Decimal("0.001")
@@ -38,6 +39,16 @@ class Choices:
     def of(cls, terms: Terms) -> "Choices":
         return cls(terms.scl_kw, terms.notice_minutes, terms.hour_limit)
 
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Choices":
+        return cls(Decimal(stored["scl_kw"]), stored["notice_minutes"], stored["hour_limit"])
+
+    def as_json(self) -> dict[str, Any]:
+        return asdict(self) | {"scl_kw": str(self.scl_kw)}
+
+    def __str__(self) -> str:
+        return f"{number(self.scl_kw)} kW on {notice_label(self.notice_minutes)} of notice, for {self.hour_limit} hours"
+
 
 @dataclass(frozen=True)
 class Basis:
@@ -52,6 +63,7 @@ class Basis:
     demonstrated_on: date | None = None
     cap_kw: Decimal | None = None
     co_subscribed: bool = False
+    signed_in_window: Choices | None = None
 
     @property
     def scl_range(self) -> tuple[Decimal, Decimal]:
@@ -62,8 +74,17 @@ class Basis:
         standing = Standing.CONTINUING if self.continuing else Standing.FIRST_YEAR
         return Terms(choices.scl_kw, self.peak_kw, choices.notice_minutes, choices.hour_limit, standing)
 
+    def pays_no_more(self, choices: Choices, than: Choices) -> bool:
+        """Reading: both are priced on today's basis, so that a price or a peak corrected by staff costs no place."""
+        new, old = (monthly_rate(self.edition, self.prices, self.terms(each)) for each in (choices, than))
+        return new <= old
+
     def credit(self, terms: Terms) -> SeasonCredit:
-        return season_credit(self.edition, self.prices, self.year, [(self.effective, terms)], self.demonstrated_on)
+        signed, timeline = self.signed_in_window, [(self.effective, terms)]
+        in_window = signed is not None and self.pays_no_more(Choices.of(terms), signed)
+        return season_credit(
+            self.edition, self.prices, self.year, timeline, self.demonstrated_on, signed_in_window=in_window
+        )
 
 
 @dataclass(frozen=True)

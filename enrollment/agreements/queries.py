@@ -7,6 +7,7 @@ from enrollment.agreements.models import (
     TIME_TO_PAY,
     Agreement,
     EquipmentCharge,
+    MeterPrepayment,
     ObservedHoliday,
     Peak,
     ProgramYear,
@@ -41,7 +42,16 @@ def reachable_sites(site_ids: Collection[int]) -> set[int]:
 
 
 def overdue_charges(today: date) -> Owned[EquipmentCharge]:
-    return EquipmentCharge.objects.filter(paid_on=None, charged_on__lte=today - TIME_TO_PAY)
+    return EquipmentCharge.objects.filter(paid_on=None, billed_on__lte=today - TIME_TO_PAY)
+
+
+def prepayments_owed() -> Owned[MeterPrepayment]:
+    return MeterPrepayment.objects.filter(MeterPrepayment.OWED)
+
+
+def waiting_applications() -> Owned[Agreement]:
+    """First signed first."""
+    return Agreement.objects.filter(status=Agreement.Status.SUBMITTED).order_by("signed_at", "pk")
 
 
 def peaks_in_use(year: int) -> QuerySet[Peak]:

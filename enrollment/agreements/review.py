@@ -13,7 +13,7 @@ from enrollment.agreements.wording import kw
 from enrollment.tariff.calendar import contract_start
 from enrollment.tariff.editions import Standing
 from enrollment.tariff.eligibility import direct_control_conditions, direct_control_is_compulsory
-from enrollment.tariff.money import ZERO, number
+from enrollment.tariff.money import ZERO, dollars, number
 from enrollment.tariff.subscription import factors
 
 NO_CONTACT = "The site needs a working contact for event notices."
@@ -96,6 +96,9 @@ def checks(agreement: Agreement, offer: Offer, *, has_contact: bool, over_limits
         Check("A working contact will get event notices", () if has_contact else (NO_CONTACT,)),
         Check("It fits within the year's limits", over_limits),
     ]
+    if offer.prepayments:
+        owed = (f"The site owes {dollars(each.amount)} for its meter." for each in offer.prepayments if each.is_owed)
+        found.append(Check("Its meter prepayment is paid", tuple(owed)))
     if (rules := year.edition.direct_control) and rules.compulsory_kw:
         text = f"Under {kw(rules.compulsory_kw)}, or under Direct Load Control, or waived"
         found.append(Check(text, tuple(direct_control_obstacles(agreement, offer.today))))

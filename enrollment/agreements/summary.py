@@ -30,7 +30,7 @@ SELECT s.id, s.name, s.company_id, s.schedule, s.interval_meter, y.edition_code,
         WHERE c.agreement_id IN (a.id, old.id) AND c.status = 'questioned'),
        (SELECT MAX(e.agreement_id) FROM agreements_equipmentcharge e
         JOIN agreements_agreement owing ON owing.id = e.agreement_id
-        WHERE owing.site_id = s.id AND e.paid_on IS NULL AND e.charged_on <= %s)
+        WHERE owing.site_id = s.id AND e.paid_on IS NULL AND e.billed_on <= %s)
 FROM customers_site s
 LEFT JOIN agreements_programyear y ON y.state = s.state AND y.year = %s
 LEFT JOIN agreements_programyear old_year ON old_year.state = s.state AND old_year.year = %s

@@ -8,6 +8,7 @@ from enrollment.agreements.views import (
     decisions,
     journey,
     many,
+    prepayments,
     public,
     register,
     rulings,
@@ -18,6 +19,7 @@ SITE, AGREEMENT = "enrollment/sites/<int:site_id>/", "enrollment/agreements/<int
 CONTROL = "enrollment/direct-load-control/<int:controlrequest_id>/"
 STAFF = "staff/enrollment/"
 YEAR, CHARGE = f"{STAFF}years/<int:programyear_id>/", f"{STAFF}charges/<int:equipmentcharge_id>/"
+PREPAYMENT = f"{STAFF}meter-prepayments/<int:meterprepayment_id>/"
 
 app_name = "agreements"
 urlpatterns = [
@@ -62,6 +64,9 @@ urlpatterns = [
     path(f"{STAFF}charges/", charges.charges, name="charges"),
     path(CHARGE, charges.charge, name="charge"),
     path(f"{CHARGE}cancel/", charges.cancel_charge, name="cancel_charge"),
+    path(f"staff/{SITE}meter-prepayment/", prepayments.require_prepayment, name="require_prepayment"),
+    path(PREPAYMENT, prepayments.prepayment, name="prepayment"),
+    path(f"{PREPAYMENT}cancel/", prepayments.cancel_prepayment, name="cancel_prepayment"),
     path(f"{STAFF}years/", years.years, name="years"),
     path(f"{STAFF}years/post/", years.post_year, name="post_year"),
     path(YEAR, years.year, name="year"),

@@ -51,7 +51,8 @@ def clauses(edition: Edition, year: int, terms: Terms | None, prices: Prices, *,
     scl = kw(terms.scl_kw) if terms else "the amount listed for it"
     hours = f"{terms.hour_limit} hours" if terms else "its listed hours"
     notice = f"{notice_label(terms.notice_minutes)} of" if terms else "the site's listed"
-    start = "the day on which we accept it" if late else formats.day(contract_start(year))
+    accepted = "the day on which we accept it"
+    start = accepted if late else f"{formats.day(contract_start(year))}, or {accepted} if that is later,"
     demonstration = f"In the first {edition.demonstration_days} days" if edition.demonstration_days else "At any time"
     afterwards = (
         "we may then change your SCL or disqualify the site"

@@ -41,6 +41,11 @@ def contract_start(year: int) -> date:
     return date(year, 4, 1)
 
 
+def effective_date(year: int, accepted_on: date) -> date:
+    """Reading: April 1 or the day of acceptance, whichever is later. A site that cannot be called earns nothing."""
+    return max(contract_start(year), accepted_on)
+
+
 def contract_year_of(day: date) -> int:
     return day.year if day >= contract_start(day.year) else day.year - 1
 

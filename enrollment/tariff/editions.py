@@ -61,6 +61,8 @@ class Edition:
     baseline_request_hours: int | None
     co_subscription: bool
     channel_limit: int | None
+    meter_prepayment: bool = False
+    adjusts_baseline: bool = False
 
     def is_on_peak(self, moment: datetime, calendar: Calendar) -> bool:
         wall = local(moment)
@@ -123,6 +125,7 @@ OK_2009 = Edition(
     baseline_request_hours=None,
     co_subscription=False,  # Allowed, but on a DAP sheet that is not on file.
     channel_limit=3,  # 51.37
+    meter_prepayment=True,  # Condition 7
 )
 
 AR_2017 = Edition(
@@ -148,6 +151,8 @@ AR_2017 = Edition(
     baseline_request_hours=48,  # 75.4
     co_subscription=False,
     channel_limit=3,  # 75.7
+    meter_prepayment=True,  # 75.7
+    adjusts_baseline=True,  # 75.4
 )
 
 EDITIONS = {edition.code: edition for edition in (OK_2022, OK_2009, AR_2017)}

@@ -1,5 +1,6 @@
 """Who may enroll, and on which terms. Each obstacle is a sentence for the customer."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
@@ -10,6 +11,8 @@ from enrollment.tariff.terms import Terms
 
 # Reading: staff confirm a peak that was measured from less of the on-peak period than this.
 TRUSTED_COMPLETENESS = Decimal("0.9")
+# Such as R-1, R-TOU, R-EV-TOU, RS and RES-1, but not RTP.
+RESIDENTIAL_CODE = re.compile(r"(R|RS|RES|RESIDENTIAL)(?![A-Z])")
 
 
 @dataclass(frozen=True)
@@ -24,15 +27,21 @@ class Condition:
     met: bool
 
 
+def schedule_obstacles(edition: Edition, schedule: str) -> Iterator[Obstacle]:
+    """Sheet 51.30. Reading: a residential schedule is never eligible."""
+    code = schedule.strip().upper()
+    step = "Ask your account manager whether another rate schedule suits this site."
+    if code in edition.barred_schedules:
+        yield Obstacle(f"Sites on the {code} rate schedule cannot join the program.", step)
+    elif RESIDENTIAL_CODE.match(code):
+        yield Obstacle(f"{code} is a residential rate schedule, and the program is not open to those.", step)
+
+
 def site_obstacles(
     edition: Edition, *, schedule: str, interval_meter: bool, peak_kw: Decimal | None
 ) -> Iterator[Obstacle]:
     """Availability (sheets 51.30 and 75.0). `peak_kw` is None for a site with no measured or estimated maximum."""
-    if schedule.strip().upper() in edition.barred_schedules:
-        yield Obstacle(
-            f"Sites on the {schedule.strip().upper()} rate schedule cannot join the program.",
-            "Ask your account manager whether another rate schedule suits this site.",
-        )
+    yield from schedule_obstacles(edition, schedule)
     if not interval_meter:
         yield Obstacle("This site has no interval meter.", "Ask your account manager to have one installed.")
     if peak_kw is None and edition.estimates_peak:

@@ -90,11 +90,24 @@ def factors(edition: Edition, prices: Prices, terms: Terms) -> tuple[Factor, ...
     )
 
 
+def monthly_rate(edition: Edition, prices: Prices, terms: Terms) -> Fraction:
+    """What these terms pay for a whole month, unrounded."""
+    return Stretch(0, factors(edition, prices, terms)).full_month
+
+
 def season_credit(
-    edition: Edition, prices: Prices, year: int, timeline: Timeline, demonstrated_on: date | None = None
+    edition: Edition,
+    prices: Prices,
+    year: int,
+    timeline: Timeline,
+    demonstrated_on: date | None = None,
+    *,
+    signed_in_window: bool = False,
 ) -> SeasonCredit:
-    # Sheet 51.30. Reading: the enrollment's effective date decides whether it came after the demonstration.
-    too_late = edition.demonstration_ends_credit and demonstrated_on is not None and timeline[0][0] > demonstrated_on
+    # Sheet 51.30. Reading: terms signed in the window never come after the demonstration, however long staff take.
+    # For any others the effective date decides.
+    after_demonstration = demonstrated_on is not None and timeline[0][0] > demonstrated_on and not signed_in_window
+    too_late = edition.demonstration_ends_credit and after_demonstration
     why_nothing = "Enrolled after this year's demonstration" if too_late else "Not enrolled in this month"
     ends = [start for start, _ in timeline[1:]] + [date.max]
     months = []

@@ -46,6 +46,8 @@ def _agreement(agreement: Agreement) -> dict[str, Any]:
         "standing": terms.standing.value,
         "effective": str(agreement.effective),
     }
+    if agreement.signed_in_window and agreement.effective > contract_start(agreement.program_year.year):
+        block["signed_in_window"] = True
     if changes := [(day, later) for day, later in agreement.timeline[1:] if later]:
         block["changes"] = [
             {"from": str(day), "scl_kw": _exact(later.scl_kw), "standing": later.standing.value}

@@ -8,7 +8,7 @@ from operator import attrgetter
 
 from django.db.models import Min, Sum
 
-from enrollment.agreements.models import EquipmentCharge
+from enrollment.agreements.models import EquipmentCharge, MeterPrepayment
 from enrollment.agreements.queries import executed_agreements
 from enrollment.core import formats
 from enrollment.customers.models import Site
@@ -46,8 +46,9 @@ def open_month() -> date | None:
     year = executed_agreements().aggregate(first=Min("program_year__year"))["first"]
     event = Participation.objects.aggregate(first=Min("start"))["first"]
     charge = EquipmentCharge.objects.aggregate(first=Min("charged_on"))["first"]
+    prepaid = MeterPrepayment.objects.aggregate(first=Min("charged_on"))["first"]
     priced = accepted_subscriptions().aggregate(first=Min("starts"))["first"]
-    days = [day for day in (year and summer(year)[0], event and local_date(event), charge, priced) if day]
+    days = [day for day in (year and summer(year)[0], event and local_date(event), charge, prepaid, priced) if day]
     return min(days).replace(day=1) if days else None
 
 

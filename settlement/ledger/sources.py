@@ -9,14 +9,14 @@ from typing import Any
 from django.db.models import QuerySet
 from django.urls import reverse
 
-from enrollment.agreements.models import Agreement, EquipmentCharge
+from enrollment.agreements.models import Agreement, EquipmentCharge, MeterPrepayment
 from enrollment.agreements.queries import executed_agreements
 from enrollment.core import formats
 from enrollment.tariff.calendar import contract_year_of, local_date, midnight, next_month
 from enrollment.tariff.money import ZERO, dollars, number
 from enrollment.tariff.subscription import MonthCredit
 from settlement.events.models import Participation
-from settlement.ledger.amounts import BUY_THROUGH, EQUIPMENT, PERFORMANCE, SUBSCRIPTION
+from settlement.ledger.amounts import BUY_THROUGH, EQUIPMENT, PERFORMANCE, PREPAYMENT, SUBSCRIPTION
 from settlement.pricing.billing import ledger_items
 from settlement.rules.items import Item
 
@@ -89,9 +89,12 @@ def promised_kwh(part: Participation) -> Decimal:
     return part.scl_kw * part.obligated_quarters / 4
 
 
-def event_of(key: str) -> int:
-    """The participation behind a performance or buy-through item."""
+def source_id(key: str) -> int:
+    """The participation behind a performance or buy-through item, or the charge behind an equipment item."""
     return int(key.rpartition(":")[2])
+
+
+event_of = source_id
 
 
 def _event_results(through: date, site_ids: SiteIds) -> Iterator[Item]:
@@ -143,9 +146,25 @@ def _equipment_charges(through: date, site_ids: SiteIds) -> Iterator[Item]:
         )
 
 
+def _meter_prepayments(through: date, site_ids: SiteIds) -> Iterator[Item]:
+    for each in of_sites(MeterPrepayment.objects.filter(charged_on__lt=next_month(through)), site_ids):
+        yield Item(
+            f"prepayment:{each.pk}",
+            each.site_id,
+            each.charged_on.replace(day=1),
+            PREPAYMENT,
+            "Meter prepayment",
+            ZERO if each.cancelled_on else -each.amount,
+            _route("site").format(each.site_id),
+            f"Cancelled: {each.cancel_reason}" if each.cancelled_on else each.reason,
+            day=each.charged_on,
+        )
+
+
 def items(through: date, site_ids: SiteIds = None) -> Iterator[Item]:
     """Every item of the months up to and including this one."""
     yield from _subscription_credits(through, site_ids)
     yield from _event_results(through, site_ids)
     yield from _equipment_charges(through, site_ids)
+    yield from _meter_prepayments(through, site_ids)
     yield from ledger_items(through, site_ids)

@@ -43,13 +43,28 @@ def summed(lines: QuerySet[Line], by: str) -> dict[Any, Totals]:
     return {key: Totals(count, credit, -charge) for key, count, credit, charge in rows}
 
 
+def _kind_order(kind: str) -> tuple[int, str]:
+    return PROGRAM_KINDS.index(kind) if kind in PROGRAM_KINDS else len(PROGRAM_KINDS), kind
+
+
 def in_kind_order(by_kind: dict[str, Totals]) -> list[tuple[str, Totals]]:
-    kinds = [*(kind for kind in PROGRAM_KINDS if kind in by_kind), *sorted(by_kind.keys() - set(PROGRAM_KINDS))]
-    return [(kind_label(kind), by_kind[kind]) for kind in kinds]
+    return [(kind_label(kind), by_kind[kind]) for kind in sorted(by_kind, key=_kind_order)]
+
+
+class _Group(NamedTuple):
+    is_charge: bool
+    kind: str
+    is_correction: bool
 
 
 def kind_totals(lines: Iterable[Line]) -> list[tuple[str, Totals]]:
-    return in_kind_order({kind: totals_of(each) for kind, each in grouped(lines, attrgetter("kind")).items()})
+    """Credits, then charges. No row nets one against the other, so each side adds up to the statement's own total."""
+    groups = grouped(lines, lambda line: _Group(line.cents < 0, line.kind, line.original_id is not None))
+    ordered = sorted(groups, key=lambda group: (group.is_charge, group.is_correction, _kind_order(group.kind)))
+    return [
+        (f"{'Correction: ' if group.is_correction else ''}{kind_label(group.kind)}", totals_of(groups[group]))
+        for group in ordered
+    ]
 
 
 class SitePart(NamedTuple):

@@ -8,7 +8,7 @@ from settlement.events.models import Participation
 from settlement.events.workings import settlement_of
 from settlement.ledger.amounts import BUY_THROUGH, PERFORMANCE
 from settlement.ledger.models import Line
-from settlement.ledger.sources import CHUNK, event_of
+from settlement.ledger.sources import CHUNK, source_id
 
 
 def add_workings(lines: Iterable[Line]) -> list[Line]:
@@ -16,7 +16,7 @@ def add_workings(lines: Iterable[Line]) -> list[Line]:
     by_event = defaultdict(list)
     for line in lines:
         if line.kind in (PERFORMANCE, BUY_THROUGH) and line.worth_cents:
-            by_event[event_of(line.key)].append(line)
+            by_event[source_id(line.key)].append(line)
     if not by_event:
         return []
     calendar, events, unexplained = current_calendar(), list(by_event), []

@@ -1,17 +1,19 @@
 """The baseline (sheets 51.34 and 75.4), and the measurement of an event against it."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, replace
+from datetime import date, datetime
 from decimal import Decimal
 from functools import lru_cache
 
-from enrollment.tariff.calendar import DAY, Calendar, local
+from enrollment.tariff.calendar import DAY, HOUR, Calendar, local
+from enrollment.tariff.editions import Edition
 from settlement.rules.calling import Call, start_date
 from settlement.rules.load import KWH_PER_MILLIWATT_HOUR, MISSING, Load, wall_slot
 
 BASELINE_DAYS = 5
 LOOK_BACK_DAYS = 45  # Reading: calendar days, the 45th included.
+LARGEST_ADJUSTMENT_KW = 1_000_000
 EVENT_DAY, INCOMPLETE_DAY = "Event day", "Readings missing"
 KWH_PER_SUMMED_UNIT = KWH_PER_MILLIWATT_HOUR / BASELINE_DAYS
 
@@ -37,6 +39,13 @@ class Measurement:
         if missing := self.actual.count(None):
             reasons.append(f"{missing} of the event's {len(self.actual)} quarter-hour readings have not arrived.")
         return reasons
+
+    def adjusted(self, by_kw: Decimal) -> "Measurement":
+        """Sheet 75.4. Reading: the same kW is added to each quarter hour, and takes none of them below zero."""
+        if not by_kw:
+            return self
+        step = int(by_kw / 4 / KWH_PER_SUMMED_UNIT)
+        return replace(self, summed=tuple(max(each + step, min(each, 0)) for each in self.summed))
 
     def baseline_kwh(self, first: int, end: int) -> Decimal:
         return sum(self.summed[first:end]) * KWH_PER_SUMMED_UNIT
@@ -69,6 +78,19 @@ def _same_hours(load: Load, call: Call, day: date) -> list[int] | None:
 def named_day_obstacles(days: Sequence[date]) -> Iterator[str]:
     if len(set(days)) != BASELINE_DAYS or len(days) != BASELINE_DAYS:
         yield f"A baseline takes {BASELINE_DAYS} different days."
+
+
+def request_is_late(edition: Edition, start: datetime, requested_at: datetime) -> bool:
+    """Sheet 75.4. Reading: the 48 hours run back from the event's start."""
+    hours = edition.baseline_request_hours
+    return hours is not None and requested_at > start - HOUR * hours
+
+
+def adjustment_obstacles(edition: Edition, by_kw: Decimal) -> Iterator[str]:
+    if not edition.adjusts_baseline:
+        yield f"{edition.code} allows other baseline days, but no adjustment of the baseline's kWh."
+    elif not by_kw.is_finite() or abs(by_kw) >= LARGEST_ADJUSTMENT_KW or by_kw != round(by_kw, 3):
+        yield f"An adjustment is under {LARGEST_ADJUSTMENT_KW:,} kW, with no more than three decimal places."
 
 
 def measure(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from functools import cached_property
+from typing import NamedTuple
 
 from enrollment.tariff.calendar import DAY, HOUR, QUARTER, contract_start, local, local_date, midnight
 from enrollment.tariff.editions import Edition, notice_label
@@ -12,6 +13,7 @@ from enrollment.tariff.money import number, unit_price
 from settlement.rules.load import quarters, slot
 
 REST_BETWEEN_STARTS = timedelta(hours=24)
+LONGEST_OVERRUN = DAY * 7  # Not the tariff's: it bounds an event of March 31 under an edition with no longest event.
 
 
 @dataclass(frozen=True)
@@ -22,10 +24,22 @@ class Call:
     end: datetime
     price_per_kwh: Decimal
     by_quarter: bool = False
+    told_price_per_kwh: Decimal | None = None  # Where the price was corrected without the site's notice.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "start", self.start.astimezone(UTC))
         object.__setattr__(self, "end", self.end.astimezone(UTC))
+
+    @property
+    def credit_price(self) -> Decimal:
+        """Reading: a site that had no notice of a corrected price earns the higher of the two, and pays the lower."""
+        told = self.told_price_per_kwh
+        return self.price_per_kwh if told is None else max(self.price_per_kwh, told)
+
+    @property
+    def charge_price(self) -> Decimal:
+        told = self.told_price_per_kwh
+        return self.price_per_kwh if told is None else min(self.price_per_kwh, told)
 
     @cached_property
     def quarters(self) -> tuple[datetime, ...]:
@@ -48,6 +62,13 @@ def is_on_a_quarter(moment: datetime) -> bool:
     return not (moment - datetime(2000, 1, 1, tzinfo=UTC)) % QUARTER
 
 
+def _is_in_year(call: Call, contract_year: int) -> bool:
+    """Reading: an event that starts on March 31 may run past midnight, and belongs wholly to the year of its start."""
+    first, following = contract_start(contract_year), contract_start(contract_year + 1)
+    overrun = LONGEST_OVERRUN if midnight(following - DAY) <= call.start < midnight(following) else timedelta(0)
+    return midnight(first) <= call.start and call.end <= midnight(following) + overrun
+
+
 def call_obstacles(
     call: Call, edition: Edition, contract_year: int, minimum_per_kwh: Decimal, *, released_early: bool = False
 ) -> Iterator[str]:
@@ -64,8 +85,11 @@ def call_obstacles(
             f"Under {edition.code} an event lasts at most {edition.longest_event_hours} hours; "
             f"this one is too long at {number(call.hours)}."
         )
-    if call.start < midnight(contract_start(contract_year)) or call.end > midnight(contract_start(contract_year + 1)):
-        yield f"The event must lie inside the contract year, April 1, {contract_year} to March 31, {contract_year + 1}."
+    if not _is_in_year(call, contract_year):
+        yield (
+            f"The event must lie inside the contract year, April 1, {contract_year} to March 31, {contract_year + 1}, "
+            "though one that starts on March 31 may run past midnight."
+        )
     if call.price_per_kwh < minimum_per_kwh:
         yield f"The price must be at least the year's minimum of {unit_price(minimum_per_kwh)} per kWh."
 
@@ -102,6 +126,31 @@ def hours_before(call: Call, others: Iterable[Call]) -> Decimal:
 def obligated_quarters(call: Call, hours_used: Decimal, hour_limit: int) -> int:
     """How many of the event's first quarter hours fall inside the hour limit. The rest are voluntary."""
     return min(max(int((hour_limit - hours_used) * 4), 0), len(call.quarters))
+
+
+class Duty(NamedTuple):
+    """The load that a site must cut in an event, and in how many of its first quarter hours."""
+
+    scl_kw: Decimal
+    obligated_quarters: int
+
+
+def owed(in_force: Duty, told: Duty | None) -> Duty:
+    """Reading: a site never owes more load, or more time, than it was told."""
+    if told is None:
+        return in_force
+    return Duty(min(in_force.scl_kw, told.scl_kw), min(in_force.obligated_quarters, told.obligated_quarters))
+
+
+def may_be_told(in_force: Duty, told: Duty, start: datetime, notice_minutes: int, now: datetime) -> Duty:
+    """The most that a notice sent now can ask. Reading: a higher SCL, or more owed time, needs the notice again."""
+
+    def in_time(quarter: int) -> bool:
+        return not any(notice_obstacles(start + QUARTER * quarter, notice_minutes, now))
+
+    most_kw = in_force.scl_kw if in_time(0) else told.scl_kw
+    most_quarters = in_force.obligated_quarters if in_time(told.obligated_quarters) else told.obligated_quarters
+    return owed(in_force, Duty(most_kw, most_quarters))
 
 
 def start_date(call: Call) -> date:

@@ -93,7 +93,7 @@ class Settlement:
     @property
     def credit_formula(self) -> str:
         counted = number(max(self.reduction_kwh, ZERO), EXACT_PLACES)
-        price = unit_price(self.call.price_per_kwh)
+        price = unit_price(self.call.credit_price)
         return f"{counted} kWh × {price} × {self.energy_laf} = {dollars(self.performance_credit)}"
 
     @property
@@ -103,7 +103,7 @@ class Settlement:
             by_multiplier[row.span.multiplier] += row.shortfall
         parts = [f"{number(short, EXACT_PLACES)} kWh × {multiplier}" for multiplier, short in by_multiplier.items()]
         energy = parts[0] if len(parts) == 1 else f"({' + '.join(parts)})"
-        price = unit_price(self.call.price_per_kwh)
+        price = unit_price(self.call.charge_price)
         return f"{energy} × {price} × {self.energy_laf} = {dollars(self.buy_through_charge)}"
 
 
@@ -138,6 +138,6 @@ def settle(
         tuple(rows),
         reduced,
         short,
-        performance_credit(reduced, call.price_per_kwh, energy_laf),
-        buy_through_charge(multiplied, call.price_per_kwh, energy_laf),
+        performance_credit(reduced, call.credit_price, energy_laf),
+        buy_through_charge(multiplied, call.charge_price, energy_laf),
     )

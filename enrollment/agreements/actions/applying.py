@@ -13,7 +13,7 @@ from enrollment.agreements.actions.guards import check_amount, lock_agreement, l
 from enrollment.agreements.actions.telling import announce, close_control_requests
 from enrollment.agreements.document import executed_pdf
 from enrollment.agreements.models import Agreement, ControlRequest, ExecutedCopy, ProgramYear
-from enrollment.agreements.offers import Offer, offer_to, saved_choices, signed_digest
+from enrollment.agreements.offers import Offer, Place, offer_to, saved_choices, signed_digest
 from enrollment.agreements.projection import Choices, project
 from enrollment.agreements.queries import reachable_sites
 from enrollment.core import formats
@@ -46,13 +46,19 @@ def _check_open(offer: Offer) -> None:
         raise Refused(f"{closed.why} {closed.next_step}".strip())
 
 
+def _secure(agreement: Agreement, place: Place) -> None:
+    agreement.secured = place.choices.as_json() | {"late": place.late}
+
+
 def _with_terms(offer: Offer, choices: Choices) -> Agreement:
     """The site's application, unsaved, with these choices and today's prices and peak in it."""
     basis, agreement = offer.basis, offer.live or Agreement(site=offer.site, program_year=offer.program_year)
+    if offer.place:
+        _secure(agreement, offer.place)
     for name, value in (asdict(choices) | asdict(basis.prices)).items():
         setattr(agreement, name, value)
     agreement.peak_kw, agreement.continuing, agreement.effective = basis.peak_kw, basis.continuing, basis.effective
-    agreement.late, agreement.unsigned_change = offer.late, None
+    agreement.late, agreement.unsigned_change = offer.is_late(choices), None
     return agreement
 
 
@@ -71,7 +77,7 @@ def save_draft(
     _check_choices(offer, choices)
     if (agreement := offer.live) and agreement.status == Status.SUBMITTED:
         same = choices == Choices.of(agreement.terms)
-        agreement.unsigned_change = None if same else asdict(choices) | {"scl_kw": str(scl_kw)}
+        agreement.unsigned_change = None if same else choices.as_json()
     else:
         agreement = _with_terms(offer, choices)
     agreement.save()
@@ -87,6 +93,8 @@ def _sign(offer: Offer, choices: Choices, *, signer: str, by: User, now: datetim
         raise Refused(review.NO_CONTACT)
     before = _facts(live) if live and live.signed_at else None
     agreement = _with_terms(offer, choices)
+    if not offer.keeps_place(choices):
+        _secure(agreement, Place(choices, agreement.late))
     agreement.status, agreement.sent_back, agreement.staff_reason = Status.SUBMITTED, False, ""
     agreement.signed_by, agreement.signed_at, agreement.signer = by, now, (signer.strip() or str(by))[:120]
     agreement.save()
@@ -121,8 +129,9 @@ def submit(agreement: Agreement, *, by: User, now: datetime, signer: str = "", s
     choices = saved_choices(live)
     if shown is None:
         unchanged = (live.prices, live.peak_kw, live.continuing) == (basis.prices, basis.peak_kw, basis.continuing)
-        if not unchanged or live.late != offer.late or choices != saved_choices(agreement):
-            _check_open(offer)
+        became_late = live.status == Status.DRAFT and live.late != offer.is_late(choices)
+        if not unchanged or became_late or choices != saved_choices(agreement):
+            _check_choices(offer, choices)
             raise Refused(TERMS_CHANGED)
         shown = offer.digest(choices)
     return sign_up(offer.site, offer.program_year, choices, shown=shown, signer=signer, by=by, now=now)
@@ -270,5 +279,6 @@ def send_back(agreement: Agreement, *, reason: str, by: User, now: datetime) -> 
     agreement.status, agreement.sent_back, agreement.staff_reason = Status.DRAFT, True, reason
     agreement.save()
     body = "Please check this application and sign it again. We cannot accept it until you do."
+    body += " After April 1, the agreement and its credit start only on the day that we accept it."
     announce(agreement, "Application sent back", body, by=by, now=now, reason=reason)
     return agreement

@@ -145,7 +145,7 @@ def approve_direct_control(
 ) -> None:
     """Designate the site from `starts`. An application that is still waiting is accepted in the same step."""
     request, reason, today = _lock_open(request), written(reason), local_date(now)
-    agreement = request.agreement
+    agreement = request.agreement.as_of(today)
     if shown is not None and shown != signed_digest(agreement):
         raise Refused("The customer has changed the site's application since you saw it. Check it again.")
     if agreement.status not in SIGNED:

@@ -1,6 +1,7 @@
 """Charges for Direct Load Control equipment and its upkeep (sheet 51.37)."""
 
 from calendar import monthrange
+from collections.abc import Collection
 from datetime import date, datetime
 from decimal import Decimal
 
@@ -67,7 +68,7 @@ def charge_for_equipment(
         "Paid": ControlRequest.Payment(payment).label,
         "First charged": formats.day(first),
     }
-    body = f"Please pay each charge within {TIME_TO_PAY.days} days of its date."
+    body = f"Each charge will be on its month's statement. Please pay it within {TIME_TO_PAY.days} days of that."
     announce(agreement, "Equipment charge added", body, by=by, now=now, after=after)
     return charges
 
@@ -92,7 +93,7 @@ def record_payment(charge: EquipmentCharge, *, paid_on: date | None, by: User, n
         raise Refused("A payment cannot be dated in the future.", field="paid_on")
     if paid_on != charge.paid_on:
         before, charge.paid_on = _facts(charge), paid_on
-        charge.save()
+        charge.save(update_fields=["paid_on"])
         what = "Equipment payment recorded" if paid_on else "Equipment payment undone"
         record(what, site=charge.agreement.site, by=by, now=now, before=before, after=_facts(charge))
 
@@ -107,6 +108,11 @@ def cancel_charge(charge: EquipmentCharge, *, reason: str, by: User, now: dateti
     charge.delete()
 
 
+def mark_billed(charge_ids: Collection[int], *, now: datetime) -> None:
+    """The month that posts these charges has closed, which starts their time to pay."""
+    EquipmentCharge.objects.filter(pk__in=charge_ids, billed_on=None).update(billed_on=local_date(now))
+
+
 @transaction.atomic
 def report_overdue_charges(*, now: datetime) -> None:
     """Each goes once to staff, as cause to end the designation, and once to the customer."""
@@ -114,8 +120,8 @@ def report_overdue_charges(*, now: datetime) -> None:
         site, key = charge.agreement.site, f"overdue-equipment:{charge.pk}"
         subject = f"{site}: an equipment charge is overdue"
         body = (
-            f"{charge.description}: {dollars(charge.amount)}, charged on {formats.day(charge.charged_on)}, has been "
-            f"unpaid for {TIME_TO_PAY.days} days. That is cause to end the site's Direct Load Control designation."
+            f"{charge.description}: {dollars(charge.amount)}, charged on {formats.day(charge.charged_on)}, is unpaid "
+            f"{TIME_TO_PAY.days} days after its statement. That is cause to end Direct Load Control at the site."
         )
         tell_staff(Who.PROGRAM, subject, body, now=now, path=reverse("agreements:charges"), key=key)
         tell_company(site.company_id, subject, body, now=now, path=charge.agreement.get_absolute_url(), key=key)

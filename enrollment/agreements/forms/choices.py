@@ -111,10 +111,20 @@ class EstimateForm(ChoicesForm):
     cap_kw = FigureField(places=6, required=False)
     effective = DateField(required=False)
     co_subscribed = forms.BooleanField(required=False)
+    signed_scl_kw = FigureField(required=False)
+    signed_notice_minutes = forms.TypedChoiceField(coerce=int, required=False)
+    signed_hour_limit = forms.TypedChoiceField(coerce=int, required=False)
 
     def __init__(self, year: ProgramYear, **kwargs: Any) -> None:
         super().__init__(year.edition, **kwargs)
         self.year = year
+        for name in ("notice_minutes", "hour_limit"):
+            self.fields[f"signed_{name}"].choices = self.fields[name].choices  # type: ignore[attr-defined]
+
+    @property
+    def _signed_in_window(self) -> Choices | None:
+        given = [self.cleaned_data[f"signed_{name}"] for name in ("scl_kw", "notice_minutes", "hour_limit")]
+        return None if None in given or "" in given else Choices(*given)
 
     @property
     def basis(self) -> Basis:
@@ -129,6 +139,7 @@ class EstimateForm(ChoicesForm):
             year.demonstrated_on,
             answers["cap_kw"],
             answers["co_subscribed"],
+            self._signed_in_window,
         )
 
 
@@ -144,6 +155,8 @@ def basis_fields(offer: Offer) -> dict[str, str]:
         "cap_kw": basis.cap_kw,
         "co_subscribed": basis.co_subscribed,
     }
+    if basis.signed_in_window:
+        fields |= {f"signed_{name}": value for name, value in asdict(basis.signed_in_window).items()}
     return {name: str(value) for name, value in fields.items() if value is not None}
 
 

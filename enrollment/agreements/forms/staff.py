@@ -161,5 +161,10 @@ class ChargeForm(forms.Form):
     first = DateField(label="Date of the charge, or of its first payment")
 
 
+class PrepaymentForm(ToldReasonForm):
+    amount = FigureField(places=2, label="Amount, in dollars")
+    field_order = ["amount"]
+
+
 class PaymentForm(forms.Form):
     paid_on = DateField(label="Paid on", required=False, help_text="Leave it empty if the charge is unpaid.")

@@ -17,7 +17,7 @@ from enrollment.core import clock, formats
 from enrollment.core.access import Request, Who, allow, visible
 from enrollment.core.forms import done, form_page, posted
 from enrollment.core.lists import Column, list_page
-from enrollment.tariff.calendar import local_date
+from enrollment.tariff.calendar import DAY, local_date
 from enrollment.tariff.money import dollars
 
 
@@ -26,7 +26,9 @@ def charge_tag(charge: EquipmentCharge, today: date) -> tuple[str, str]:
         return f"Paid {formats.day(charge.paid_on)}", "good"
     if charge.is_overdue(today):
         return "Overdue", "bad"
-    return ("Due", "warn") if charge.charged_on <= today else ("To come", "quiet")
+    if charge.overdue_from:
+        return f"Due by {formats.day(charge.overdue_from - DAY)}", "warn"
+    return "Not billed yet" if charge.charged_on <= today else "To come", "quiet"
 
 
 class ChargeFilter(django_filters.FilterSet):
@@ -63,8 +65,8 @@ def charges(request: Request) -> HttpResponse:
         rows.order_by(F("paid_on").desc(nulls_first=True), "charged_on", "pk"),
         columns,
         title="Equipment charges",
-        lead=f"{overdue or 'None'} overdue. A charge that is 30 days unpaid is cause to end the site's designation, "
-        "which you can do from its agreement.",
+        lead=f"{overdue or 'None'} overdue. A charge that is unpaid 30 days after its month closed is cause to end the "
+        "site's designation, which you can do from its agreement.",
         empty="There are no charges. Add one from a designated site's agreement.",
         search=["agreement__site__name", "description"],
         filters=ChargeFilter,
@@ -92,6 +94,7 @@ def _fetch(request: Request, equipmentcharge_id: int) -> tuple[EquipmentCharge, 
         "For": row.description,
         "Amount": dollars(row.amount),
         "Charged": formats.day(row.charged_on),
+        "Billed": formats.day(row.billed_on) if row.billed_on else "Not yet: its month has not closed",
     }
     return row, {"facts": facts.items(), "back": reverse("agreements:charges")}
 

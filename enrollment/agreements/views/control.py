@@ -25,7 +25,6 @@ from enrollment.tariff.calendar import local_date
 from enrollment.tariff.editions import Standing
 from enrollment.tariff.eligibility import direct_control_is_compulsory
 from enrollment.tariff.money import ZERO
-from enrollment.tariff.subscription import season_credit
 
 Status = ControlRequest.Status
 TONES = {Status.WAITING.value: "info", Status.QUESTIONED: "warn", Status.APPROVED: "good", Status.DECLINED: "bad"}
@@ -37,7 +36,7 @@ def status_tag(row: ControlRequest) -> tuple[str, str]:
 
 def control_context(agreement: Agreement, today: date) -> dict[str, Any]:
     """Empty where the edition has no Direct Load Control, or the site is too small for it."""
-    agreement, rules, year = agreement.as_of(today), agreement.edition.direct_control, agreement.program_year
+    agreement, rules = agreement.as_of(today), agreement.edition.direct_control
     if rules is None or (agreement.peak_kw or 0) < rules.minimum_kw:
         return {}
     latest, designated = agreement.control_requests.last(), direct_control.is_designated(agreement, today)
@@ -52,7 +51,7 @@ def control_context(agreement: Agreement, today: date) -> dict[str, Any]:
     with_it = [*(entry for entry in timeline if entry[0] < start), *designation]
     without, total = agreement.season_credit().total, None
     if may_apply and qualifies:
-        total = season_credit(agreement.edition, agreement.prices, year.year, with_it, year.demonstrated_on).total
+        total = agreement.credit_on(with_it).total
     return {
         "latest": latest,
         "status": latest and status_tag(latest),

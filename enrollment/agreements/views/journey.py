@@ -154,7 +154,7 @@ def check(request: Request, site_id: int) -> HttpResponse:
         facts=wording.basis_facts(projection.terms, basis.prices).items(),
         changes=_changes(offer, projection),
         contacts=site.contacts.filter(removed_at=None, broken_at=None),
-        clauses=wording.clauses(basis.edition, offer.year, projection.terms, basis.prices, late=offer.late),
+        clauses=wording.clauses(basis.edition, offer.year, projection.terms, basis.prices, late=offer.is_late(choices)),
         back=reverse("agreements:enroll", args=[site.pk]) if offer.latest else site.get_absolute_url(),
     )
 

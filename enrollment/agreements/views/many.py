@@ -89,8 +89,8 @@ def check_many(request: Request) -> HttpResponse:
     for offer, choices in signing:
         projection, last = project(offer.basis, choices), offer.previous and offer.previous.season_credit().total
         rows.append((offer, projection, last, offer.digest(choices), offer.site.pk in reachable))
-        clauses = wording.clauses(offer.basis.edition, offer.year, None, offer.basis.prices, late=offer.late)
-        terms[offer.program_year, offer.late] = clauses
+        basis, late = offer.basis, offer.is_late(choices)
+        terms[offer.program_year, late] = wording.clauses(basis.edition, offer.year, None, basis.prices, late=late)
     return form_page(
         request,
         SignatureForm(**posted(request)),

@@ -96,6 +96,7 @@ class Offers(Resource):
         offer = offer_to(self.get_object(), clock.now())
         choices, basis = Choices(**self.given(ChoicesSerializer, query=True)), offer.basis
         offer.check(choices)
-        terms = dict(clauses(basis.edition, offer.year, basis.terms(choices), basis.prices, late=offer.late))
+        late = offer.is_late(choices)
+        terms = dict(clauses(basis.edition, offer.year, basis.terms(choices), basis.prices, late=late))
         found = {"projection": project(basis, choices), "terms": terms, "terms_digest": offer.digest(choices)}
         return Response(ProjectionSerializer(found).data)

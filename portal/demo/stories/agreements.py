@@ -4,7 +4,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from functools import partial
 
-from enrollment.agreements.actions import direct_control, equipment
+from enrollment.agreements.actions import direct_control, equipment, prepayments
 from enrollment.agreements.actions.applying import save_draft, submit
 from enrollment.agreements.actions.caps import restrict_renewal
 from enrollment.agreements.actions.years import set_limits
@@ -41,7 +41,7 @@ def charge_for_upkeep(story: Story, now: datetime) -> None:
         description="Upkeep: relay battery replaced",
         amount=Decimal("412.50"),
         payment=Payment.UP_FRONT,
-        first=date(story.past, 12, 10),
+        first=date(story.past, 11, 10),
         by=story.staff,
         now=now,
     )
@@ -52,6 +52,12 @@ def record_payments(story: Story, now: datetime) -> None:
     staff, charges = story.staff, story.agreement("steel", story.past).equipment_charges
     for charge in charges.filter(paid_on=None, charged_on__lte=now.date(), description__contains="payment"):
         equipment.record_payment(charge, paid_on=min(charge.charged_on + DAY * 14, now.date()), by=staff, now=now)
+
+
+def prepay_a_meter(story: Story, now: datetime) -> None:
+    reason, by = "The mill's meter cannot be read remotely, and is being replaced.", story.staff
+    asked = prepayments.require_prepayment(story.site("sawmill"), amount=Decimal(1450), reason=reason, by=by, now=now)
+    prepayments.record_prepayment(asked, paid_on=now.date(), by=by, now=now)
 
 
 def announce_limits(story: Story, now: datetime) -> None:
@@ -80,9 +86,10 @@ def plan(story: Story) -> None:
     story.at(moment(past, 3, 10))(partial(designate_steel, story, past, 18_500))
     for month in range(4, 13):
         story.at(moment(past, month, 15))(partial(record_payments, story))
-    story.at(moment(past, 12, 10))(partial(charge_for_upkeep, story))
+    story.at(moment(past, 11, 10))(partial(charge_for_upkeep, story))
     story.at(moment(past, 12, 16))(partial(announce_limits, story))
     story.at(moment(past, 12, 17))(partial(cap_plastics, story))
+    story.at(moment(year, 1, 9))(partial(prepay_a_meter, story))
     story.at(moment(year, 1, 13))(partial(designate_steel, story, year, 0))
     story.at(moment(year, 1, 14))(partial(renew_cement, story))
     story.at(moment(year, 1, 15))(partial(record_payments, story))

@@ -6,6 +6,7 @@ from datetime import date, datetime
 from django.db import connection, transaction
 from django.urls import reverse
 
+from enrollment.agreements.actions.equipment import mark_billed
 from enrollment.core import formats
 from enrollment.core.letters import write_letter
 from enrollment.customers.audit import record
@@ -15,8 +16,10 @@ from enrollment.tariff.money import dollars
 from enrollment.tariff.refusal import Refused, require
 from settlement.events.settling import settle_stale
 from settlement.ledger import guards
+from settlement.ledger.amounts import EQUIPMENT
 from settlement.ledger.models import ClosedMonth, Line
 from settlement.ledger.posting import Pending, add_names, digest, open_month, pending
+from settlement.ledger.sources import source_id
 from settlement.ledger.workings import add_workings
 
 CHANGED = "The figures have changed since this preview, so nothing was closed. Check the new figures, then close again."
@@ -72,6 +75,7 @@ def close_month(month: date, *, fingerprint: str, by: User, now: datetime) -> Cl
     for number, line in enumerate(draft.lines, 1):
         line.number = number
     Line.objects.bulk_create(draft.lines, batch_size=2000)
+    mark_billed([source_id(line.key) for line in draft.lines if line.kind == EQUIPMENT], now=now)
     totals = draft.totals
     closed = ClosedMonth.objects.create(
         month=month,

@@ -13,22 +13,15 @@ from enrollment.customers.actions.locks import lock_sites
 from enrollment.customers.audit import record
 from enrollment.customers.mail import tell_company, tell_staff
 from enrollment.customers.models import User
-from enrollment.tariff.calendar import DAY, HOUR, local_date, midnight
-from enrollment.tariff.editions import Edition
+from enrollment.tariff.calendar import DAY, local_date, midnight
 from enrollment.tariff.refusal import Refused, require, written
 from settlement.events.models import Participation
 from settlement.ledger.actions.telling import result_summary
 from settlement.ledger.models import Dispute
-from settlement.rules.baseline import named_day_obstacles
+from settlement.rules.baseline import named_day_obstacles, request_is_late
 from settlement.rules.calling import start_date
 
 Kind, Status = Dispute.Kind, Dispute.Status
-
-
-def _too_late(edition: Edition, start: datetime, now: datetime) -> bool:
-    """Sheet 75.4. Reading: the 48 hours run back from the event's start."""
-    hours = edition.baseline_request_hours
-    return hours is not None and now > start - HOUR * hours
 
 
 def _already_open(part: Participation, kind: str) -> Iterator[str]:
@@ -46,7 +39,7 @@ def request_obstacles(part: Participation, now: datetime) -> Iterator[str]:
     edition = part.agreement.edition
     if not part.counts or part.status == Participation.Status.CO_SUBSCRIBED:
         yield "This event is not settled against baseline days, so there are none to change."
-    elif _too_late(edition, part.start, now):
+    elif request_is_late(edition, part.start, now):
         yield (
             f"Under {edition.code}, a request for other baseline days must reach us at least "
             f"{edition.baseline_request_hours} hours before the event starts. You can still dispute the result, "
@@ -106,7 +99,7 @@ def request_baseline_days(
 def earliest_day_ahead(agreement: Agreement, now: datetime) -> date:
     """The first day on which every event would have the notice that the edition asks of a request."""
     day = max(local_date(now), agreement.effective)
-    while _too_late(agreement.edition, midnight(day), now):
+    while request_is_late(agreement.edition, midnight(day), now):
         day += DAY
     return day
 

@@ -14,7 +14,7 @@ from django.db.models.functions import Cast, Round
 from enrollment.agreements.models import Agreement
 from enrollment.tariff.event_prices import performance_credit
 from enrollment.tariff.money import ZERO
-from enrollment.tariff.subscription import MonthCredit, season_credit
+from enrollment.tariff.subscription import MonthCredit
 from settlement.events.models import Participation
 from settlement.ledger.amounts import SUBSCRIPTION, from_cents
 from settlement.ledger.models import Line
@@ -132,8 +132,7 @@ def seasons(agreements: QuerySet[Agreement]) -> dict[Agreement, Season]:
             events[part.agreement_id].append(part)
 
     def season(agreement: Agreement) -> Season:
-        year, as_signed = agreement.program_year, [(agreement.effective, agreement.terms)]
-        signed = season_credit(agreement.edition, agreement.prices, year.year, as_signed, year.demonstrated_on)
+        signed = agreement.credit_on([(agreement.effective, agreement.terms)])
         months = [
             MonthRow(credit, projected.amount, from_cents(posted.get(subscription_key(agreement, credit.month), 0)))
             for credit, projected in zip(agreement.season_credit().months, signed.months, strict=True)

@@ -5,10 +5,11 @@ from datetime import date, datetime
 from decimal import Decimal
 from functools import cached_property
 
-from enrollment.tariff.calendar import Calendar
+from enrollment.tariff.calendar import QUARTER, Calendar
 from enrollment.tariff.editions import Edition, Prices
+from enrollment.tariff.money import ZERO
 from enrollment.tariff.terms import Timeline
-from settlement.rules.calling import Call
+from settlement.rules.calling import Call, Duty
 from settlement.rules.dynamic.hours import Hourly
 from settlement.rules.dynamic.tariffs import PriceTariff
 from settlement.rules.load import Load
@@ -22,11 +23,20 @@ class CaseEvent:
     baseline_days: tuple[date, ...]
     void: bool
     buy_through_waived: bool
+    told_scl_kw: Decimal | None = None
+    told_voluntary_from: datetime | None = None
+    baseline_adjustment_kw: Decimal = ZERO
 
     @cached_property
     def call(self) -> Call:
         """The event as it ran."""
         return replace(self.called, end=self.released) if self.released else self.called
+
+    def told(self, in_force: Duty) -> Duty:
+        """The site was told the terms in force, unless the case says otherwise."""
+        voluntary_from = self.told_voluntary_from or self.called.end
+        scl_kw = in_force.scl_kw if self.told_scl_kw is None else self.told_scl_kw
+        return Duty(scl_kw, (voluntary_from - self.called.start) // QUARTER)
 
 
 @dataclass(frozen=True)
@@ -56,3 +66,4 @@ class Case:
     meter_warnings: tuple[str, ...]
     events: tuple[CaseEvent, ...]
     co_subscription: CoSubscription | None
+    signed_in_window: bool = False

@@ -6,7 +6,7 @@ from enrollment.tariff.calendar import contract_start, contract_year_of
 from enrollment.tariff.editions import LateEnrollment
 from enrollment.tariff.eligibility import option_obstacles
 from enrollment.tariff.terms import terms_on
-from settlement.rules.baseline import named_day_obstacles
+from settlement.rules.baseline import adjustment_obstacles, named_day_obstacles
 from settlement.rules.calling import (
     call_obstacles,
     demonstration_obstacles,
@@ -22,10 +22,14 @@ def _agreement_obstacles(case: Case) -> Iterator[str]:
     for _, terms in case.timeline:
         if terms:
             yield from option_obstacles(edition, terms)
+    after_april_first = effective > contract_start(year)
     if effective >= contract_start(year + 1):
         yield f"The agreement's effective date, {effective}, is after the contract year."
-    elif effective > contract_start(year) and edition.late_enrollment is LateEnrollment.NEVER:
-        yield f"{edition.code} has no late enrollment: an agreement is effective on April 1, not {effective}."
+    elif after_april_first and edition.late_enrollment is LateEnrollment.NEVER and not case.signed_in_window:
+        yield (
+            f"{edition.code} has no late enrollment: an agreement is effective on April 1, not {effective}, unless it "
+            "was signed_in_window and accepted then."
+        )
     if case.demonstrated_on:
         if contract_year_of(case.demonstrated_on) != year:
             yield f"The demonstration, on {case.demonstrated_on}, must lie inside the contract year."
@@ -39,6 +43,10 @@ def _event_obstacles(case: Case, event: CaseEvent, earlier: tuple[CaseEvent, ...
         yield "An event is released on a quarter hour, after its start and no later than its end."
     if event.baseline_days:
         yield from named_day_obstacles(event.baseline_days)
+    if event.baseline_adjustment_kw:
+        yield from adjustment_obstacles(case.edition, event.baseline_adjustment_kw)
+    if (voluntary := event.told_voluntary_from) and not (is_on_a_quarter(voluntary) and called.start <= voluntary):
+        yield "Voluntary time begins on a quarter hour, no earlier than the event's start."
     if event.void:
         return
     if start_date(called) < (effective := case.timeline[0][0]):

@@ -7,7 +7,7 @@ from enrollment.tariff.money import ZERO
 from enrollment.tariff.subscription import SeasonCredit, season_credit
 from enrollment.tariff.terms import terms_on
 from settlement.rules.baseline import Measurement, measure
-from settlement.rules.calling import hours_before, obligated_quarters, start_date
+from settlement.rules.calling import Duty, hours_before, obligated_quarters, owed, start_date
 from settlement.rules.cases.case import Case, CaseEvent
 from settlement.rules.dynamic.energy import Curtailment, EnergyCharge, energy_charge
 from settlement.rules.event import Settlement, settle
@@ -43,17 +43,19 @@ def _event_outcome(case: Case, event: CaseEvent) -> EventOutcome:
     if event.void or terms is None:
         return EventOutcome(event, Status.VOID)
     used = hours_before(call, (other.call for other in case.events if not other.void))
-    curtailment = Curtailment(call, terms.scl_kw, obligated_quarters(call, used, terms.hour_limit))
+    in_force = Duty(terms.scl_kw, obligated_quarters(call, used, terms.hour_limit))
+    curtailment = Curtailment(call, *owed(in_force, event.told(in_force)))
     if case.co_subscription and case.co_subscription.covers(start_date(call)):
         return EventOutcome(
             event, Status.CO_SUBSCRIBED, curtailment.waived() if event.buy_through_waived else curtailment
         )
     event_days = {day for other in case.events for day in other.call.days}
     measured = measure(call, case.load, event_days, case.calendar, event.baseline_days)
+    measured = measured.adjusted(event.baseline_adjustment_kw)
     settlement = settle(
         call,
         measured,
-        scl_kw=terms.scl_kw,
+        scl_kw=curtailment.scl_kw,
         obligated_quarters=curtailment.obligated_quarters,
         energy_laf=case.prices.energy_laf,
         edition=case.edition,
@@ -84,5 +86,12 @@ def _energy_charges(case: Case, events: tuple[EventOutcome, ...]) -> tuple[Energ
 
 def work_out(case: Case) -> Outcome:
     events = tuple(_event_outcome(case, event) for event in case.events)
-    subscription = season_credit(case.edition, case.prices, case.contract_year, case.timeline, case.demonstrated_on)
+    subscription = season_credit(
+        case.edition,
+        case.prices,
+        case.contract_year,
+        case.timeline,
+        case.demonstrated_on,
+        signed_in_window=case.signed_in_window,
+    )
     return Outcome(case, subscription, events, _energy_charges(case, events))

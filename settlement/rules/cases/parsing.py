@@ -8,6 +8,7 @@ from typing import Any
 
 from enrollment.tariff.calendar import Calendar, standard_holidays
 from enrollment.tariff.editions import EDITIONS, Prices, Standing
+from enrollment.tariff.money import ZERO
 from enrollment.tariff.refusal import Refused, require
 from enrollment.tariff.terms import Terms, Timeline
 from settlement.rules import fields as read
@@ -21,11 +22,14 @@ from settlement.rules.peak import on_peak_maximum
 FORMAT = 1
 CASE = "format edition contract_year prices agreement demonstrated_on holidays meter events co_subscription"
 PRICES = read.fields("subscription_per_kw minimum_per_kwh demand_laf energy_laf")
-AGREEMENT = read.fields("scl_kw peak_kw notice_minutes hour_limit standing effective changes ends")
+AGREEMENT = read.fields("scl_kw peak_kw notice_minutes hour_limit standing effective signed_in_window changes ends")
 CHANGE = read.fields("from scl_kw standing")
 HOLIDAY = read.fields("year name date")
 METER = read.fields(" ".join(("file", "readings", *series.IMPORTER_KEYS)))
-EVENT = read.fields("start end price_per_kwh buy_through_by baseline_days released void buy_through_waived")
+EVENT = read.fields(
+    "start end price_per_kwh buy_through_by baseline_days baseline_adjustment_kw released void buy_through_waived "
+    "told_scl_kw told_voluntary_from told_price_per_kwh"
+)
 CO_SUBSCRIPTION = read.fields("tariff months cbl_file cbl marginal_cost_file marginal_costs from ends")
 STANDING = read.choice([standing.value for standing in Standing])
 
@@ -77,6 +81,7 @@ def _event(section: read.Fields) -> CaseEvent:
         section.required("end", read.moment),
         section.required("price_per_kwh", read.quantity),
         section.optional("buy_through_by", read.choice(("hour", "quarter"))) == "quarter",
+        section.optional("told_price_per_kwh", read.quantity),
     )
     return CaseEvent(
         call,
@@ -84,6 +89,9 @@ def _event(section: read.Fields) -> CaseEvent:
         tuple(section.optional("baseline_days", read.list_of(read.day)) or ()),
         bool(section.optional("void", read.flag)),
         bool(section.optional("buy_through_waived", read.flag)),
+        section.optional("told_scl_kw", read.quantity),
+        section.optional("told_voluntary_from", read.moment),
+        section.optional("baseline_adjustment_kw", read.signed) or ZERO,
     )
 
 
@@ -130,6 +138,7 @@ def parse_case(data: Any, folder: Path) -> Case:
         meter_warnings=tuple(meter_warnings),
         events=tuple(map(_event, top.required("events", read.list_of(EVENT)))),
         co_subscription=_co_subscription(co_subscription, folder) if co_subscription else None,
+        signed_in_window=bool(agreement.optional("signed_in_window", read.flag)),
     )
     require(dict.fromkeys(case_obstacles(case)))
     return case

@@ -46,10 +46,16 @@ def _event(position: int, outcome: EventOutcome) -> Iterator[str]:
         f"Event {position}: {local(call.start):%a %b %d, %Y %H:%M %Z}, {number(call.hours)} hours"
         f"{' (released early)' if call != outcome.event.called else ''} at {unit_price(call.price_per_kwh)} per kWh"
     )
+    if outcome.event.told_scl_kw is not None:
+        yield f"  The site was told to cut {number(outcome.event.told_scl_kw)} kW, and owes no more."
+    if call.told_price_per_kwh is not None:
+        yield f"  The site was told {unit_price(call.told_price_per_kwh)}: it earns the higher and pays the lower."
     if measured is None:
         yield f"  {NO_FIGURES[outcome.status]}"
         return
     yield f"  Baseline days: {', '.join(map(str, measured.days)) or 'none'}"
+    if adjustment := outcome.event.baseline_adjustment_kw:
+        yield f"  Staff adjusted the baseline by {number(adjustment)} kW in each hour."
     if settlement is None:
         yield f"  Waiting for data. {' '.join(measured.waiting_for)}"
         return

@@ -90,11 +90,11 @@ def _terms(
     """The base line, as kW, and the price. Reading: no LAF and no RRF on the curtailment price."""
     if event is None:
         return cbl, price
-    curtailment_price = Fraction(event.call.price_per_kwh)
+    earned, charged = Fraction(event.call.credit_price), Fraction(event.call.charge_price)
     if kind is Kind.VOLUNTARY:  # Reading: the CBL stands, and only a cut is priced as an event.
-        return cbl, curtailment_price if demand < cbl else price
+        return cbl, earned if demand < cbl else price
     reduced = reduced_base_line(cbl, event.scl_kw)
-    return reduced, curtailment_price * (INCREMENTAL_MULTIPLIER if demand > reduced else 1)
+    return reduced, charged * INCREMENTAL_MULTIPLIER if demand > reduced else earned
 
 
 def _event_time(curtailments: Iterable[Curtailment]) -> dict[datetime, tuple[Kind, Curtailment | None]]:

@@ -197,10 +197,11 @@ def test_declining_takes_a_reason_and_tells_the_customer(applicant, staff):
         applying.accept(signed, by=staff, now=OPEN)
 
 
-def test_a_signature_in_the_window_secures_april_first_even_when_sent_back(applicant, staff):
+def test_a_sent_back_application_keeps_its_place_but_starts_when_it_is_accepted(applicant, staff):
     june = at("2026-06-16 09:00")
     applying.send_back(applicant.sign(), reason="Choose less.", by=staff, now=june)
-    assert applicant.enroll(staff, 250, now=june).effective == date(2026, 4, 1)
+    agreement = applicant.enroll(staff, 250, now=june)
+    assert (agreement.effective, agreement.late) == (date(2026, 6, 16), False)
 
 
 def admit_late(applicant, staff, now):

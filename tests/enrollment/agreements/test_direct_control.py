@@ -8,8 +8,10 @@ from hypothesis import strategies as st
 from enrollment.agreements.actions import amending, applying, direct_control, equipment
 from enrollment.agreements.models import Agreement, ControlRequest, EquipmentCharge
 from enrollment.agreements.queries import overdue_charges
+from enrollment.agreements.summary import standings
 from enrollment.core.models import Letter
 from enrollment.tariff.refusal import Refused
+from settlement.ledger.actions.closing import close_month, preview
 from tests.enrollment.agreements.applicants import OPEN, Applicant, add_peak, months
 from tests.factories import ProgramYearFactory, at
 
@@ -144,17 +146,22 @@ def test_installments_add_up_to_the_cent_in_twelve_different_months(cents, first
     assert due[0][0] == first and len({day.month for day, _ in due}) == 12
 
 
-def test_a_charge_thirty_days_unpaid_is_put_to_staff_once(mill, staff):
+def test_a_charge_unpaid_thirty_days_after_its_month_closed_is_put_to_staff_once(mill, staff):
     approve(ask(mill, mill.sign(5000, 60, 80), "up_front"), staff, equipment_cost=Decimal(1000))
     told = Letter.objects.filter(to=staff.email, subject__contains="overdue")
-    equipment.report_overdue_charges(now=at("2026-04-30 23:59:59"))
-    assert not told.exists()
-    for day in (1, 2):
-        equipment.report_overdue_charges(now=at(f"2026-05-0{day} 00:00"))
+    equipment.report_overdue_charges(now=at("2026-06-01 09:00"))
+    assert not told.exists() and not EquipmentCharge.objects.get().is_overdue(date(2026, 6, 1))
+    april, closed_at = date(2026, 4, 1), at("2026-06-02 09:00")
+    close_month(april, fingerprint=preview(april, now=closed_at).fingerprint, by=staff, now=closed_at)
+    equipment.report_overdue_charges(now=at("2026-07-01 23:59:59"))
+    assert not told.exists() and not standings(date(2026, 7, 1))[0].overdue_agreement_id
+    for day in (2, 3):
+        equipment.report_overdue_charges(now=at(f"2026-07-0{day} 00:00"))
+    assert standings(date(2026, 7, 2))[0].overdue_agreement_id
     assert told.count() == 1 and len(mill.letters("overdue")) == 1
     charge = EquipmentCharge.objects.get()
-    equipment.record_payment(charge, paid_on=date(2026, 5, 2), by=staff, now=at("2026-05-02 09:00"))
-    assert not overdue_charges(date(2026, 6, 1))
+    equipment.record_payment(charge, paid_on=date(2026, 7, 3), by=staff, now=at("2026-07-03 09:00"))
+    assert not overdue_charges(date(2026, 8, 1))
     with pytest.raises(Refused, match="has been paid"):
         equipment.cancel_charge(charge, reason="Why", by=staff, now=OPEN)
 

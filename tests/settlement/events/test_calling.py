@@ -69,7 +69,7 @@ def test_the_24_hours_run_across_the_turn_of_the_contract_year(agreement):
         ({"price": "0.200001"}, "5 decimals"),
         ({"price": "NaN"}, "dollars per kWh"),
         ({"price": "1e40"}, "dollars per kWh"),
-        ({"start": "2027-03-31 21:00"}, "inside the contract year"),
+        ({"start": "2027-04-01 00:00"}, "inside the contract year"),
         ({"now": at("2026-07-21 14:00")}, "already passed"),
         ({"site_ids": []}, "No site can take part"),
     ],

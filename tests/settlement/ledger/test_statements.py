@@ -16,8 +16,8 @@ from enrollment.customers.models import Site
 from settlement.events.actions.changes import void_site
 from settlement.ledger.models import ClosedMonth
 from settlement.ledger.overview import home_figures
-from tests.factories import AgreementFactory, SiteFactory, at, make_customer, make_staff
-from tests.settlement.events.support import call
+from tests.factories import AgreementFactory, SiteFactory, at, flat_load, make_customer, make_staff
+from tests.settlement.events.support import call, deliver
 from tests.settlement.ledger.support import AUGUST, JULY, JUNE, close, close_through, correct
 
 pytestmark = pytest.mark.usefixtures("today")
@@ -184,3 +184,21 @@ def test_with_nothing_enrolled_every_page_says_so(client, db):
     client.force_login(make_staff())
     assert "nothing to close" in get(client, "months").text
     assert "nothing to show" in get(client, "dashboard").text
+
+
+def test_a_statement_has_one_total_of_charges_when_a_correction_gives_some_back(client, customer, part, today):
+    """July's buy-through of $51.58 is given back in August, when another site is charged 400 kWh × 2 × 20¢ × 1.0745."""
+    close_through(JULY)
+    correct(part)
+    other = AgreementFactory(site__company=part.site.company)
+    call(other, "2026-08-18 14:00", site_ids=[other.site_id])
+    deliver(other.site, flat_load("2026-08-01", "2026-08-19", 500), now="2026-08-19 06:00")
+    close(AUGUST)
+    client.force_login(customer)
+    page = client.get(reverse("ledger:company_statement", args=[part.site.company_id, 2026, 8]))
+    rows = page.context["statement"].by_kind
+    assert [(name, str(each.net)) for name, each in rows if "Buy-through" in name] == [
+        ("Correction: Buy-through charge", "51.58"),
+        ("Buy-through charge", "-171.92"),
+    ]
+    assert "charges of $171.92" in page.text and "120.34" not in page.text

@@ -106,6 +106,21 @@ def test_a_waiver_removes_the_charge_and_keeps_the_credit():
     assert money(settled(events=[event(buy_through_waived=True)])["events"][0]) == ("58.02", "0.00")
 
 
+@pytest.mark.parametrize(
+    ("told", "credit", "charge"),
+    [
+        ({"told_scl_kw": "80"}, "58.02", "34.38"),  # Short by 80 kWh, in the third hour.
+        ({"told_scl_kw": "150"}, "58.02", "51.58"),
+        ({"told_voluntary_from": "2026-08-12T16:00:00-05:00"}, "58.02", "8.60"),  # Short by 20 kWh, in the second.
+        ({"told_price_per_kwh": "0.40"}, "116.05", "51.58"),
+        ({"told_price_per_kwh": "0.15"}, "58.02", "38.68"),
+    ],
+)
+def test_a_site_owes_no_more_than_it_was_told_and_earns_no_less(told, credit, charge):
+    [shown] = settle_case(case(events=[event(**told)]), Path())["events"]
+    assert (shown["performance_credit"], shown["buy_through_charge"]) == (credit, charge)
+
+
 def test_named_days_replace_the_usual_five():
     days = [f"2026-08-0{day}" for day in range(1, 6)]
     assert settled(events=[event(baseline_days=days)])["events"][0]["baseline_days"] == days
