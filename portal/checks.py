@@ -13,6 +13,7 @@ from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
 
 from enrollment.core import clock
+from enrollment.core.wording import wording_faults
 from portal.demo import cast
 
 LEAST_CONTRAST = 4.5  # WCAG 2.2 AA.
@@ -51,7 +52,7 @@ def _production_faults() -> Iterator[str]:
 
 
 def check_settings(**kwargs: Any) -> list[Error]:
-    faults = [*_brand_faults(), *(_production_faults() if settings.PRODUCTION else ())]
+    faults = [*_brand_faults(), *wording_faults(), *(_production_faults() if settings.PRODUCTION else ())]
     return [Error(fault, id="portal.E001") for fault in faults]
 
 

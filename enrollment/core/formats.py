@@ -38,3 +38,8 @@ def period(start: datetime, end: datetime) -> str:
     if local(start).date() != local(end).date():
         return f"{local(start):%a}, {when(start)} to {local(end):%a}, {when(end)}"
     return f"{local(start):%a}, {day(start)}, {hours(start, end)}"
+
+
+def brief(times: str) -> str:
+    """2-6PM for 2:00–6:00 PM, where every character counts."""
+    return times.replace(":00", "").replace(" AM", "AM").replace(" PM", "PM").replace("–", "-")

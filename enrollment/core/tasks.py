@@ -1,10 +1,9 @@
 import logging
 from datetime import timedelta
 
-from django.core.mail import send_mail
-
 from enrollment.core import clock
 from enrollment.core.background import sweep
+from enrollment.core.mail import email
 from enrollment.core.models import Letter
 
 logger = logging.getLogger(__name__)
@@ -20,7 +19,7 @@ def send_letters() -> None:
         if not row.filter(due_at=letter.due_at).update(due_at=retry_at, attempts=attempts):
             continue
         try:
-            send_mail(letter.subject, letter.body, None, [letter.to])
+            email(letter.subject, letter.body, letter.to).send()
         except (OSError, ValueError) as error:
             logger.warning("Letter %s was not sent: %s", letter.pk, type(error).__name__)
         else:

@@ -4,6 +4,7 @@ from typing import Any
 
 from django import forms
 
+from enrollment.core.mail import ENCODED_WORD_OPENS
 from enrollment.tariff.refusal import Refused
 
 
@@ -20,6 +21,8 @@ def one_line(value: str, field: str, longest: int, *, required: bool = True) -> 
 
 def email_address(value: str, field: str, *, required: bool = True) -> str:
     wrong = {"invalid": "Enter one e-mail address, such as name@example.com."}
+    if ENCODED_WORD_OPENS in value:  # Some mail servers would decode it, and deliver to another mailbox.
+        raise Refused(f"An e-mail address cannot contain “{ENCODED_WORD_OPENS}”.", field=field)
     return checked(forms.EmailField(max_length=254, required=required, error_messages=wrong), value, field).lower()
 
 

@@ -13,3 +13,8 @@ def performance_credit(reduction_kwh: Decimal, price: Decimal, energy_laf: Decim
 def buy_through_charge(multiplied_shortfall_kwh: Decimal, price: Decimal, energy_laf: Decimal) -> Decimal:
     """Sheets 51.35 and 75.5. Takes the sum of each shortfall times its multiplier."""
     return cents(multiplied_shortfall_kwh, price, energy_laf)
+
+
+def buy_through_per_kwh(multiplier: Decimal, price: Decimal, energy_laf: Decimal) -> Decimal:
+    """What a notice quotes for each kWh short. It is no bill line, so it is not rounded."""
+    return multiplier * price * energy_laf

@@ -62,6 +62,9 @@ MIDDLEWARE = [
 _PACKAGE = Path(__file__).resolve().parent.parent
 _ASSETS = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent  # A wheel, or a checkout.
 
+BUILT_IN_WORDING_DIR = str(_ASSETS / "templates" / "wording")
+WORDING_DIR = env.str("LRPORTAL_WORDING_DIR", "")
+
 ROOT_URLCONF = "portal.urls"
 TEMPLATES = [
     {

@@ -5,11 +5,12 @@ from datetime import datetime, timedelta
 from django.db.models import Exists, F, OuterRef, Q, QuerySet, Subquery
 
 from enrollment.customers.models import Contact
-from settlement.events.told import Announcement
-from settlement.notices.models import Notice
+from settlement.events.told import CALLS_OFF, Announcement, Change
+from settlement.notices.models import Attempt, Notice
 
 Kind = Notice.Kind
 AFTER_THE_END = timedelta(hours=2)
+TOLD_TO_FORMER_CONTACTS = (*CALLS_OFF, Change.RELEASED)
 
 
 def write_notices(announcements: QuerySet[Announcement], kind: Notice.Kind, *, now: datetime) -> None:
@@ -49,7 +50,58 @@ def write_notices(announcements: QuerySet[Announcement], kind: Notice.Kind, *, n
                     expires_at=expires_at,
                 )
             )
+    if kind == Kind.NEWS:
+        notices += _to_former_contacts(announcements, now)
     Notice.objects.bulk_create(notices, batch_size=1000, ignore_conflicts=True)
+
+
+def _may_have_been_heard() -> QuerySet[Notice]:
+    """Only a refusal, or a report that it was not delivered, shows that a try reached nobody."""
+    unrefused = (Attempt.Outcome.STARTED, Attempt.Outcome.ACCEPTED, Attempt.Outcome.UNKNOWN)
+    tries = Attempt.objects.filter(Q(outcome__in=unrefused) | Q(left_at__isnull=False), notice=OuterRef("pk"))
+    return Notice.objects.filter(Exists(tries.exclude(report=Attempt.Report.UNDELIVERED)))
+
+
+def _to_former_contacts(announcements: QuerySet[Announcement], now: datetime) -> list[Notice]:
+    """Whoever may have heard a call hears that it is off, though their contact has since been changed or removed."""
+    calling_off = announcements.filter(change__in=TOLD_TO_FORMER_CONTACTS, matters_until__gt=now)
+    heard = _may_have_been_heard().filter(
+        ~still_a_contact(), announcement__participation__in=calling_off.values("participation")
+    )
+    former = set(heard.values_list("announcement__participation", "contact", "channel", "address"))
+    news = {told.participation_id: told for told in calling_off.filter(participation__in={row[0] for row in former})}
+    return [
+        Notice(
+            announcement=news[participation_id],
+            contact_id=contact_id,
+            channel=channel,
+            address=address,
+            kind=Kind.NEWS,
+            written_at=now,
+            due_at=now,
+            needed_by=now,
+            expires_at=news[participation_id].matters_until,
+        )
+        for participation_id, contact_id, channel, address in sorted(former)
+    ]
+
+
+def worth_telling_late(announcements: QuerySet[Announcement], now: datetime) -> QuerySet[Announcement]:
+    """News for a contact that was added or corrected after it went out.
+
+    Such a contact may have taken over from one that heard the call, so it is also told that the call is off.
+    """
+    someone_heard = _may_have_been_heard().filter(
+        announcement__participation=OuterRef("participation"), announcement__revision__lt=OuterRef("revision")
+    )
+    return announcements.filter(
+        Q(end__gt=now) & ~Q(change__in=CALLS_OFF) | Q(change__in=TOLD_TO_FORMER_CONTACTS) & Exists(someone_heard)
+    )
+
+
+def may_be_told() -> Q:
+    """Whether a notice's address should still get it."""
+    return Q(still_a_contact()) | Q(kind=Kind.NEWS, announcement__change__in=TOLD_TO_FORMER_CONTACTS)
 
 
 def still_a_contact() -> Exists:

@@ -7,8 +7,8 @@ from functools import partial
 from django.db import transaction
 from django.db.models import QuerySet
 
-from settlement.events.told import CALLS_OFF, Announcement, overtaken
-from settlement.notices.addressing import still_a_contact, write_notices
+from settlement.events.told import Announcement, overtaken
+from settlement.notices.addressing import still_a_contact, worth_telling_late, write_notices
 from settlement.notices.alerts import alert_unacknowledged
 from settlement.notices.deadlines import judge_deadlines
 from settlement.notices.models import Notice
@@ -47,7 +47,7 @@ def _alert(announcements: Announcements, *, now: datetime) -> None:
 def _tell_new_and_mended_contacts(now: datetime) -> None:
     current = Announcement.objects.filter(~overtaken(), matters_until__gt=now)
     if current.exists():
-        write_notices(current.filter(end__gt=now).exclude(change__in=CALLS_OFF), Kind.NEWS, now=now)
+        write_notices(worth_telling_late(current, now), Kind.NEWS, now=now)
         Notice.objects.filter(
             still_a_contact(),
             announcement__in=current,

@@ -1,31 +1,48 @@
 """A notice as an e-mail, and what a mail server's refusal means."""
 
 import re
+from email.encoders import encode_base64
+from email.mime.base import MIMEBase
 from urllib.parse import urlsplit
 
 from django.conf import settings
-from django.core.mail import EmailMessage
+from django.core.mail import EmailMultiAlternatives
 
+from enrollment.core.mail import email
+from settlement.events.told import Change
 from settlement.notices.calendars import calendar, entry
-from settlement.notices.models import Attempt, Notice
+from settlement.notices.messages import Item, message_of
+from settlement.notices.models import Attempt
 from settlement.notices.tokens import Token
-from settlement.notices.wording import letter, link, site_of, subject
+from settlement.notices.wording import html_letter, letter, subject
 
 NO_SUCH_MAILBOX = {"5.1.0", "5.1.1", "5.1.2", "5.1.3", "5.1.6", "5.1.10", "5.2.1"}  # RFC 3463 and RFC 7505.
 
 
-def compose(attempt: Attempt) -> EmailMessage:
-    notice = attempt.notice
+def compose(attempt: Attempt, *joined: Attempt) -> EmailMultiAlternatives:
+    """One address's notices of one event as one e-mail. A bounce will name the first attempt."""
+    notices = [each.notice for each in (attempt, *joined)]
     headers = {
         "Message-ID": f"<{Token.BOUNCE.make(attempt.pk)}@{urlsplit(settings.PUBLIC_URL).hostname}>",
         "Auto-Submitted": "auto-generated",
         "Reply-To": settings.UTILITY_EMAIL,
     }
-    message = EmailMessage(subject(notice), letter(notice), to=[notice.address], headers=headers)
-    if notice.announcement and notice.kind == Notice.Kind.NEWS:
-        invitation = calendar([entry(notice.announcement, site_of(notice)[0], link(notice))])
-        message.attach("event.ics", invitation.decode(), "text/calendar")
-    return message
+    mail = email(subject(*notices), letter(*notices), notices[0].address, html=html_letter(*notices), headers=headers)
+    message = message_of(*notices)
+    if news := [item for item in message.items if item.about in Change.values]:
+        mail.attach(_calendar_part(news, message.link))
+    return mail
+
+
+def _calendar_part(news: list[Item], url: str) -> MIMEBase:
+    """RFC 6047: the part names its method. A CANCEL is of one entry (RFC 5546), so several are published."""
+    method = "CANCEL" if len(news) == 1 and news[0].told.calls_off else "PUBLISH"
+    entries = (entry(item.told, item.stakes.site, url, item.stakes.controlled) for item in news)
+    part = MIMEBase("text", "calendar", method=method, charset="utf-8")
+    part.set_payload(calendar(entries, method))
+    encode_base64(part)
+    part.add_header("Content-Disposition", "attachment", filename="event.ics")
+    return part
 
 
 def blames_the_address(reply: str) -> bool:

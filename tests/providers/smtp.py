@@ -19,7 +19,11 @@ class Mail:
 
     @property
     def body(self):
-        return self.message.get_body().get_content()
+        return self.message.get_body("plain").get_content()
+
+    @property
+    def html(self):
+        return self.message.get_body("html").get_content()
 
 
 class MailServer:

@@ -38,7 +38,7 @@ def _seen(request: HttpRequest) -> int | None:
 
 def _linked_notice(token: str) -> Notice | None:
     notices = Notice.objects.select_related("contact", "announcement").annotate(is_a_contact=still_a_contact())
-    notice = notices.filter(pk=Token.ACKNOWLEDGE.read(token)).first()
+    notice = notices.filter(pk=Token.MESSAGE.read(token) or Token.ACKNOWLEDGE.read(token)).first()
     if notice and (notice.is_a_contact or not notice.announcement):
         until = notice.announcement.matters_until if notice.announcement else notice.expires_at
         return notice if clock.now() < until + LINKS_OUTLAST else None
@@ -99,7 +99,7 @@ def _page(request: HttpRequest, participation_id: int, answer: Callable[[], Http
         "told": told,
         "site": site,
         "over": over,
-        "title": wording.HEADLINES[about],
+        "title": wording.headline(about),
         "instruction": wording.instruction(about, told, site.name, formats.period(told.start, told.end)),
         "voluntary": wording.voluntary_note(told),
     }

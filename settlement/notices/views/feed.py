@@ -47,5 +47,5 @@ def feed(request: HttpRequest, token: str) -> HttpResponse:
         .defer("participation__measurement")
         .order_by("start", "pk")
     )
-    content = calendar(entries, **{"X-WR-CALNAME": "Load reduction events", "X-PUBLISHED-TTL": "PT15M"})
+    content = calendar(entries, "", **{"X-WR-CALNAME": "Load reduction events", "X-PUBLISHED-TTL": "PT15M"})
     return HttpResponse(content, content_type="text/calendar; charset=utf-8")

@@ -23,7 +23,7 @@ def test_a_letter_that_the_mail_server_missed_goes_later(db, mailoutbox, monkeyp
 
     write_letter(["a@example.com"], "Hello", "Body", now=timezone.now())
     with monkeypatch.context() as patch:
-        patch.setattr("enrollment.core.tasks.send_mail", refuse)
+        patch.setattr("django.core.mail.backends.locmem.EmailBackend.send_messages", refuse)
         send_letters()
     send_letters()
     assert not mailoutbox

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from icalendar import Calendar
 
@@ -25,13 +27,16 @@ def test_a_text_gives_the_site_times_price_kw_and_link(day):
     sent(day, "text")
     (text,) = day.texts
     words, link = text.words.rsplit(" ", 1)
-    assert words == "Demo Electric: Cut 100 kW at Cold Storage, Jul 14 2-6PM CDT, $0.35/kWh. Confirm:"
+    assert re.sub(r"reply \d{4}", "reply CODE", words) == (
+        "Demo Electric: Cut 100 kW at Cold Storage, Jul 14 2-6PM CDT, $0.35/kWh. Each kWh short costs about $0.75. "
+        "Text STOP to opt out, HELP for help. To confirm, reply CODE or open"
+    )
     assert link.startswith("https://portal.example.com/n/")
     assert text.fields["ValidityPeriod"] == "1800"
 
 
 @pytest.mark.parametrize("name", ["Joe’s Café – Złota [North]", "Very " * 35 + "Store 13", HOSTILE, "工场"])
-def test_every_text_is_one_gsm_segment(day, name):
+def test_every_text_fits_two_gsm_segments_and_the_all_clear_one(day, name):
     event = sent(day, "text", name=name)
     day.sweep("09:15")
     extend_event(event, day.at("20:15"), **day.by_staff("09:20"))
@@ -39,8 +44,9 @@ def test_every_text_is_one_gsm_segment(day, name):
     release_event(event, day.at("19:00"), **day.by_staff("15:00"))
     day.sweep("15:00", "19:00")
     assert len(day.texts) == 6
+    assert len(day.texts[-1].words) <= 160
     for text in day.texts:
-        assert len(text.words) <= 160
+        assert len(text.words) <= 306
         assert set(text.words) <= GSM_7
         assert ("Store 13" in text.words, "account A0" in text.words) == (name.endswith("13"), name == "工场")
 

@@ -1,0 +1,155 @@
+"""One address's notices of one event as one message: the facts that the wording files are given."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from functools import cached_property
+
+from django.urls import reverse
+
+from enrollment.core import formats
+from enrollment.core.letters import public_url
+from enrollment.tariff.calendar import local
+from settlement.events.told import Announcement
+from settlement.notices.addressing import TOLD_TO_FORMER_CONTACTS, still_a_contact
+from settlement.notices.models import Notice
+from settlement.notices.stakes import Stakes, stakes_of
+from settlement.notices.tokens import Token, reply_code
+
+Kind = Notice.Kind
+
+
+@dataclass(frozen=True)
+class Item:
+    """One site's news. `about` is a Change, or the Kind of a follow-up."""
+
+    about: str
+    told: Announcement
+    stakes: Stakes
+    answerable: bool = True
+
+    @property
+    def asks_a_cut(self) -> bool:
+        return not (self.told.calls_off or self.about == Kind.ENDED)
+
+    @property
+    def wants_an_answer(self) -> bool:
+        return self.answerable and self.about != Kind.ENDED and not self.told.acknowledged_at
+
+
+@dataclass(frozen=True)
+class Group:
+    """Sites with the same news and times. A text or a call has room to name only the first few."""
+
+    items: Sequence[Item]
+    most_named: int | None = None
+
+    @property
+    def first(self) -> Item:
+        return self.items[0]
+
+    @property
+    def named(self) -> Sequence[Item]:
+        return self.items[: self.most_named]
+
+    @property
+    def unnamed(self) -> int:
+        return len(self.items) - len(self.named)
+
+    @property
+    def cost_per_kwh(self) -> Decimal | None:
+        return max(filter(None, (item.stakes.cost_per_kwh for item in self.items)), default=None)
+
+    @property
+    def cost_varies(self) -> bool:
+        return len({each.cost_per_kwh for item in self.items for each in item.stakes.stretches}) > 1
+
+    @property
+    def short_period(self) -> str:
+        """Jul 14 2-6PM CDT"""
+        start, end = self.first.told.start, self.first.told.end
+        first, last = local(start), local(end)
+        if first.date() == last.date():
+            return formats.brief(f"{first:%b} {first.day} {formats.hours(start, end)}")
+        begins, ends = formats.wall_time(start), formats.wall_time(end)
+        return formats.brief(f"{first:%b} {first.day} {begins}-{last:%b} {last.day} {ends} {last:%Z}")
+
+    @property
+    def spoken_period(self) -> str:
+        start, end = self.first.told.start, self.first.told.end
+        until = formats.wall_time(end) if local(start).date() == local(end).date() else _spoken(end, "at")
+        return f"{_spoken(start, 'from')} until {until} Central time"
+
+
+def _spoken(moment: datetime, joined_by: str) -> str:
+    wall = local(moment)
+    return f"{wall:%A, %B} {wall.day} {joined_by} {formats.wall_time(moment)}"
+
+
+@dataclass(frozen=True)
+class Message:
+    """`lead` is the notice that its link and reply code name. A test or a warning has no items."""
+
+    lead: Notice
+    items: Sequence[Item]
+    most_named: int | None = None
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        alike = defaultdict(list)
+        for item in self.items:
+            alike[item.about, item.told.start, item.told.end, item.told.price_per_kwh].append(item)
+        return [Group(items, self.most_named) for items in alike.values()]
+
+    @property
+    def about(self) -> str:
+        """Sites with different news share a neutral heading, so that one site's cancellation hides no other's call."""
+        topics = {item.about for item in self.items} or {self.lead.kind}
+        return topics.pop() if len(topics) == 1 else "mixed"
+
+    @property
+    def wants_an_answer(self) -> bool:
+        return self.lead.kind == Kind.TEST or any(item.wants_an_answer for item in self.items)
+
+    @cached_property
+    def link(self) -> str:
+        """Someone who is no longer a contact hears that the call is off, and is given no way in."""
+        return link(self.lead) if not self.items or any(item.answerable for item in self.items) else ""
+
+    @property
+    def code(self) -> str:
+        return reply_code(self.lead.pk)
+
+
+def topic(notice: Notice) -> str:
+    return notice.announcement.change if notice.announcement and notice.kind == Kind.NEWS else notice.kind
+
+
+def link(notice: Notice) -> str:
+    if notice.kind == Kind.WARNING:
+        return public_url(reverse("customers:contacts"))
+    return public_url(reverse("notices:acknowledge", args=[Token.MESSAGE.make(notice.pk)]))
+
+
+def prepare(notices: Collection[Notice]) -> None:
+    """Fetch what these notices will say, so that a batch takes a few queries and its messages none."""
+    told = {each: each.announcement for each in notices if each.announcement and not hasattr(each, "item")}
+    stakes = stakes_of(told.values())
+    unsure = [notice.pk for notice in told if topic(notice) in TOLD_TO_FORMER_CONTACTS]
+    former = set(Notice.objects.filter(~still_a_contact(), pk__in=unsure).values_list("pk", flat=True))
+    for notice, announcement in told.items():
+        current, at_stake = notice.pk not in former, stakes[announcement.pk]
+        item = Item(topic(notice), announcement, at_stake if current else at_stake.without_load(), current)
+        notice.item = item  # type: ignore[attr-defined]
+
+
+def message_of(notice: Notice, *joined: Notice) -> Message:
+    """A site with several notices among these appears once, with its latest news."""
+    notices = [each for each in (notice, *joined) if each.announcement]
+    prepare(notices)
+    items: list[Item] = [each.item for each in notices]  # type: ignore[attr-defined]
+    in_order = sorted(items, key=lambda item: (item.told.revision, item.answerable, item.about not in Kind.values))
+    latest = {item.told.participation_id: item for item in in_order}.values()
+    return Message(notice, sorted(latest, key=lambda item: (not item.asks_a_cut, item.stakes.site, item.told.pk)))
