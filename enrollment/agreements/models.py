@@ -10,7 +10,7 @@ from django.urls import reverse
 
 from enrollment.core.access import Owned
 from enrollment.customers.models import Site, User
-from enrollment.tariff.calendar import DAY, contract_start, effective_date
+from enrollment.tariff.calendar import DAY, contract_start, contract_year_of, effective_date
 from enrollment.tariff.editions import EDITIONS, SERVICE_LEVELS, STATES, Edition, Prices, Standing
 from enrollment.tariff.eligibility import TRUSTED_COMPLETENESS
 from enrollment.tariff.subscription import SeasonCredit, season_credit
@@ -155,6 +155,19 @@ class Ruling(models.Model):
         return f"{self.site} {self.year}"
 
 
+class Agreements(Owned["Agreement"]):
+    def accepted(self) -> Self:
+        """A removed site's agreement is among them, with its `ends`."""
+        return self.filter(status=Agreement.Status.ACCEPTED)
+
+    def signed(self) -> Self:
+        return self.filter(status__in=[Agreement.Status.SUBMITTED, Agreement.Status.ACCEPTED])
+
+    def unexpired(self, today: date) -> Self:
+        """For this contract year or one to come, and not ended."""
+        return self.filter(Q(ends=None) | Q(ends__gt=today), program_year__year__gte=contract_year_of(today))
+
+
 class Agreement(models.Model):
     """An application, which becomes the agreement when staff accept it. Prices and the peak are frozen in it."""
 
@@ -193,7 +206,7 @@ class Agreement(models.Model):
     secured = models.JSONField(null=True, help_text="The choices last signed in time, and whether they were `late`.")
 
     company_path = "site__company"
-    objects = Owned.as_manager()
+    objects = Agreements.as_manager()
 
     class Meta:
         constraints = [

@@ -14,7 +14,7 @@ from enrollment.agreements.models import (
     SclCap,
 )
 from enrollment.core.access import Owned
-from enrollment.customers.models import Company, Contact, Site, User
+from enrollment.customers.models import Company, Contact, Site, User, working_contact
 from enrollment.tariff.calendar import Calendar, contract_year_of, local_date
 from enrollment.tariff.eligibility import TRUSTED_COMPLETENESS
 
@@ -25,7 +25,7 @@ def current_calendar() -> Calendar:
 
 def executed_agreements() -> Owned[Agreement]:
     """Accepted agreements, ready for `timeline`. A removed site's is among them, with its `ends`."""
-    accepted = Agreement.objects.filter(status=Agreement.Status.ACCEPTED)
+    accepted = Agreement.objects.accepted()
     return accepted.select_related("site", "program_year").prefetch_related("amendments")
 
 
@@ -37,7 +37,7 @@ def renewal_of(agreement: Agreement) -> Agreement | None:
 
 def reachable_sites(site_ids: Collection[int]) -> set[int]:
     """Those of these sites that have a working contact."""
-    working = Contact.objects.filter(sites__in=site_ids, removed_at=None, broken_at=None)
+    working = Contact.objects.working().filter(sites__in=site_ids).order_by()
     return set(working.values_list("sites", flat=True))
 
 
@@ -85,11 +85,7 @@ def above_base_line(today: date) -> list[Agreement]:
 
 def binding_agreements(today: date) -> QuerySet[Agreement]:
     """Agreements and applications under which a site is, or will be, sent notices."""
-    return Agreement.objects.filter(
-        Q(ends=None) | Q(ends__gt=today),
-        status__in=[Agreement.Status.SUBMITTED, Agreement.Status.ACCEPTED],
-        program_year__year__gte=contract_year_of(today),
-    )
+    return Agreement.objects.signed().unexpired(today)
 
 
 def sites_with_standing(user: User, today: date) -> QuerySet[Site]:
@@ -101,8 +97,8 @@ def sites_with_standing(user: User, today: date) -> QuerySet[Site]:
         .select_related("company")
         .prefetch_related(Prefetch("agreements", agreements, to_attr="recent_agreements"))
         .annotate(
-            working=Count("contacts", filter=Q(contacts__broken_at=None)),
-            broken=Count("contacts", filter=Q(contacts__broken_at__isnull=False)),
+            working=Count("contacts", filter=working_contact("contacts__")),
+            broken=Count("contacts", filter=~working_contact("contacts__")),
         )
         .order_by("name", "pk")
     )

@@ -9,7 +9,7 @@ from django.db.models import Q
 from django.urls import reverse
 from django.utils import timezone
 
-from enrollment.core.access import STAFF_ROLES, Owned
+from enrollment.core.access import STAFF_ROLES, Owned, Who
 from enrollment.customers.phones import readable_number
 from enrollment.tariff.calendar import local_date, midnight, window_start
 from enrollment.tariff.editions import SERVICE_LEVELS, STATES
@@ -56,6 +56,10 @@ class User(AbstractBaseUser):
     @property
     def managed_company_ids(self) -> list[int]:
         return [company for company, role in self._company_roles.items() if role == Membership.Role.MANAGER]
+
+
+def active_staff(role: Who = Who.STAFF) -> list[User]:
+    return [user for user in User.objects.filter(is_staff=True, is_active=True) if role.admits(user)]
 
 
 class Company(models.Model):

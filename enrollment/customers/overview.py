@@ -59,7 +59,7 @@ def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
     if count := Claim.objects.filter(status=Claim.Status.WAITING).count():
         text = f"{count} account claim{pluralize(count, ' is,s are')} waiting."
         yield Todo(text, "See claims", reverse("customers:claims"))
-    if count := Contact.objects.live().exclude(broken_at=None).count():
+    if count := Contact.objects.broken().count():
         yield Todo(f"Notices cannot reach {count} contact{pluralize(count)}.", "See which", reverse("customers:broken"))
 
 

@@ -11,7 +11,7 @@ from enrollment.tariff.editions import Standing
 from enrollment.tariff.eligibility import scl_bounds
 from enrollment.tariff.subscription import season_credit, share_step_kw
 from enrollment.tariff.terms import Terms
-from settlement.events.models import Event, Participation
+from settlement.events.models import Event
 from settlement.metering import store
 from settlement.rules import adviser
 from settlement.rules.baseline import LOOK_BACK_DAYS
@@ -41,11 +41,7 @@ class PastYear:
         self.offer, self.site, self.year, self.calendar = offer, site, year, current_calendar()
         self.prices, past = year.prices(site.service_level), year.year - 1
         self.load = store.adviser_load(site.pk, contract_start(past) - DAY * LOOK_BACK_DAYS, contract_start(year.year))
-        own = (
-            site.participations.exclude(status=Participation.Status.CANCELLED)
-            .select_related("event")
-            .defer("measurement")
-        )
+        own = site.participations.called().select_related("event").defer("measurement")
         self.event_days = {day for part in own for day in part.call.days}
         self.afternoons = adviser.busiest_afternoons(self.load, past, self.event_days, self.calendar)
         self.peak_kw = offer.peak_kw

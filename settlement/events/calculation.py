@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Sequence
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from functools import lru_cache
-from itertools import islice
+from itertools import islice, starmap
 from typing import Any, NamedTuple
 
 from django.db.models import Q, QuerySet, TextField
@@ -19,7 +19,7 @@ from enrollment.agreements.queries import current_calendar, executed_agreements
 from enrollment.tariff.calendar import Calendar
 from enrollment.tariff.editions import EDITIONS
 from enrollment.tariff.money import ZERO
-from settlement.events.models import Participation
+from settlement.events.models import STRUCK_OUT, Participation
 from settlement.events.other_tariffs import co_subscribed_sites
 from settlement.metering.store import loads_on
 from settlement.rules.baseline import BASELINE_DAYS, INCOMPLETE_DAY, Measurement, look_back, measure
@@ -27,25 +27,33 @@ from settlement.rules.calling import Call, hours_before, obligated_quarters, sta
 from settlement.rules.event import Settlement, settle
 
 Status = Participation.Status
-STRUCK_OUT = (Status.CANCELLED.value, Status.VOID.value)
 
-# A result's columns, in the order in which they are compared and written.
-RESULT_FIELDS = (
-    "status",
-    "performance_credit",
-    "buy_through_charge",
-    "scl_kw",
-    "obligated_quarters",
-    "reduction_kwh",
-    "buy_through_kwh",
-    "measurement",
-    "agreement_revision",
-)
+
+class Columns(NamedTuple):
+    """A result as it is stored on its participation."""
+
+    status: str
+    performance_credit: Decimal | None
+    buy_through_charge: Decimal | None
+    scl_kw: Decimal
+    obligated_quarters: int
+    reduction_kwh: Decimal | None
+    buy_through_kwh: Decimal | None
+    measurement: dict[str, Any] | None
+    agreement_revision: int
+
+    @property
+    def headline(self) -> tuple[str, Decimal | None, Decimal | None]:
+        """A change to these is news for the customer."""
+        return self.status, self.performance_credit, self.buy_through_charge
+
+
+RESULT_FIELDS = Columns._fields
 TERMS_FIELDS = ("scl_kw", "hour_limit", "energy_laf", "revision", "program_year__edition_code")
 
 
 class Part(NamedTuple):
-    """A participation with its agreement as signed. `stored` follows RESULT_FIELDS."""
+    """A participation with its agreement as signed."""
 
     pk: int
     site_id: int
@@ -57,7 +65,7 @@ class Part(NamedTuple):
     energy_laf: Decimal
     agreement_revision: int
     edition_code: str
-    stored: tuple[Any, ...]
+    stored: Columns
 
 
 class Result(NamedTuple):
@@ -82,13 +90,31 @@ History = tuple[tuple[str, str, bool], ...]
 shared_call = lru_cache(maxsize=1024)(Call)  # Sites share one Call, and with it the quarter hours that it caches.
 
 
+def _part(
+    pk: int,
+    site_id: int,
+    agreement_id: int,
+    start: datetime,
+    end: datetime,
+    price: Decimal,
+    by_quarter: bool,
+    named_days: list[str],
+    scl_kw: Decimal,
+    hour_limit: int,
+    energy_laf: Decimal,
+    revision: int,
+    edition_code: str,
+    *stored: Any,
+) -> Part:
+    call, days = shared_call(start, end, price, by_quarter), [date.fromisoformat(day) for day in named_days]
+    terms = scl_kw, hour_limit, energy_laf, revision, edition_code
+    return Part(pk, site_id, agreement_id, call, days, *terms, Columns._make(stored))
+
+
 def read_parts(rows: QuerySet[Participation]) -> list[Part]:
     own = ("pk", "site", "agreement", "start", "end", "event__price_per_kwh", "event__by_quarter", "named_days")
     terms = (f"agreement__{name}" for name in TERMS_FIELDS)
-    return [
-        Part(*row[:3], shared_call(*row[3:7]), [date.fromisoformat(day) for day in row[7]], *row[8:13], row[13:])  # type: ignore[call-arg]
-        for row in rows.order_by().values_list(*own, *terms, *RESULT_FIELDS)
-    ]
+    return list(starmap(_part, rows.order_by().values_list(*own, *terms, *RESULT_FIELDS)))
 
 
 def _amended(site_ids: Collection[int]) -> dict[int, Agreement]:
@@ -106,7 +132,7 @@ def _period(*written: str) -> Call:
 
 
 def _events_by_site(site_ids: Collection[int], until: datetime, amended: dict[int, Agreement]) -> dict[int, list[Any]]:
-    called = Participation.objects.filter(site__in=site_ids, start__lt=until).exclude(status=Status.CANCELLED)
+    called = Participation.objects.called().filter(site__in=site_ids, start__lt=until)
     rows = called.order_by().values_list(
         "site", "agreement", Cast("start", TextField()), Cast("end", TextField()), "status"
     )
@@ -182,7 +208,7 @@ def work_out(parts: Sequence[Part]) -> Iterator[Result]:
     events = _events_by_site(site_ids, max(part.call.start for part in parts), amended)
     batches = defaultdict(list)
     for part in parts:
-        status, stored_scl_kw = part.stored[0], part.stored[3]
+        status, stored_scl_kw = part.stored.status, part.stored.scl_kw
         agreement = amended.get(part.agreement_id)
         terms = agreement.terms_on(start_date(part.call)) if agreement else part
         if status in STRUCK_OUT or terms is None:

@@ -63,7 +63,7 @@ def sites_field(sites: QuerySet[Site], **kwargs: Any) -> forms.Field:
 
 
 def enrolled_sites(**narrowing: Any) -> QuerySet[Site]:
-    accepted = Agreement.objects.filter(status=Agreement.Status.ACCEPTED, **narrowing)
+    accepted = Agreement.objects.accepted().filter(**narrowing)
     return Site.objects.filter(pk__in=accepted.values("site"))
 
 

@@ -12,9 +12,9 @@ from enrollment.core.access import Request
 from enrollment.tariff.calendar import Calendar
 from enrollment.tariff.editions import EDITIONS
 from settlement.events import tables, workings
-from settlement.events.calculation import STRUCK_OUT, shared_call
+from settlement.events.calculation import shared_call
 from settlement.events.measurements import unpack
-from settlement.events.models import Participation, charge_due
+from settlement.events.models import STRUCK_OUT, Participation, net_due
 from settlement.events.queries import latest_notices
 from settlement.rules.event import spans
 
@@ -94,9 +94,7 @@ def latest_results(rows: list[Row], now: datetime) -> list[tuple[Any, ...]]:
         (
             row,
             workings.status_tag(row.status, row.hold, row.start, row.end, now),
-            None
-            if row.performance_credit is None
-            else row.performance_credit - (charge_due(row.buy_through_charge, row.hold) or 0),
+            net_due(row.performance_credit, row.buy_through_charge, row.hold),
         )
         for row in past
     ]

@@ -1,5 +1,6 @@
 from datetime import date
 from decimal import Decimal
+from typing import Self
 
 from django.db import models
 from django.urls import reverse
@@ -81,6 +82,22 @@ class SiteGroup(models.Model):
         return self.name
 
 
+class Participations(Owned["Participation"]):
+    def counted(self) -> Self:
+        return self.filter(counted())
+
+    def struck_out(self) -> Self:
+        return self.exclude(counted())
+
+    def called(self) -> Self:
+        """Reading: a voided event still makes an event day, and still starts the 24 hours. A cancelled one does not."""
+        return self.exclude(status=Participation.Status.CANCELLED)
+
+    def held(self) -> Self:
+        """Holds that await a decision: those with a charge, or that may yet have one."""
+        return self.counted().filter(hold=Participation.Hold.HELD).exclude(buy_through_charge=0)
+
+
 class Participation(models.Model):
     """One site's part in an event, and its result."""
 
@@ -126,7 +143,7 @@ class Participation(models.Model):
     cause = models.TextField(blank=True, help_text="Why the result last changed.")
 
     company_path = "site__company"
-    objects = Owned.as_manager()
+    objects = Participations.as_manager()
 
     class Meta:
         ordering = ["-start", "pk"]
@@ -160,8 +177,11 @@ class Participation(models.Model):
 
     @property
     def counts(self) -> bool:
-        """Reading: a cancelled or voided event has no credit, no charge and no hours."""
-        return self.status not in (self.Status.CANCELLED, self.Status.VOID)
+        return self.status not in STRUCK_OUT
+
+    @property
+    def excused(self) -> bool:
+        return self.hold in EXCUSED
 
     @property
     def charge_due(self) -> Decimal | None:
@@ -169,12 +189,28 @@ class Participation(models.Model):
 
     @property
     def net(self) -> Decimal | None:
-        return None if self.performance_credit is None else self.performance_credit - (self.charge_due or ZERO)
+        return net_due(self.performance_credit, self.buy_through_charge, self.hold)
 
 
+# Reading: a cancelled or voided event has no credit, no charge and no hours.
 STRUCK_OUT = (Participation.Status.CANCELLED.value, Participation.Status.VOID.value)
+# No buy-through is billed while it is held, or once it is waived.
+EXCUSED = (Participation.Hold.HELD.value, Participation.Hold.WAIVED.value)
+
+
+def counted(path: str = "") -> models.Q:
+    """Whether the participation that `path` leads to, such as "participations__", counts."""
+    return models.Q(**{f"{path}status__in": [each for each in Participation.Status.values if each not in STRUCK_OUT]})
+
+
+def billed(path: str = "") -> models.Q:
+    """Whether its buy-through is billed."""
+    return models.Q(**{f"{path}hold__in": [each for each in Participation.Hold.values if each not in EXCUSED]})
 
 
 def charge_due(charge: Decimal | None, hold: str) -> Decimal | None:
-    """The buy-through to bill now: nothing while it is held, or once it is waived."""
-    return ZERO if charge is not None and hold in (Participation.Hold.HELD, Participation.Hold.WAIVED) else charge
+    return ZERO if charge is not None and hold in EXCUSED else charge
+
+
+def net_due(credit: Decimal | None, charge: Decimal | None, hold: str) -> Decimal | None:
+    return None if credit is None else credit - (charge_due(charge, hold) or ZERO)

@@ -14,7 +14,7 @@ from enrollment.tariff.calendar import DAY
 from enrollment.tariff.money import counted
 from settlement.events import home
 from settlement.events.models import Event, Participation
-from settlement.events.queries import events_with_totals, held_charges, scaled, season_totals
+from settlement.events.queries import events_with_totals, scaled, season_totals
 from settlement.events.workings import countdown, tag_of
 
 READINGS_LATE_AFTER = DAY * 2
@@ -28,7 +28,7 @@ LINKS = [
 
 
 def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
-    if held := held_charges().count():
+    if held := Participation.objects.held().count():
         text = f"Buy-through is on hold for {counted(held, 'site')} that got no notice in time. Waive or uphold it."
         yield Todo(text, "See held charges", reverse("events:holds"))
     late = Participation.objects.filter(status=Participation.Status.WAITING, end__lt=now - READINGS_LATE_AFTER)

@@ -15,7 +15,7 @@ from enrollment.tariff.editions import Standing
 from enrollment.tariff.event_prices import performance_credit
 from enrollment.tariff.money import ZERO, unit_price
 from enrollment.tariff.refusal import Refused, require
-from settlement.events.calculation import STRUCK_OUT, shared_call
+from settlement.events.calculation import shared_call
 from settlement.events.models import Event, Participation
 from settlement.rules.calling import (
     Call,
@@ -112,7 +112,7 @@ class _OtherEvents:
         self.called: dict[int, list[Call]] = defaultdict(list)
         self.counted: dict[int, list[Call]] = defaultdict(list)
         rows = Participation.objects.filter(event__program_year__year__range=(year.year - 1, year.year + 1))
-        rows = rows.exclude(status=Status.CANCELLED).exclude(event=apart_from).order_by()
+        rows = rows.called().exclude(event=apart_from).order_by()
         for site, agreement, start, end, status in rows.values_list("site", "agreement", "start", "end", "status"):
             self.called[site].append(call := shared_call(start, end, ZERO))
             if status != Status.VOID:
@@ -147,7 +147,7 @@ def plan_call(
         if not joining.start <= call.start <= joining.end:
             raise Refused("Sites that join an event start while it runs. Otherwise call a new event.", field="start")
         already = set(joining.participations.values_list("site", flat=True))
-        for part in joining.participations.filter(status__in=STRUCK_OUT).select_related("site"):
+        for part in joining.participations.struck_out().select_related("site"):
             if site_ids is None or part.site_id in site_ids:
                 left_out[part.site] = "Cancelled or voided in this event, so it cannot join again."
     chosen = None if site_ids is None else set(site_ids) - already

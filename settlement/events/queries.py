@@ -9,15 +9,14 @@ from django.db.models import BigIntegerField, Count, F, Q, QuerySet, Sum
 from django.db.models.functions import Cast, Round
 
 from enrollment.agreements.models import Agreement
+from enrollment.agreements.queries import reachable_sites
 from enrollment.core.access import Owned
-from enrollment.customers.models import Contact
 from enrollment.tariff.calendar import QUARTER
 from enrollment.tariff.money import ZERO
-from settlement.events.models import Event, Participation
+from settlement.events.models import Event, Participation, billed, counted
 from settlement.events.told import CALLS_OFF, Announcement, revised
 
 Status, Hold = Participation.Status, Participation.Hold
-COUNTED = (Status.WAITING, Status.SETTLED, Status.CO_SUBSCRIBED)
 
 
 def with_workings() -> Owned[Participation]:
@@ -26,8 +25,7 @@ def with_workings() -> Owned[Participation]:
 
 
 def held_charges() -> Owned[Participation]:
-    """Holds that await a decision: those with a charge, or that may yet have one."""
-    return Participation.objects.filter(hold=Hold.HELD, status__in=COUNTED).exclude(buy_through_charge=0)
+    return Participation.objects.held()
 
 
 @dataclass
@@ -64,7 +62,7 @@ def season_totals(
     overall = Totals()
     each: dict[int, Totals] = defaultdict(Totals)
     needed = ("event", "agreement", "start", "end", "status", "hold", "performance_credit", "buy_through_charge")
-    for part in parts.filter(status__in=COUNTED).select_related(None).only(*needed):
+    for part in parts.filter(counted()).select_related(None).only(*needed):
         overall.add(part, now)
         each[part.agreement_id].add(part, now)
     return overall, [(agreement, each[agreement.pk]) for agreement in agreements]
@@ -76,18 +74,17 @@ def _whole(name: str, scale: int, which: Q) -> Sum:
 
 
 def events_with_totals() -> QuerySet[Event]:
-    counted = Q(participations__status__in=COUNTED)
-    billed = ~Q(participations__hold=Hold.HELD) & ~Q(participations__hold=Hold.WAIVED)
+    counting = counted("participations__")
     return (
         Event.objects.select_related("program_year")
         .annotate(
-            sites=Count("participations", filter=counted),
+            sites=Count("participations", filter=counting),
             waiting=Count("participations", filter=Q(participations__status=Status.WAITING)),
             on_other_bills=Count("participations", filter=Q(participations__status=Status.CO_SUBSCRIBED)),
-            scl_watts=_whole("scl_kw", 1000, counted),
-            reduction_wh=_whole("reduction_kwh", 1000, counted),
-            credit_cents=_whole("performance_credit", 100, counted),
-            charge_cents=_whole("buy_through_charge", 100, billed),
+            scl_watts=_whole("scl_kw", 1000, counting),
+            reduction_wh=_whole("reduction_kwh", 1000, counting),
+            credit_cents=_whole("performance_credit", 100, counting),
+            charge_cents=_whole("buy_through_charge", 100, billed("participations__")),
         )
         .order_by("-start", "-pk")
     )
@@ -98,8 +95,7 @@ def scaled(whole: int | None, places: int) -> Decimal | None:
 
 
 def sites_without_a_working_contact(site_ids: Collection[int]) -> set[int]:
-    working = Contact.objects.filter(sites__in=site_ids, removed_at=None, broken_at=None)
-    return set(site_ids) - set(working.order_by().values_list("sites", flat=True))
+    return set(site_ids) - reachable_sites(site_ids)
 
 
 def out_of_date_announcements(now: datetime) -> QuerySet[Announcement]:

@@ -13,7 +13,7 @@ from django.db.models import F, Q
 from enrollment.customers.actions.locks import lock_sites
 from enrollment.tariff.calendar import DAY, midnight
 from enrollment.tariff.money import rounded
-from settlement.events.calculation import RESULT_FIELDS, Part, Result, read_parts, work_out
+from settlement.events.calculation import RESULT_FIELDS, Columns, Part, Result, read_parts, work_out
 from settlement.events.measurements import pack
 from settlement.events.models import Participation
 from settlement.rules.baseline import LOOK_BACK_DAYS, Measurement
@@ -35,6 +35,12 @@ class Outcome:
     settlement: Settlement | None = None
 
 
+def _outcome(participation: Participation, result: Result) -> Outcome:
+    return Outcome(
+        participation, result.status, result.scl_kw, result.obligated_quarters, result.measurement, result.settlement
+    )
+
+
 def _batches(site_ids: Iterable[int]) -> Iterator[list[int]]:
     ordered = sorted(set(site_ids))
     return (ordered[first : first + SITES_AT_ONCE] for first in range(0, len(ordered), SITES_AT_ONCE))
@@ -46,30 +52,29 @@ def calculate(site_ids: Collection[int]) -> Iterator[Outcome]:
         rows = Participation.objects.filter(site__in=batch)
         parts = read_parts(rows)
         models = rows.select_related("event", "site", "agreement__program_year").in_bulk()
-        for part, *figures in work_out(parts):
-            yield Outcome(models[part.pk], *figures)  # type: ignore[arg-type]
+        for result in work_out(parts):
+            yield _outcome(models[result.part.pk], result)
 
 
 def calculate_with_days(participation: Participation, days: Sequence[date]) -> Outcome:
     """What the result would be on these baseline days, or with none on the usual ones."""
     [part] = read_parts(Participation.objects.filter(pk=participation.pk))
     [result] = work_out([part._replace(named_days=days)])
-    return Outcome(participation, *result[1:])
+    return _outcome(participation, result)
 
 
-def _columns(result: Result) -> tuple[Any, ...]:
-    """Follows RESULT_FIELDS."""
-    settled = result.settlement
-    return (
-        result.status,
-        settled and settled.performance_credit,
-        settled and settled.buy_through_charge,
-        result.scl_kw,
-        result.obligated_quarters,
-        settled and rounded(settled.reduction_kwh, places=3),
-        settled and rounded(settled.buy_through_kwh, places=3),
-        result.measurement and pack(result.measurement),
-        result.part.agreement_revision,
+def _columns(result: Result) -> Columns:
+    settled, measured = result.settlement, result.measurement
+    return Columns(
+        status=result.status,
+        performance_credit=settled.performance_credit if settled else None,
+        buy_through_charge=settled.buy_through_charge if settled else None,
+        scl_kw=result.scl_kw,
+        obligated_quarters=result.obligated_quarters,
+        reduction_kwh=rounded(settled.reduction_kwh, places=3) if settled else None,
+        buy_through_kwh=rounded(settled.buy_through_kwh, places=3) if settled else None,
+        measurement=pack(measured) if measured else None,
+        agreement_revision=result.part.agreement_revision,
     )
 
 
@@ -102,7 +107,7 @@ def _store(parts: list[Part], *, cause: str, now: datetime) -> None:
     revised, touched = [], []
     for result in work_out(parts):
         columns, stored = _columns(result), result.part.stored
-        if columns[:3] != stored[:3]:
+        if columns.headline != stored.headline:
             revised.append((result.part.pk, *columns))
         elif columns != stored:
             touched.append((result.part.pk, *columns))

@@ -7,7 +7,7 @@ from django.db.models import Exists, OuterRef, Q
 
 from enrollment.core.access import Owned
 from enrollment.tariff.calendar import QUARTER
-from settlement.events.models import STRUCK_OUT, Participation
+from settlement.events.models import Participation, counted
 
 
 class Change(models.TextChoices):
@@ -83,5 +83,5 @@ def revised(path: str = "") -> Exists:
 
 def overtaken(path: str = "") -> Q:
     """Revised, or asking a cut of a site that has since left the program."""
-    left = Q(**{f"{path}participation__status__in": STRUCK_OUT}) & ~Q(**{f"{path}change__in": CALLS_OFF})
+    left = ~counted(f"{path}participation__") & ~Q(**{f"{path}change__in": CALLS_OFF})
     return Q(revised(path)) | left

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from enrollment.tariff.calendar import Calendar, local
 from enrollment.tariff.money import ZERO, dollars, number
-from settlement.events.models import Participation
+from settlement.events.models import STRUCK_OUT, Participation
 from settlement.rules.baseline import INCOMPLETE_DAY, Measurement
 from settlement.rules.event import Settlement, Span, due, settle, spans
 
@@ -101,7 +101,7 @@ def span_labels(split: list[Span]) -> list[str]:
 
 
 def status_tag(status: str, hold: str, start: datetime, end: datetime, now: datetime) -> tuple[str, str]:
-    if status in (Status.CANCELLED, Status.VOID):
+    if status in STRUCK_OUT:
         return "Cancelled" if status == Status.CANCELLED else "Voided", "quiet"
     if status == Status.SETTLED:
         held = {Hold.HELD.value: ("Charge on hold", "warn"), Hold.WAIVED.value: ("Charge waived", "good")}

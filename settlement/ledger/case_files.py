@@ -78,7 +78,7 @@ def _event(outcome: Outcome, own_days: set[date], asked_for: Participation | Non
         block["released"] = local(part.end).isoformat()
     if outcome.status == Status.VOID:
         block["void"] = True
-    if part.hold in (Hold.HELD, Hold.WAIVED):
+    if part.excused:
         block["buy_through_waived"] = True
     if part.named_days:
         block["baseline_days"] = part.named_days

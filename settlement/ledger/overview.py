@@ -4,7 +4,6 @@ from datetime import datetime
 from django.template.loader import render_to_string
 from django.urls import reverse
 
-from enrollment.agreements.models import Agreement
 from enrollment.core import formats
 from enrollment.core.access import Request, Who
 from enrollment.core.overview import Link, Overview, Section, Todo
@@ -62,7 +61,7 @@ def home_figures(request: Request, now: datetime) -> str:
 
 def site_panel(request: Request, site: Site, now: datetime) -> str:
     today = local_date(now)
-    agreements = list(site.agreements.filter(status=Agreement.Status.ACCEPTED).select_related("program_year"))
+    agreements = list(site.agreements.accepted().select_related("program_year"))
     if not agreements and not site.ledger_lines.exists():
         return ""
     earnings = latest_earnings("site", [site.pk], today)

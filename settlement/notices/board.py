@@ -14,7 +14,7 @@ from enrollment.tariff.calendar import QUARTER
 from settlement.events.measurements import unpack
 from settlement.events.models import Event
 from settlement.events.told import Announcement, revised
-from settlement.notices.models import CALLED_OFF, Notice
+from settlement.notices.models import Notice
 
 State = Notice.State
 
@@ -49,7 +49,7 @@ def _counted(event: Event) -> QuerySet[Announcement]:
 
 def sites_told(event: Event) -> QuerySet[Announcement]:
     """Each site's latest announcement with its notices counted: the unreached first, then the largest."""
-    contacts = Prefetch("participation__site__contacts", Contact.objects.filter(removed_at=None))
+    contacts = Prefetch("participation__site__contacts", Contact.objects.live())
     return _counted(event).prefetch_related(contacts).order_by("reach", "-scl_kw", "pk")
 
 
@@ -83,7 +83,7 @@ class Delivery:
 
 def delivery(event: Event) -> Delivery:
     total = Delivery(defaultdict(Quarter))
-    parts = event.participations.exclude(status__in=CALLED_OFF).order_by()
+    parts = event.participations.counted().order_by()
     for start, end, scl_kw, stored in parts.values_list("start", "end", "scl_kw", "measurement").iterator():
         measured = unpack(stored) if stored else None
         cuts = []

@@ -7,9 +7,10 @@ from django.db import transaction
 from django.db.models import Exists, F, OuterRef, QuerySet, Subquery
 
 from settlement.events.actions.holds import hold_buy_through
+from settlement.events.models import counted
 from settlement.events.told import Announcement
 from settlement.notices.alerts import alert_missed_deadline
-from settlement.notices.models import CALLED_OFF, Attempt, Notice
+from settlement.notices.models import Attempt, Notice
 
 
 def too_late_from(deadline: datetime) -> datetime:
@@ -63,8 +64,8 @@ def judge_deadlines(*, now: datetime) -> None:
 
 def _hold(late_ids: Iterable[int], now: datetime) -> None:
     """Time that was called off, or released before it began, needed no notice."""
-    missed = Announcement.objects.filter(pk__in=late_ids, participation__end__gt=F("adds_from")).exclude(
-        participation__status__in=CALLED_OFF
+    missed = Announcement.objects.filter(
+        counted("participation__"), pk__in=late_ids, participation__end__gt=F("adds_from")
     )
     if participation_ids := list(missed.values_list("participation", flat=True)):
         missed.update(missed_deadline=True)

@@ -3,15 +3,12 @@ from django.db.models import Q
 
 from enrollment.core.access import Owned
 from enrollment.customers.models import Contact, User
-from settlement.events.models import Participation
 from settlement.events.told import ASKS_A_CUT as ASKS_A_CUT
 from settlement.events.told import CALLS_OFF as CALLS_OFF
 from settlement.events.told import Announcement as Announcement
 from settlement.events.told import Change as Change
 from settlement.events.told import overtaken as overtaken
 from settlement.events.told import revised as revised
-
-CALLED_OFF = (Participation.Status.CANCELLED, Participation.Status.VOID)
 
 
 class Notice(models.Model):

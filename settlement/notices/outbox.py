@@ -9,7 +9,7 @@ from django.db.models import Count
 
 from enrollment.agreements.models import Agreement
 from enrollment.core.background import wake
-from enrollment.customers.models import Contact
+from enrollment.customers.models import Contact, working_contact
 from enrollment.tariff.calendar import HOUR, QUARTER, contract_year_of, local_date
 from settlement.events.models import Event, Participation
 from settlement.events.told import ASKS_A_CUT, CALLS_OFF, Announcement, Change
@@ -92,13 +92,12 @@ def _plan_follow_ups(told: Announcement, now: datetime) -> None:
 def calls_in_time_warning(site_ids: Collection[int], start: datetime, now: datetime) -> str:
     """A sentence for staff if the voice calls cannot all start before their sites' deadlines, or else ""."""
     calls_by_notice = (
-        Agreement.objects.filter(
+        Agreement.objects.accepted()
+        .filter(
+            working_contact("site__contacts__"),
             site__in=site_ids,
-            status=Agreement.Status.ACCEPTED,
             program_year__year=contract_year_of(local_date(start)),
             site__contacts__channel=Contact.Channel.VOICE,
-            site__contacts__removed_at=None,
-            site__contacts__broken_at=None,
         )
         .values_list("notice_minutes")
         .annotate(Count("pk"))

@@ -43,7 +43,7 @@ def _priced(inputs: MonthInputs) -> MonthBill:
 
 def curtailment(part: Participation) -> Curtailment:
     bound = Curtailment(part.call, part.scl_kw, part.obligated_quarters)
-    return bound.waived() if part.hold in (Participation.Hold.HELD, Participation.Hold.WAIVED) else bound
+    return bound.waived() if part.excused else bound
 
 
 class Book:

@@ -50,9 +50,7 @@ def base_line_on(base_lines: Sequence[BaseLine], day: date) -> BaseLine:
 
 def energy_laf(subscription: Subscription, contract_year: int) -> Decimal | None:
     """Reading: the factor in the site's agreement for that year, or else on the latest price sheet before it."""
-    agreed = Agreement.objects.filter(
-        site=subscription.site_id, program_year__year=contract_year, status=Agreement.Status.ACCEPTED
-    )
+    agreed = Agreement.objects.accepted().filter(site=subscription.site_id, program_year__year=contract_year)
     if factor := agreed.values_list("energy_laf", flat=True).first():
         return factor
     sheet = ProgramYear.objects.filter(state=STATE, year__lte=contract_year).order_by("-year").first()

@@ -7,15 +7,15 @@ from django.db.models.functions import Coalesce
 
 from enrollment.agreements.models import Agreement
 from enrollment.customers.models import Site
-from enrollment.tariff.calendar import DAY, QUARTER, contract_year_of, local_date, midnight
-from settlement.events.models import STRUCK_OUT, Participation
+from enrollment.tariff.calendar import DAY, QUARTER, local_date, midnight
+from settlement.events.models import Participation
 from settlement.metering.models import MeterDay
 from settlement.rules.baseline import LOOK_BACK_DAYS
 
 
 def events_between(site: Site, first: date, end: date) -> list[tuple[datetime, datetime]]:
     touching = Participation.objects.filter(site=site, start__lt=midnight(end), end__gt=midnight(first))
-    return list(touching.exclude(status__in=STRUCK_OUT).values_list("start", "end"))
+    return list(touching.counted().values_list("start", "end"))
 
 
 def watched_days(now: datetime) -> tuple[date, date]:
@@ -28,11 +28,7 @@ def sites_missing_data(now: datetime) -> QuerySet[Site]:
     """Sites enrolled now or for a year to come, with a recent gap or a past event that waits for readings."""
     today = local_date(now)
     first, end = watched_days(now)
-    enrolled = Agreement.objects.filter(
-        Q(ends=None) | Q(ends__gt=today),
-        status=Agreement.Status.ACCEPTED,
-        program_year__year__gte=contract_year_of(today),
-    )
+    enrolled = Agreement.objects.accepted().unexpired(today)
     days = MeterDay.objects.filter(site=OuterRef("pk"))
     read = days.filter(day__gte=first, day__lt=end).values("site").annotate(read=Sum("quarters_read")).values("read")
     overdue = Participation.objects.filter(status=Participation.Status.WAITING, end__lte=midnight(end)).order_by()

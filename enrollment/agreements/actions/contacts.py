@@ -2,7 +2,7 @@ from collections.abc import Collection, Iterable, Sequence
 from datetime import datetime
 
 from django.db import transaction
-from django.db.models import Count, Q
+from django.db.models import Count
 from django.urls import reverse
 
 from enrollment.agreements.queries import binding_agreements
@@ -96,7 +96,7 @@ def confirm_contacts(company: Company, *, by: User, now: datetime) -> None:
     """The yearly "these are still right"."""
     lock_company(company.pk)
     contacts = Contact.objects.live().filter(company=company)
-    require(f"{contact} is not working. Mend or remove it first." for contact in contacts.exclude(broken_at=None))
+    require(f"{contact} is not working. Mend or remove it first." for contact in contacts.broken())
     if Contact.objects.unconfirmed(now).filter(company=company).exists():
         record(
             "Contacts confirmed", company=company, by=by, now=now, after={"Contacts": contacts.update(confirmed_at=now)}
@@ -187,7 +187,7 @@ def _attach(contact: Contact, sites: Sequence[Site], by: User, now: datetime) ->
 
 def _detach(contact: Contact, sites: Collection[Site], by: User, now: datetime) -> None:
     """A broken contact is no stand-in for a working one."""
-    others = Contact.objects.live().exclude(pk=contact.pk).filter(Q() if contact.broken_at else Q(broken_at=None))
+    others = (Contact.objects.live() if contact.broken_at else Contact.objects.working()).exclude(pk=contact.pk)
     enrolled = Site.objects.filter(pk__in=binding_agreements(local_date(now)).filter(site__in=sites).values("site"))
     require(
         f"{site} is in the program and would have no working contact for notices. Add another one first."

@@ -65,9 +65,7 @@ def _price_facts(year: ProgramYear) -> dict[str, str]:
 
 
 def _tell_everyone(year: ProgramYear, subject: str, body: str, now: datetime) -> None:
-    managers = Membership.objects.filter(
-        company__sites__state=year.state, role=Membership.Role.MANAGER, user__is_active=True
-    )
+    managers = Membership.objects.active_managers().filter(company__sites__state=year.state)
     path = reverse("agreements:program", query={"state": year.state})
     write_letter(managers.values_list("user__email", flat=True), subject, body, now=now, path=path)
 
@@ -96,7 +94,7 @@ def correct_prices(
     """Reading: possible until the first agreement is executed. Whoever has signed is asked to sign again."""
     lock_sites(pk__in=list(year.agreements.values_list("site", flat=True)))
     (year,), reason = lock_years([year.pk]), written(reason)
-    if year.agreements.filter(status=Status.ACCEPTED).exists():
+    if year.agreements.accepted().exists():
         raise Refused(f"{year} has executed agreements, so its prices can no longer be changed.")
     if edition_code not in EDITIONS or EDITIONS[edition_code].state != year.state:
         raise Refused(f"Choose an edition for {STATES[year.state]}.", field="edition_code")
@@ -177,7 +175,7 @@ def extend_window(year: ProgramYear, *, until: date, reason: str, by: User, now:
 @transaction.atomic
 def set_demonstration_date(program_year: ProgramYear, day: date | None) -> None:
     if ProgramYear.objects.filter(pk=program_year.pk).exclude(demonstrated_on=day).update(demonstrated_on=day):
-        program_year.agreements.filter(status=Status.ACCEPTED, late=True).update(revision=F("revision") + 1)
+        program_year.agreements.accepted().filter(late=True).update(revision=F("revision") + 1)
 
 
 @transaction.atomic
@@ -194,7 +192,7 @@ def correct_holiday(year: int, name: str, day: date, *, reason: str, by: User, n
     if day == was:
         raise Refused(f"{name} is already observed on {formats.day(day)}.", field="day")
     ObservedHoliday.objects.update_or_create(year=year, name=name, defaults={"day": day})
-    Agreement.objects.filter(program_year__in=touched, status=Status.ACCEPTED).update(revision=F("revision") + 1)
+    Agreement.objects.accepted().filter(program_year__in=touched).update(revision=F("revision") + 1)
     before, after = ({"Observed": formats.day(each)} for each in (was, day))
     for state, where in STATES.items():
         record(f"{where}: {name} {year} moved", state=state, by=by, now=now, before=before, after=after, reason=reason)

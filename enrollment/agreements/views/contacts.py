@@ -73,7 +73,7 @@ def site_contacts(request: Request, site_id: int) -> HttpResponse:
         "title": f"Contacts for {site}",
         "site": site,
         "contacts": Contact.objects.live().filter(sites=site),
-        "others": Contact.objects.live().filter(company=site.company_id, broken_at=None).exclude(sites=site),
+        "others": Contact.objects.working().filter(company=site.company_id).exclude(sites=site),
         "may_change": may_change(request.user, site.company_id),
         "back": site.get_absolute_url(),
     }

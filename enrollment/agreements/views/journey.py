@@ -94,7 +94,7 @@ def contact(request: Request, site_id: int) -> HttpResponse:
         add_contact(site.company, [site], **answers, by=request.user, now=clock.now())
         return redirect("agreements:check", site.pk)
 
-    working = site.company.contacts.filter(removed_at=None, broken_at=None)
+    working = site.company.contacts.working()
     return form_page(
         request,
         form,
@@ -153,7 +153,7 @@ def check(request: Request, site_id: int) -> HttpResponse:
         chosen=wording.choice_facts(projection.terms).items(),
         facts=wording.basis_facts(projection.terms, basis.prices).items(),
         changes=_changes(offer, projection),
-        contacts=site.contacts.filter(removed_at=None, broken_at=None),
+        contacts=site.contacts.working(),
         clauses=wording.clauses(basis.edition, offer.year, projection.terms, basis.prices, late=offer.is_late(choices)),
         back=reverse("agreements:enroll", args=[site.pk]) if offer.latest else site.get_absolute_url(),
     )

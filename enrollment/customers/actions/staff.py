@@ -12,7 +12,7 @@ from enrollment.customers.actions.accounts import create_user, end_sessions
 from enrollment.customers.actions.locks import lock_register
 from enrollment.customers.audit import record
 from enrollment.customers.checks import email_address, given_reason, one_line
-from enrollment.customers.models import Invitation, User
+from enrollment.customers.models import Invitation, User, active_staff
 from enrollment.customers.queries import account_holder
 from enrollment.tariff.editions import either
 from enrollment.tariff.refusal import Refused
@@ -26,7 +26,7 @@ def known_roles(roles: Iterable[str]) -> list[str]:
 
 
 def administrators() -> list[User]:
-    return [user for user in User.objects.filter(is_staff=True, is_active=True) if Who.ADMIN.admits(user)]
+    return active_staff(Who.ADMIN)
 
 
 @transaction.atomic

@@ -101,7 +101,7 @@ def broken(request: Request) -> HttpResponse:
     ]
     return list_page(
         request,
-        Contact.objects.live().exclude(broken_at=None).select_related("company").order_by("broken_at", "pk"),
+        Contact.objects.broken().select_related("company").order_by("broken_at", "pk"),
         columns,
         title="Broken contacts",
         lead="Notices cannot reach these. Each company's managers see them on their home page.",

@@ -25,6 +25,8 @@ class EventSerializer(fields.ModelSerializer):
     price_per_kwh = Exact(source="event.price_per_kwh")
     demonstration = fields.BooleanField(source="event.demonstration")
     hold = fields.CharField(help_text="Empty, or `held`, `waived` or `upheld` when no notice left in time.")
+    buy_through_charge = Money(source="charge_due", allow_null=True, help_text="Zero while held, and once waived.")
+    buy_through_before_hold = Money(source="buy_through_charge", allow_null=True)
     net = Money(allow_null=True)
     acknowledged_at = fields.DateTimeField(allow_null=True)
 
@@ -43,6 +45,7 @@ class EventSerializer(fields.ModelSerializer):
             "acknowledged_at",
         ]
         fields += ["reduction_kwh", "buy_through_kwh", "performance_credit", "buy_through_charge", "hold", "net"]
+        fields += ["buy_through_before_hold"]
 
 
 class RowSerializer(fields.Serializer):

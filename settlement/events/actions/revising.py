@@ -99,7 +99,7 @@ def _write_revision(
     now: datetime,
 ) -> None:
     since = event.start
-    span = event.participations.exclude(status=Participation.Status.CANCELLED).aggregate(
+    span = event.participations.called().aggregate(
         first=Min("start"), last=Coalesce(Max("end", filter=~Q(status=Participation.Status.VOID)), Max("end"))
     )
     if span["first"]:

@@ -58,7 +58,7 @@ def history(request: Request) -> HttpResponse:
         site = visible(request, Site.objects.all(), int(asked))
     elif user.is_staff:
         return redirect("events:events")
-    agreements = Agreement.objects.visible_to(user).filter(status=Agreement.Status.ACCEPTED)
+    agreements = Agreement.objects.visible_to(user).accepted()
     sites = [site] if user.is_staff else Site.objects.filter(agreements__in=agreements).distinct()
     parts = Participation.objects.visible_to(user)
     if site:

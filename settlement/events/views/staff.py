@@ -20,7 +20,7 @@ from enrollment.tariff.money import ZERO, unit_price
 from settlement.events.actions.groups import delete_group, save_group
 from settlement.events.forms import GroupForm
 from settlement.events.models import Participation, SiteGroup
-from settlement.events.queries import COUNTED, events_with_totals, held_charges, scaled
+from settlement.events.queries import events_with_totals, scaled
 from settlement.events.views.results import result_columns
 from settlement.events.workings import tag_of
 
@@ -86,7 +86,7 @@ def event(request: Request, event_id: int) -> HttpResponse:
     if request.user.may["dispatch"] and "export" not in request.GET:
         columns.append(Column("Emergency", _void_link))
     credits, charges = scaled(event.credit_cents, 2), scaled(event.charge_cents, 2)
-    live = event.participations.filter(status__in=COUNTED)
+    live = event.participations.counted()
     return list_page(
         request,
         event.participations.select_related("site").defer("measurement").order_by("site__name", "pk"),
@@ -101,7 +101,7 @@ def event(request: Request, event_id: int) -> HttpResponse:
         status=event_tag(event, now),
         ahead=event.sites and now < event.end,
         unstarted=live.filter(start__gt=now).exists(),
-        holds=held_charges().filter(event=event).count(),
+        holds=Participation.objects.held().filter(event=event).count(),
         megawatts=scaled(event.scl_watts, 6),
         megawatt_hours=scaled(event.reduction_wh, 6),
         credits=credits,
@@ -125,7 +125,7 @@ def holds(request: Request) -> HttpResponse:
         )
     return list_page(
         request,
-        held_charges().select_related("site").defer("measurement"),
+        Participation.objects.held().select_related("site").defer("measurement"),
         columns,
         title="Held charges",
         lead="No notice left by these sites' deadlines. Their buy-through is not billed until it is upheld.",

@@ -42,7 +42,7 @@ def preview(month: date, *, now: datetime) -> Pending:
 
 def _tell_customers(month: date, now: datetime) -> None:
     companies = Line.objects.filter(closed_month=month).values("site__company")
-    managers = Membership.objects.filter(company__in=companies, role=Membership.Role.MANAGER, user__is_active=True)
+    managers = Membership.objects.active_managers().filter(company__in=companies)
     write_letter(
         managers.values_list("user__email", flat=True),
         f"Your statement for {formats.month(month)} is ready",

@@ -26,7 +26,7 @@ Finding = tuple[int, str, str]  # The participation, the kind of prompt and its 
 def comparisons(parts: Sequence[Participation]) -> Iterator[tuple[Participation, patterns.Comparison]]:
     calendar, site_ids = current_calendar(), {part.site_id for part in parts}
     event_days: dict[int, set[date]] = defaultdict(set)
-    called = Participation.objects.filter(site__in=site_ids).exclude(status=Status.CANCELLED)
+    called = Participation.objects.filter(site__in=site_ids).called()
     for site_id, start, end in called.values_list("site", "start", "end"):
         event_days[site_id] |= patterns.days_touched(start, end)
     measured = [(part, found) for part in parts if part.status == Status.SETTLED and (found := part.measured)]

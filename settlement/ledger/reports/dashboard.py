@@ -8,7 +8,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
-from django.db.models import Count, F, Q, Sum
+from django.db.models import Count, F, Sum
 
 from enrollment.agreements.models import Agreement, ProgramYear
 from enrollment.tariff.calendar import DAY, HOUR, QUARTER, SUMMER_MONTHS, contract_start, local_date
@@ -22,7 +22,6 @@ from settlement.ledger.reports.season import CHARGE_CENTS, CREDIT_CENTS, whole
 from settlement.ledger.sources import agreements_in_bulk
 
 Status = Participation.Status
-COUNTED = ~Q(status__in=[Status.CANCELLED, Status.VOID])
 
 
 @dataclass
@@ -108,7 +107,7 @@ class Dashboard:
 
     def _read_events(self) -> list[Delivery]:
         deliveries = {event.pk: Delivery(event) for event in self.year.events.order_by("start")}
-        parts = Participation.objects.filter(COUNTED, event__in=deliveries).order_by()
+        parts = Participation.objects.counted().filter(event__in=deliveries).order_by()
         sums = Count("pk"), whole("scl_kw", 3), whole("reduction_kwh", 3), CREDIT_CENTS, CHARGE_CENTS
         groups = parts.values_list("event", "status", "start", "end").annotate(
             **{f"sum_{place}": each for place, each in enumerate(sums)}
@@ -130,7 +129,7 @@ class Dashboard:
 
     def _read_agreements(self) -> None:
         year = self.year
-        parts = Participation.objects.filter(COUNTED, event__program_year=year).order_by()
+        parts = Participation.objects.counted().filter(event__program_year=year).order_by()
         obligated = dict(parts.values_list("agreement").annotate(Sum("obligated_quarters")))
         day = min(self.today, contract_start(year.year + 1) - DAY)
         summer = [date(year.year, month, 1) for month in SUMMER_MONTHS]

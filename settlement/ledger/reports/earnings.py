@@ -7,10 +7,9 @@ from decimal import Decimal
 
 from enrollment.tariff.calendar import contract_start, contract_year_of, local_date, midnight
 from enrollment.tariff.money import ZERO
-from settlement.events.models import Participation
+from settlement.events.models import Participation, charge_due
 from settlement.ledger.amounts import SUBSCRIPTION, from_cents
 from settlement.ledger.models import Line
-from settlement.ledger.reports.season import NOT_DUE
 
 
 @dataclass
@@ -45,5 +44,5 @@ def latest_earnings(path: str, ids: Collection[int], today: date) -> Earnings | 
         if earnings := years.get(contract_year_of(local_date(start))):
             found.add(earnings.year)
             earnings.performance += credit or ZERO
-            earnings.buy_through += ZERO if hold in NOT_DUE else charge or ZERO
+            earnings.buy_through += charge_due(charge, hold) or ZERO
     return years[max(found)] if found else None

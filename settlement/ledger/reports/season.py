@@ -15,7 +15,7 @@ from enrollment.agreements.models import Agreement
 from enrollment.tariff.event_prices import performance_credit
 from enrollment.tariff.money import ZERO
 from enrollment.tariff.subscription import MonthCredit
-from settlement.events.models import Participation
+from settlement.events.models import Participation, billed
 from settlement.ledger.amounts import SUBSCRIPTION, from_cents
 from settlement.ledger.models import Line
 from settlement.ledger.sources import promised_kwh, subscription_key
@@ -28,9 +28,8 @@ def whole(field: str, places: int, only: Q | None = None) -> Sum:
     return Sum(Cast(Round(F(field) * 10**places), BigIntegerField()), filter=only, default=0)
 
 
-NOT_DUE = (Hold.HELD, Hold.WAIVED)  # `Participation.charge_due`, for rows read without their model.
 CREDIT_CENTS = whole("performance_credit", 2)
-CHARGE_CENTS = whole("buy_through_charge", 2, ~Q(hold__in=NOT_DUE))
+CHARGE_CENTS = whole("buy_through_charge", 2, billed())
 
 
 class Step(Enum):

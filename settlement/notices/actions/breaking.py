@@ -17,10 +17,10 @@ def blame_contact(notice: Notice, reason: str, *, now: datetime) -> None:
 @transaction.atomic
 def break_contact(contact: Contact, reason: str, *, now: datetime) -> None:
     """The company's managers get a letter. If theirs is the very address that failed, another contact is told."""
-    managers = Membership.objects.filter(company=contact.company_id, role=Membership.Role.MANAGER, user__is_active=True)
+    managers = Membership.objects.active_managers().filter(company=contact.company_id)
     if not mark_broken(contact, reason, now=now) or managers.exclude(user__email__iexact=contact.address).exists():
         return
-    working = Contact.objects.filter(company=contact.company_id, removed_at=None, broken_at=None).order_by("pk")
+    working = Contact.objects.working().filter(company=contact.company_id).order_by("pk")
     if other := working.exclude(channel=Contact.Channel.VOICE).first() or working.first():
         Notice.objects.create(
             contact=other,

@@ -69,11 +69,11 @@ def _try_again(notice: Notice, attempt: Attempt, final: bool, now: datetime) -> 
 
 @transaction.atomic
 def record_stop(number: str, *, now: datetime) -> None:
-    for contact in Contact.objects.filter(channel=Contact.Channel.TEXT, address=number, removed_at=None):
+    for contact in Contact.objects.live().filter(channel=Contact.Channel.TEXT, address=number):
         break_contact(contact, STOPPED, now=now)
 
 
 @transaction.atomic
 def record_start(number: str, *, now: datetime) -> None:
-    for contact in Contact.objects.filter(channel=Contact.Channel.TEXT, address=number, removed_at=None):
+    for contact in Contact.objects.live().filter(channel=Contact.Channel.TEXT, address=number):
         mark_working(contact, "This number replied START.", now=now)

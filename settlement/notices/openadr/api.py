@@ -39,16 +39,13 @@ def _sites(client: Credential) -> QuerySet[Site]:
 
 
 def _programs(client: Credential) -> QuerySet[ProgramYear]:
-    enrolled = Agreement.objects.filter(site__in=_sites(client), status=Agreement.Status.ACCEPTED)
+    enrolled = Agreement.objects.accepted().filter(site__in=_sites(client))
     return ProgramYear.objects.filter(pk__in=enrolled.values("program_year"))
 
 
 def _events(client: Credential) -> QuerySet[Participation]:
     """Latest first, so that a client that reads one page has the coming events. A cancelled one disappears."""
-    gone = Participation.Status.CANCELLED, Participation.Status.VOID
-    return (
-        Participation.objects.filter(site__in=_sites(client)).exclude(status__in=gone).select_related("event", "site")
-    )
+    return Participation.objects.filter(site__in=_sites(client)).counted().select_related("event", "site")
 
 
 def _place_ven(ven: Ven) -> None:

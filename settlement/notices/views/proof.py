@@ -111,7 +111,7 @@ def reached(request: Request, participation_id: int) -> HttpResponse:
         title=f"Record that you reached {part.site}",
         lead="This stops the requests to acknowledge. It does not lift a hold on the buy-through.",
         facts=[("Event", formats.period(part.start, part.end))]
-        + [(each.name, each.address) for each in part.site.contacts.filter(removed_at=None)],
+        + [(each.name, each.address) for each in part.site.contacts.live()],
         button="Record it",
         back=reverse("notices:proof", args=[part.pk]),
     )

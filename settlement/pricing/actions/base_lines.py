@@ -37,7 +37,7 @@ def _twelve_months(first_month: date) -> str:
 
 def from_readings(subscription: Subscription, first_month: date) -> Draft:
     first = first_month.replace(day=1)
-    called = Participation.objects.filter(site=subscription.site_id).exclude(status=Participation.Status.CANCELLED)
+    called = Participation.objects.filter(site=subscription.site_id).called()
     event_days = {day for part in called.select_related("event") for day in part.call.days}
     load = load_between(subscription.site_id, first, add_months(first, MONTHS))
     return Draft(build_cbl(load, first, current_calendar(), event_days), f"Readings from {_twelve_months(first)}")

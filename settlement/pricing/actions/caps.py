@@ -28,9 +28,8 @@ def limit_kw(subscription: Subscription, cbl: Cbl, year: int) -> Decimal:
 
 def rider_obstacles(subscription: Subscription, cbl: Cbl | None) -> Iterator[str]:
     """What the site's agreements and applications say against its joining, with this base line if it has one."""
-    agreements = Agreement.objects.filter(
+    agreements = Agreement.objects.signed().filter(
         site=subscription.site_id,
-        status__in=(Agreement.Status.SUBMITTED, Agreement.Status.ACCEPTED),
         program_year__year__gte=contract_year_of(subscription.starts),
     )
     for agreement in agreements.select_related("program_year"):
