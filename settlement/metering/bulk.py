@@ -14,10 +14,11 @@ DAY_COLUMNS = {"site_id": "int8", "day": "date", "values": "bytea", "minutes": "
 
 
 def insert(model: type[PackedDay], rows: Sequence[tuple[Any, ...]]) -> None:
-    """Each row holds DAY_COLUMNS, and for a MeterDay then `quarters_read`."""
+    """Each row holds DAY_COLUMNS, for a MeterDay then `quarters_read`, and last, in all rows or none, `marks`."""
     if not rows:
         return
     columns = DAY_COLUMNS | ({"quarters_read": "int2"} if model is MeterDay else {})
+    columns |= {"marks": "bytea"} if len(rows[0]) > len(columns) else {}
     target = f"{model._meta.db_table} ({', '.join(map(connection.ops.quote_name, columns))})"
     with connection.cursor() as cursor:
         if connection.vendor != "postgresql":

@@ -1,8 +1,38 @@
+from datetime import datetime
+from typing import Self
+
 from django.db import models
 from django.urls import reverse
 
 from enrollment.core.access import Owned
 from enrollment.customers.models import Company, Site, User
+
+
+class Meter(models.Model):
+    """One of a site's meters. A site with no such row has one meter, always in service, with the site's number."""
+
+    site = models.ForeignKey(Site, models.PROTECT, related_name="meters", db_index=False)
+    number = models.CharField(max_length=60, blank=True, db_index=True)
+    point = models.PositiveSmallIntegerField(default=1, help_text="Meters that replace one another share a point.")
+    starts = models.DateTimeField(null=True, help_text="Empty if it was in service before any reading.")
+    ends = models.DateTimeField(null=True, help_text="The first moment out of service.")
+
+    company_path = "site__company"
+    objects = Owned.as_manager()
+
+    class Meta:
+        ordering = ["point", models.F("starts").asc(nulls_first=True)]
+        constraints = [
+            models.UniqueConstraint(fields=["site", "number"], name="a_site_has_a_meter_once"),
+            models.CheckConstraint(condition=models.Q(starts__lt=models.F("ends")), name="a_meter_starts_then_ends"),
+        ]
+
+    def __str__(self) -> str:
+        return self.number or "The meter with no number"
+
+    def serves(self, start: datetime | None, end: datetime | None) -> bool:
+        """Whether it is in service for any of this time. None is an open end."""
+        return not (self.starts and end and end <= self.starts) and not (self.ends and start and self.ends <= start)
 
 
 class Upload(models.Model):
@@ -17,6 +47,11 @@ class Upload(models.Model):
         REPEAT = "repeat", "Already imported"
         REFUSED = "refused"
         UNDONE = "undone"
+
+    class Kind(models.TextChoices):
+        READINGS = "readings"
+        ESTIMATE = "estimate", "Estimate by staff"
+        WITHDRAWAL = "withdrawal", "Marked missing by staff"
 
     name = models.CharField(max_length=200)
     original = models.FileField(blank=True)
@@ -49,6 +84,11 @@ class Upload(models.Model):
     undone_at = models.DateTimeField(null=True)
     undo_reason = models.TextField(blank=True)
 
+    kind = models.CharField(max_length=10, choices=Kind, default=Kind.READINGS)
+    reason = models.TextField(blank=True, help_text="Why staff estimated, marked missing or overruled.")
+    held_back = models.PositiveBigIntegerField(default=0, help_text="Quarter hours in which the store kept its own.")
+    overrules = models.BooleanField(default=False, help_text="Staff have let what was held back go in.")
+
     company_path = "company"
     objects = Owned.as_manager()
 
@@ -66,6 +106,10 @@ class Upload(models.Model):
         return self.company_id is None
 
     @property
+    def may_overrule(self) -> bool:
+        return self.status == self.Status.IMPORTED and self.held_back > 0 and not self.overrules
+
+    @property
     def busy(self) -> bool:
         return self.status in (self.Status.READING, self.Status.IMPORTING)
 
@@ -76,13 +120,15 @@ class Upload(models.Model):
 
 
 class Delivery(models.Model):
-    """One import's readings for one site. It is made under the site's lock, so a higher key means a later word."""
+    """One import's readings for one meter. It is made under the site's lock, so a higher key means a later word."""
 
     upload = models.ForeignKey(Upload, models.PROTECT, related_name="deliveries")
     site = models.ForeignKey(Site, models.PROTECT, related_name="+")
     digest = models.CharField(max_length=64, blank=True, help_text="Of the file and of what was read from it.")
     first_day = models.DateField()
     last_day = models.DateField()
+    point = models.PositiveSmallIntegerField(default=1, help_text="Where it counts, unless its label names a meter.")
+    label = models.TextField(blank=True, help_text="What the file called the meter.")
 
     def __str__(self) -> str:
         return f"{self.upload} for {self.site}"
@@ -95,6 +141,9 @@ class PackedDay(models.Model):
     day = models.DateField()
     values = models.BinaryField(help_text="Whole milliwatt-hours, packed as 64-bit integers.")
     minutes = models.PositiveSmallIntegerField(default=15, help_text="The longest interval that the values came from.")
+    marks = models.BinaryField(
+        default=b"", db_default=b"", help_text="Each quarter hour's quality; empty if all plain."
+    )
 
     class Meta:
         abstract = True
@@ -103,8 +152,14 @@ class PackedDay(models.Model):
         return f"{self.site} {self.day}"
 
 
+class MeterDays(models.QuerySet["MeterDay"]):
+    def read(self) -> Self:
+        """Without the blank rows of days whose readings are all flagged, struck out, or short of a meter."""
+        return self.filter(quarters_read__gt=0)
+
+
 class MeterDay(PackedDay):
-    """The readings that count for money."""
+    """The readings that count for money: the sum of the site's meters."""
 
     # Checking keys row by row slows an import. Deliveries are never deleted, and each holds its site in place.
     site = models.ForeignKey(Site, models.PROTECT, related_name="meter_days", db_index=False, db_constraint=False)
@@ -119,12 +174,14 @@ class MeterDay(PackedDay):
         help_text="The only import that gave this day. Empty if the day is made of layers.",
     )
 
+    objects = MeterDays.as_manager()
+
     class Meta:
         constraints = [models.UniqueConstraint(fields=["site", "day"], name="one_row_for_a_meter_and_day")]
 
 
 class Layer(PackedDay):
-    """What one import said of a day that another import, or an undo, has also touched. It is never changed."""
+    """What one import said of one meter's day, where the MeterDay is not simply that. It is never changed."""
 
     delivery = models.ForeignKey(Delivery, models.PROTECT, related_name="+", db_index=False)
 

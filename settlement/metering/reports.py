@@ -1,17 +1,22 @@
 """What was read from a file and what it does to the store, as the JSON that an upload keeps."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import Any
 
 from enrollment.core import formats
 from enrollment.customers.models import Site
 from enrollment.tariff.calendar import QUARTER, midnight
 from enrollment.tariff.money import ZERO, number
-from settlement.metering.layers import EXAMPLES, Change
+from settlement.metering.layers import EXAMPLES, Change, Replacement
 from settlement.metering.readers import MeterFile, Series
-from settlement.rules.load import kwh
+from settlement.rules.load import MISSING, kwh
 
 GAPS_LISTED = 10
+COUNTS = (
+    *("added", "replaced", "unchanged", "coarsened_days"),
+    *("estimated", "estimates_replaced", "removed", "out_of_service", "held_back"),
+)
 
 
 def storable(value: Any) -> Any:
@@ -36,6 +41,7 @@ def file_report(file: MeterFile, matched: list[tuple[Series, Site]], left_out: l
         "max_kw": number(max(series.max_kw for series, _ in matched)),
         "first_start": formats.when(min(series.first_start for series, _ in matched)),
         "last_end": formats.when(max(series.last_end for series, _ in matched)),
+        "estimates": sum(series.estimates for series, _ in matched),
         "missing": sum(meter["missing"] for meter in meters),
         "longest_minutes": max(max([series.minutes, *series.other_minutes.values()]) for series, _ in matched),
     }
@@ -56,27 +62,29 @@ def _meter(series: Series) -> dict[str, Any]:
 
 
 def changes_report(changes: Mapping[Site, Change], repeats: Mapping[Site, int]) -> dict[str, Any]:
-    examples = [(site, each) for site, change in changes.items() for each in change.examples][:EXAMPLES]
     return {
-        "added": sum(change.added for change in changes.values()),
-        "replaced": sum(change.replaced for change in changes.values()),
-        "unchanged": sum(change.unchanged for change in changes.values()),
-        "coarsened_days": sum(change.coarsened_days for change in changes.values()),
+        **{name: sum(getattr(change, name) for change in changes.values()) for name in COUNTS},
         "changes": [
             {"site": site.name, "site_id": site.pk, "added": change.added, "replaced": change.replaced}
+            | ({"held_back": change.held_back} if change.held_back else {})
             for site, change in changes.items()
         ],
-        "examples": [
-            {
-                "site": site.name,
-                "site_id": site.pk,
-                "day": each.day.isoformat(),
-                "when": formats.when(midnight(each.day) + QUARTER * each.position),
-                "before": number(kwh(each.before), 6),
-                "after": number(kwh(each.after), 6),
-            }
-            for site, each in examples
-        ],
+        "examples": _examples((site, each) for site, change in changes.items() for each in change.examples),
+        "held_examples": _examples((site, each) for site, change in changes.items() for each in change.held_examples),
         "repeated_sites": len(repeats),
         "repeat_of": sorted(set(repeats.values())),
     }
+
+
+def _examples(found: Iterable[tuple[Site, Replacement]]) -> list[dict[str, Any]]:
+    return [
+        {
+            "site": site.name,
+            "site_id": site.pk,
+            "day": each.day.isoformat(),
+            "when": formats.when(midnight(each.day) + QUARTER * each.position),
+            "before": "Missing" if each.before == MISSING else number(kwh(each.before), 6),
+            "after": "Missing" if each.after == MISSING else number(kwh(each.after), 6),
+        }
+        for site, each in islice(found, EXAMPLES)
+    ]

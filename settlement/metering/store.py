@@ -2,14 +2,17 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from datetime import date
 
 from enrollment.tariff.calendar import days_between
 from settlement.metering import bulk
 from settlement.metering.models import CustomerDay, MeterDay
-from settlement.metering.packed import QUARTER_MINUTES, Day, flatten, pack, unpack
+from settlement.metering.packed import ESTIMATED, QUARTER_MINUTES, Day, flatten, pack, unpack
+from settlement.metering.service import Said, Source, services
 from settlement.rules.load import Load
+
+Estimated = Mapping[date, Collection[int]]  # Positions in each day that has any.
 
 
 def loads_on(site_ids: Collection[int], days: Collection[date]) -> dict[int, Load]:
@@ -25,14 +28,32 @@ def load_between(site_id: int, first: date, end: date) -> Load:
     return loads_on([site_id], list(days_between(first, end)))[site_id]
 
 
+def estimated_on(site_ids: Collection[int], days: Collection[date]) -> dict[int, Estimated]:
+    """Which of each site's quarter hours on these days are estimates. Every site asked for has an entry."""
+    found: dict[int, dict[date, set[int]]] = {site_id: {} for site_id in site_ids}
+    rows = MeterDay.objects.filter(site__in=found, day__in=days).exclude(marks=b"")
+    for site_id, day, marks in rows.values_list("site", "day", "marks"):
+        if positions := {position for position, mark in enumerate(bytes(marks)) if mark == ESTIMATED}:
+            found[site_id][day] = positions
+    return dict(found)
+
+
+def estimated_between(site_id: int, first: date, end: date) -> Estimated:
+    return estimated_on([site_id], list(days_between(first, end)))[site_id]
+
+
 def adviser_load(site_id: int, first: date, end: date) -> Load:
     """The utility's readings, with the customer's own filling their gaps. Never for eligibility or money."""
-    load = dict(load_between(site_id, first, end))
+    load, service = dict(load_between(site_id, first, end)), services([site_id])[site_id]
     own = defaultdict(list)
     rows = CustomerDay.objects.filter(site=site_id, day__gte=first, day__lt=end).order_by("-delivery_id")
-    for day, packed, minutes in rows.values_list("day", "values", "minutes"):
-        own[day].append(Day(bytes(packed), minutes))
-    for day, layers in own.items():
+    for day, packed, minutes, marks, label in rows.values_list("day", "values", "minutes", "marks", "delivery__label"):
+        own[day].append(Said(Source(label=label), Day(bytes(packed), minutes, bytes(marks))))
+    for day, said in own.items():
+        # A customer's file that names none of the site's meters is taken as the whole site's.
+        layers = [each.day for each in said if not service.named(each.source.label)]
+        if by_meter := [each for each in said if service.named(each.source.label)]:
+            layers.insert(0, service.total(by_meter, day))
         if shown := flatten([Day(pack(load[day]), QUARTER_MINUTES), *layers] if day in load else layers):
             load[day] = unpack(shown.packed)
     return load

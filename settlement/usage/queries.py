@@ -29,7 +29,7 @@ def sites_missing_data(now: datetime) -> QuerySet[Site]:
     today = local_date(now)
     first, end = watched_days(now)
     enrolled = Agreement.objects.accepted().unexpired(today)
-    days = MeterDay.objects.filter(site=OuterRef("pk"))
+    days = MeterDay.objects.read().filter(site=OuterRef("pk"))
     read = days.filter(day__gte=first, day__lt=end).values("site").annotate(read=Sum("quarters_read")).values("read")
     overdue = Participation.objects.filter(status=Participation.Status.WAITING, end__lte=midnight(end)).order_by()
     waiting = overdue.filter(site=OuterRef("pk")).values("site").annotate(count=Count("pk")).values("count")

@@ -84,7 +84,7 @@ class DayFilter(FilterSet):
 class Readings(ListModelMixin, Resource):
     """The readings that count for money, one row for each site and Central-time day."""
 
-    queryset = MeterDay.objects.order_by("site_id", "day")
+    queryset = MeterDay.objects.read().order_by("site_id", "day")
     serializer_class = DaySerializer
     filterset_class = DayFilter
     writes = scopes.READINGS

@@ -1,5 +1,6 @@
 """Storing readings, and undoing an import."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
@@ -12,6 +13,7 @@ from enrollment.core.access import Who
 from enrollment.customers.actions.locks import lock_sites
 from enrollment.customers.audit import record
 from enrollment.customers.models import Site, User
+from enrollment.tariff.calendar import DAY, midnight
 from enrollment.tariff.refusal import Refused
 from settlement.events.settling import readings_changed
 from settlement.metering import bulk, layers, peaks
@@ -19,9 +21,10 @@ from settlement.metering.incoming import DAYS_AT_ONCE, Incoming, Packed, batches
 from settlement.metering.models import CustomerDay, Delivery, MeasuredSummer, Upload
 from settlement.metering.packed import QUARTER_MINUTES
 from settlement.metering.reports import changes_report
+from settlement.metering.service import Source, services
 from settlement.rules.load import Load
 
-Status = Upload.Status
+Status, Kind = Upload.Status, Upload.Kind
 IMPORTERS = (Who.PROGRAM, Who.BILLING)
 
 
@@ -61,11 +64,33 @@ def import_loads(
     loads: Mapping[Site, Load], *, name: str, by: User | None, now: datetime, minutes: int = QUARTER_MINUTES
 ) -> Upload:
     """Store readings that count for money. `minutes` is the interval that they were spread from, if longer."""
+    lock_sites(pk__in=[site.pk for site in loads])
+    serving, meters = services([site.pk for site in loads]), []
+    for site, load in loads.items():
+        span = (midnight(min(load)), midnight(max(load) + DAY)) if load and not serving[site.pk].plain else ()
+        point, *others = serving[site.pk].points(*span) or [1]
+        if others:
+            raise Refused(f"{site} has several meters, so its readings must say which meter they are from.")
+        meters.append(Incoming(site, partial(loads.__getitem__, site), minutes, source=Source(point)))
+    return import_meters(meters, name=name, by=by, now=now)
+
+
+def import_meters(
+    meters: Iterable[Incoming],
+    *,
+    name: str,
+    kind: str = Kind.READINGS,
+    reason: str = "",
+    by: User | None,
+    now: datetime,
+) -> Upload:
+    """An import with no file. The caller's transaction holds the sites' locks."""
     if by and not by.is_staff:
         raise Refused("Only the utility's staff can import readings that count for money.")
-    lock_sites(pk__in=[site.pk for site in loads])
-    upload = Upload.objects.create(name=printable(name), by=by, at=now, status=Status.IMPORTING, imported_by=by)
-    store(upload, [Incoming(site, partial(loads.__getitem__, site), minutes) for site in loads], now=now)
+    upload = Upload(name=printable(name), kind=kind, reason=reason, by=by, at=now, imported_by=by)
+    upload.status = Status.IMPORTING
+    upload.save()
+    store(upload, meters, now=now)
     return upload
 
 
@@ -79,30 +104,49 @@ def store(upload: Upload, meters: Iterable[Incoming], *, now: datetime) -> None:
 
     def write(batch: Sequence[tuple[Packed, str]], stored: Mapping[layers.Key, layers.Stored]) -> None:
         deliveries = Delivery.objects.bulk_create(
-            Delivery(upload=upload, site=site, digest=digest, first_day=min(days), last_day=max(days))
-            for (site, days), digest in batch
+            Delivery(
+                upload=upload, site=site, digest=digest, first_day=min(days), last_day=max(days), **source._asdict()
+            )
+            for (site, days, source), digest in batch
         )
         laid = [(delivery, meter.days) for delivery, (meter, _) in zip(deliveries, batch, strict=True)]
         if upload.counts_for_money:
             layers.lay(laid, stored)
         else:
-            own = [(each.site_id, day, *value, each.pk) for each, days in laid for day, value in days.items()]
+            own = [
+                (each.site_id, day, given.packed, given.minutes, each.pk, given.marks)
+                for each, days in laid
+                for day, given in days.items()
+            ]
             bulk.insert(CustomerDay, own)
 
     effect = _weigh(upload, meters, write)
     upload.report |= changes_report(effect.changes, effect.repeats)
     upload.status = Status.REPEAT if effect.repeats and not effect.changes else Status.IMPORTED
     upload.added, upload.replaced = upload.report["added"], upload.report["replaced"]
+    upload.held_back = upload.report["held_back"]
     upload.imported_at, upload.due_at = now if upload.status == Status.IMPORTED else None, None
     upload.save()
+    what, cause = _told(upload)
     if effect.changes:
-        kind = "Meter readings imported" if upload.counts_for_money else "Own readings uploaded for the adviser"
         site = next(iter(effect.changes)) if len(effect.changes) == 1 else None
         counts = {"Import": upload.pk, "Quarter hours added": upload.added, "Quarter hours replaced": upload.replaced}
-        record(f"{kind} from {upload.name}", by=upload.imported_by, now=now, site=site, after=counts)
+        counts |= {"Quarter hours marked missing": upload.report["removed"]} if upload.report["removed"] else {}
+        record(what, by=upload.imported_by, now=now, site=site, after=counts, reason=upload.reason)
     if upload.counts_for_money:
-        changed = {site.pk: change.days for site, change in effect.changes.items() if change.days}
-        _follow(changed, cause=f"{'Corrected readings' if upload.replaced else 'Readings'} from {upload.name}", now=now)
+        follow({site.pk: change.days for site, change in effect.changes.items() if change.days}, cause=cause, now=now)
+
+
+def _told(upload: Upload) -> tuple[str, str]:
+    """The import as the audit log has it, and as the cause of a changed result."""
+    if upload.kind != Kind.READINGS:
+        what = "Missing readings estimated" if upload.kind == Kind.ESTIMATE else "Readings marked missing"
+        return what, f"{what} by staff: {upload.reason}"
+    what = "Meter readings imported" if upload.counts_for_money else "Own readings uploaded for the adviser"
+    cause = f"{'Corrected readings' if upload.replaced else 'Readings'} from {upload.name}"
+    if upload.report["estimates_replaced"]:
+        cause = f"Actual readings from {upload.name} replaced estimates"
+    return f"{what} from {upload.name}", cause
 
 
 def _weigh(
@@ -112,60 +156,97 @@ def _weigh(
 ) -> Effect:
     effect = Effect()
     for batch in batches(meters):
-        digests = {meter.site.pk: meter.digest(upload.sha256) for meter in batch}
-        earlier = _already_imported(upload, digests)
-        effect.repeats |= {meter.site: earlier[meter.site.pk] for meter in batch if meter.site.pk in earlier}
-        new = [meter for meter in batch if meter.site.pk not in earlier]
-        stored = layers.stored_days({site.pk: days for site, days in new}) if upload.counts_for_money else {}
-        effect.changes |= {site: layers.compare(site.pk, days, stored) for site, days in new}
-        write([(meter, digests[meter.site.pk]) for meter in new], stored)
+        earlier, new, days_by_site = _latest_imports(upload, batch), [], defaultdict[int, set[date]](set)
+        for meter in batch:
+            digest = meter.digest(upload.sha256)
+            # A file that comes again must not bring back values that were corrected since.
+            if (latest := earlier.get((meter.site.pk, meter.source))) and latest.digest == digest:
+                effect.repeats[meter.site] = latest.upload_id
+            else:
+                new.append((meter, digest))
+                days_by_site[meter.site.pk].update(meter.days)
+        stored = layers.stored_days(days_by_site) if upload.counts_for_money else {}
+        serving = services(days_by_site) if upload.counts_for_money else {}
+        for (site, days, source), _ in new:
+            service = serving.get(site.pk, layers.ONE_METER)
+            effect.changes[site] = layers.compare(site.pk, days, stored, source, service, effect.changes.get(site))
+        write(new, stored)
     if upload.sha256 and not (effect.changes or effect.repeats):
         raise Refused("The file's readings do not fill any quarter hour, so there is nothing to store.")
     return effect
 
 
-def _already_imported(upload: Upload, digests: Mapping[int, str]) -> dict[int, int]:
-    """A file that comes again must not bring back values that were corrected since."""
+def _latest_imports(upload: Upload, batch: Sequence[Packed]) -> dict[tuple[int, Source], Delivery]:
+    """Only the latest reading of the file counts, so that answers can be changed and then changed back."""
     if not upload.sha256:
         return {}
     standing = Delivery.objects.filter(upload__status=Status.IMPORTED, upload__company=upload.company_id)
-    rows = standing.filter(site__in=digests, upload__sha256=upload.sha256).order_by("pk")
-    # Only the latest reading of the file counts, so that answers can be changed and then changed back.
-    latest = {site_id: (digest, pk) for site_id, digest, pk in rows.values_list("site", "digest", "upload")}
-    return {site_id: upload_id for site_id, (digest, upload_id) in latest.items() if digest == digests[site_id]}
+    rows = standing.filter(site__in={meter.site.pk for meter in batch}, upload__sha256=upload.sha256).order_by("pk")
+    return {(each.site_id, Source(each.point, each.label)): each for each in rows}
 
 
-def _follow(changed: Mapping[int, Collection[date]], *, cause: str, now: datetime) -> None:
+def follow(changed: Mapping[int, Collection[date]], *, cause: str, now: datetime) -> None:
+    """Everything that rests on the readings of these sites' days."""
     if changed:
         peaks.measure_changed(changed)
         readings_changed(changed, cause=cause, now=now)
 
 
-@transaction.atomic
-def undo_import(upload: Upload, *, reason: str, by: User, now: datetime) -> None:
-    """Leave the store as if this import had never been made, whatever came before or after it."""
+def _lock_standing(upload: Upload, by: User) -> tuple[Upload, list[Delivery]]:
     require_may_change(by, upload.company_id)
     deliveries = list(upload.deliveries.select_related("site"))
     lock_sites(pk__in=[delivery.site_id for delivery in deliveries])
     upload = lock_upload(upload)
     if upload.status != Status.IMPORTED or len(deliveries) != upload.deliveries.count():
         raise Refused("This import has already been undone." if upload.undone_at else "This file is not imported.")
+    return upload, deliveries
+
+
+def _only_site(deliveries: Sequence[Delivery]) -> Site | None:
+    return deliveries[0].site if len({delivery.site_id for delivery in deliveries}) == 1 else None
+
+
+def _lay_again(deliveries: Sequence[Delivery], *, cause: str, now: datetime) -> None:
+    changed = defaultdict[int, set[date]](set)
+    longest = max(((each.last_day - each.first_day).days + 1 for each in deliveries), default=1)
+    step = max(DAYS_AT_ONCE // longest, 1)
+    for start in range(0, len(deliveries), step):
+        for site_id, days in layers.lift(deliveries[start : start + step]).items():
+            changed[site_id] |= days
+    follow(changed, cause=cause, now=now)
+
+
+@transaction.atomic
+def undo_import(upload: Upload, *, reason: str, by: User, now: datetime) -> None:
+    """Leave the store as if this import had never been made, whatever came before or after it."""
+    upload, deliveries = _lock_standing(upload, by)
     if upload.counts_for_money and not reason.strip():
         raise Refused("Say why the import is being undone.", field="reason")
     upload.status, upload.undone_by, upload.undone_at, upload.undo_reason = Status.UNDONE, by, now, reason
     upload.save()
-    site = deliveries[0].site if len(deliveries) == 1 else None
+    site = _only_site(deliveries)
     record(f"Import of {upload.name} undone", by=by, now=now, site=site, after={"Import": upload.pk}, reason=reason)
-    if not upload.counts_for_money:
+    if upload.counts_for_money:
+        _lay_again(deliveries, cause=f"The import of {upload.name} was undone", now=now)
+    else:
         CustomerDay.objects.filter(delivery__upload=upload).delete()
         transaction.on_commit(upload.original.delete)
-        return
-    changed: dict[int, set[date]] = {}
-    longest = max(((each.last_day - each.first_day).days + 1 for each in deliveries), default=1)
-    step = max(DAYS_AT_ONCE // longest, 1)
-    for start in range(0, len(deliveries), step):
-        changed |= layers.lift(deliveries[start : start + step])
-    _follow(changed, cause=f"The import of {upload.name} was undone", now=now)
+
+
+@transaction.atomic
+def overrule(upload: Upload, *, reason: str, by: User, now: datetime) -> None:
+    """Let in what an import held back: its estimates and flags over actual readings, and values once struck out."""
+    upload, deliveries = _lock_standing(upload, by)
+    if not upload.may_overrule:
+        raise Refused("This import is holding nothing back.")
+    if not reason.strip():
+        raise Refused("Say why the file is right and the stored readings are not.", field="reason")
+    upload.overrules, upload.reason = True, reason
+    upload.save()
+    counts = {"Import": upload.pk, "Quarter hours": upload.held_back}
+    what = f"Stored readings overruled by {upload.name}"
+    record(what, by=by, now=now, site=_only_site(deliveries), after=counts, reason=reason)
+    _lay_again(deliveries, cause=f"{what}: {reason}", now=now)
 
 
 def follow_holiday_corrections() -> None:

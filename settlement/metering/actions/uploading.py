@@ -17,6 +17,7 @@ from enrollment.customers.models import Site, User
 from enrollment.tariff.refusal import Refused
 from settlement.metering import memory
 from settlement.metering.actions.importing import lock_upload, printable, require_may_change
+from settlement.metering.matching import SITE_METER
 from settlement.metering.models import Upload
 from settlement.metering.readers import Options
 from settlement.metering.readers.limits import MAX_BYTES, MEGABYTE
@@ -69,7 +70,7 @@ def receive(
 
 
 def _known(answers: Mapping[str, str]) -> dict[str, str]:
-    return {option: value for option, value in answers.items() if option in OPTIONS and value}
+    return {option: value for option, value in answers.items() if option in (*OPTIONS, SITE_METER) and value}
 
 
 def _queue(upload: Upload, status: str, now: datetime) -> None:

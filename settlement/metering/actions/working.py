@@ -12,7 +12,8 @@ from enrollment.tariff.refusal import Refused
 from settlement.metering import matching, memory, readers
 from settlement.metering.actions.importing import foresee, store
 from settlement.metering.charts import Profile
-from settlement.metering.incoming import Incoming
+from settlement.metering.incoming import Incoming, marks_of
+from settlement.metering.matching import SITE_METER
 from settlement.metering.models import Upload
 from settlement.metering.readers import MeterFile, Options, Question
 from settlement.metering.reports import changes_report, file_report, storable
@@ -68,7 +69,11 @@ def _read(upload: Upload, progress: Progress) -> MeterFile:
 
     while True:
         try:
-            file = readers.read(path, Options(**upload.answers), progress=progress)
+            file = readers.read(
+                path,
+                Options(**{key: value for key, value in upload.answers.items() if key != SITE_METER}),
+                progress=progress,
+            )
         except Question as question:
             if not memory.recall(upload, question.layout, question):
                 raise
@@ -81,7 +86,8 @@ def _read(upload: Upload, progress: Progress) -> MeterFile:
 def _read_and_apply(upload: Upload, now: datetime, progress: Progress) -> None:
     file = _read(upload, lambda share: progress(share * READING_SHARE))
     if upload.site:
-        match = matching.to_site(file, upload.site, for_staff=upload.counts_for_money)
+        chosen = upload.answers.get(SITE_METER, "")
+        match = matching.to_site(file, upload.site, for_staff=upload.counts_for_money, site_meter=chosen)
     else:
         match = matching.by_number(file)
     report = storable(file_report(file, match.matched, match.left_out) | {"cautions": match.cautions})
@@ -91,7 +97,8 @@ def _read_and_apply(upload: Upload, now: datetime, progress: Progress) -> None:
     def meters() -> Iterator[Incoming]:
         for done, (series, site) in enumerate(match.matched):
             progress(READING_SHARE + (1 - READING_SHARE) * done / len(match.matched))
-            yield Incoming(site, series.load, series.minutes, series.other_minutes)
+            marks = marks_of(series.estimated, series.flagged)
+            yield Incoming(site, series.load, series.minutes, series.other_minutes, marks, match.sources[done])
 
     if upload.status == Status.READING:
         profile = Profile()

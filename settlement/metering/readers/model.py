@@ -94,6 +94,8 @@ class Series:
     # Only the days that have estimates. Bit n is set if quarter n of that day in `load()` is one, in whole or part.
     estimated: dict[date, int] = field(default_factory=dict, repr=False)
     estimates: int = 0  # how many of the `readings`
+    # Likewise, the quarter hours that are missing because the file marks them so, and not because it is silent.
+    flagged: dict[date, int] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True)
