@@ -54,11 +54,11 @@ def _turned_away(request: Request, offer: Offer) -> HttpResponse | None:
 
 @allow(Who.SIGNED_IN)
 def enroll(request: Request, site_id: int) -> HttpResponse:
-    site = visible(request, Site.objects.select_related("company"), site_id)
+    site = (managed if request.method == "POST" else visible)(request, Site.objects.select_related("company"), site_id)
     offer = offer_to(site, clock.now())
     if page := _turned_away(request, offer):
         return page
-    if request.user.is_staff and request.method == "GET":
+    if request.user.is_staff:
         return redirect(site)
     managed(request, Site.objects.all(), site_id)
     edition, answers = offer.basis.edition, starting_answers(offer)
