@@ -11,6 +11,7 @@ from typing import Any
 from django.conf import settings
 from django.template import Context, Engine, Library, Origin, TemplateSyntaxError
 from django.template.loaders import filesystem
+from django.utils.safestring import SafeString
 
 from enrollment.core import formats
 from enrollment.tariff.money import number
@@ -85,6 +86,11 @@ def one_line(words: str) -> str:
 
 def worded_line(name: str, **facts: Any) -> str:
     return one_line(worded(name, **facts))
+
+
+def worded_html(name: str) -> SafeString:
+    """An `.html` file escapes what it is given."""
+    return SafeString(worded(name))
 
 
 def wording_faults() -> Iterator[str]:

@@ -16,6 +16,7 @@ from rest_framework.views import exception_handler
 from enrollment.core.access import Who, allow
 from enrollment.core.limits import TooMany
 from enrollment.tariff.refusal import Refused
+from settlement.notices.openadr.problems import Problem
 
 CODES = {400: "invalid", 401: "unauthenticated", 409: "refused", 413: "too_large", 429: "rate_limited"}
 
@@ -68,6 +69,8 @@ def no_such_route(request: HttpRequest) -> JsonResponse:
 
 
 def server_error(request: HttpRequest) -> HttpResponse:
+    if request.path.startswith("/openadr3/"):
+        return Problem(500, "Something went wrong on our side. Try again.").response()
     if not request.path.startswith("/api/"):
         return defaults.server_error(request)
     return JsonResponse(_body(500, [(None, "Something went wrong on our side. Try again.")]), status=500)

@@ -76,6 +76,12 @@ def laid_out(part: Participation, calendar: Calendar) -> tuple[list[Line], Settl
     return lines(split, measured, part.scl_kw, settled), settled
 
 
+def voluntary_from(part: Participation) -> datetime | None:
+    """When the site passes its hour limit, if it does in this event."""
+    voluntary = part.call.quarters[part.obligated_quarters :] if part.counts else ()
+    return voluntary[0] if voluntary else None
+
+
 def is_provisional(measured: Measurement) -> bool:
     """A day that was passed over for missing readings joins the baseline if they arrive."""
     return any(why == INCOMPLETE_DAY for _, why in measured.passed_over)

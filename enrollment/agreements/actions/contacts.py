@@ -4,8 +4,10 @@ from datetime import datetime
 from django.db import transaction
 from django.db.models import Count
 from django.urls import reverse
+from django.utils.functional import lazy
 
 from enrollment.agreements.queries import binding_agreements
+from enrollment.core.wording import worded_line
 from enrollment.customers.actions.locks import lock_company, lock_sites
 from enrollment.customers.audit import record, record_for_each
 from enrollment.customers.checks import email_address, one_line
@@ -16,7 +18,7 @@ from enrollment.tariff.calendar import local_date
 from enrollment.tariff.editions import EDITIONS, either
 from enrollment.tariff.refusal import Refused, require
 
-CONSENT = "This person agrees to get automated texts or calls about load reduction events at this number."
+CONSENT = lazy(worded_line, str)("texting/consent.txt")
 
 
 @transaction.atomic
@@ -55,7 +57,8 @@ def change_contact(
     now: datetime,
 ) -> Contact:
     """Saving a broken contact puts it back in use."""
-    name, address = _checked(name, channel, address, consent)
+    agreed = contact.consented_at and not contact.broken_at and channel == contact.channel
+    name, address = _checked(name, channel, address, consent, agreed_for=contact.address if agreed else "")
     _require_own(contact.company_id, sites)
     contact = _lock_contact(contact, sites)
     twins = Contact.objects.live().filter(company=contact.company_id, channel=channel, address=address)
@@ -124,14 +127,14 @@ def mark_working(contact: Contact, reason: str, *, now: datetime) -> None:
         record_for_each(contact.sites.all(), "Contact works again", by=None, now=now, after=facts, reason=reason)
 
 
-def _checked(name: str, channel: str, address: str, consent: bool) -> tuple[str, str]:
+def _checked(name: str, channel: str, address: str, consent: bool, agreed_for: str = "") -> tuple[str, str]:
     name = one_line(name, "name", 120)
     if channel not in Contact.Channel.values:
         raise Refused(f"Choose {either(Contact.Channel.values)}.", field="channel")
     if channel == Contact.Channel.EMAIL:
         return name, email_address(address, "address")
     number = dialable_number(one_line(address, "address", 254), field="address")
-    if not consent:
+    if not consent and number != agreed_for:
         raise Refused("We need this person's agreement before we text or call them.", field="consent")
     return name, number
 
@@ -156,7 +159,7 @@ def _lock_contact(contact: Contact, more_sites: Sequence[Site]) -> Contact:
 
 
 def _facts(contact: Contact) -> dict[str, str]:
-    return {"Contact": str(contact)} | ({"Consent": CONSENT} if contact.consented_at else {})
+    return {"Contact": str(contact)} | ({"Consent": str(CONSENT)} if contact.consented_at else {})
 
 
 def _vouch_for(contact: Contact, by: User, now: datetime) -> None:

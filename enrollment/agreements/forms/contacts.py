@@ -1,8 +1,11 @@
 from typing import Any
 
 from django import forms
+from django.utils.functional import lazy
+from django.utils.safestring import SafeString
 
 from enrollment.agreements.actions.contacts import CONSENT
+from enrollment.core.wording import worded_html
 from enrollment.customers.models import Company, Contact, Site
 
 
@@ -25,7 +28,7 @@ class ContactForm(forms.Form):
     consent = forms.BooleanField(
         label=CONSENT,
         required=False,
-        help_text="Needed for texts and calls. Message and data rates may apply. Reply STOP to end texts.",
+        help_text=lazy(worded_html, SafeString)("texting/consent_links.html"),
         widget=forms.CheckboxInput({"data-consent": True}),
     )
 

@@ -118,7 +118,6 @@ def change_contact(request: Request, contact_id: int) -> HttpResponse:
         "name": contact.name,
         "channel": contact.channel,
         "address": contact.readable_address,
-        "consent": bool(contact.consented_at and not contact.broken_at),
         "sites": list(contact.sites.all()),
     }
     form = SharedContactForm(contact.company, initial=initial, **posted(request))

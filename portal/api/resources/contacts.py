@@ -15,7 +15,9 @@ from portal.api.resource import Readable
 class ContactSerializer(serializers.ModelSerializer):
     sites = Visible(queryset=Site.objects.all(), many=True, allow_empty=False)
     consent = serializers.BooleanField(
-        write_only=True, default=False, help_text="The person has agreed to texts or calls. Those channels need it."
+        write_only=True,
+        default=False,
+        help_text="The person has agreed to texts or calls on the terms at `/texts/terms/`. A new number needs it.",
     )
 
     class Meta:

@@ -1,3 +1,4 @@
+from datetime import datetime
 from typing import Any
 
 from django_filters import FilterSet, IsoDateTimeFilter
@@ -9,6 +10,7 @@ from rest_framework.response import Response
 
 from enrollment.agreements.queries import current_calendar
 from enrollment.core.forms import date_in_range
+from enrollment.tariff.calendar import local
 from portal.api import scopes
 from portal.api.fields import Exact, IdFilter, Money, ReasonSerializer
 from portal.api.resource import Readable
@@ -17,7 +19,8 @@ from settlement.events.actions.changes import void_site
 from settlement.events.models import Participation
 from settlement.events.queries import with_workings
 from settlement.notices.actions.acknowledging import acknowledge_event
-from settlement.notices.queries import acknowledged_at
+from settlement.notices.queries import acknowledged_at, latest_announcement
+from settlement.notices.stakes import stakes_of
 
 
 class EventSerializer(fields.ModelSerializer):
@@ -29,6 +32,9 @@ class EventSerializer(fields.ModelSerializer):
     buy_through_before_hold = Money(source="buy_through_charge", allow_null=True)
     net = Money(allow_null=True)
     acknowledged_at = fields.DateTimeField(allow_null=True)
+    voluntary_from = fields.SerializerMethodField(
+        help_text="When the site passes its hour limit. From then on it owes no cut."
+    )
 
     class Meta:
         model = Participation
@@ -45,7 +51,11 @@ class EventSerializer(fields.ModelSerializer):
             "acknowledged_at",
         ]
         fields += ["reduction_kwh", "buy_through_kwh", "performance_credit", "buy_through_charge", "hold", "net"]
-        fields += ["buy_through_before_hold"]
+        fields += ["buy_through_before_hold", "voluntary_from"]
+
+    def get_voluntary_from(self, part: Participation) -> datetime | None:
+        since = workings.voluntary_from(part)
+        return since and local(since)
 
 
 class RowSerializer(fields.Serializer):
@@ -65,16 +75,38 @@ class WorkingsSerializer(fields.Serializer):
     baseline_days = fields.ListField(source="measured.days", child=fields.DateField())
     passed_over = fields.DictField(child=fields.CharField(), help_text="Why each other day was not used.")
     waiting_for = fields.ListField(source="measured.waiting_for", child=fields.CharField())
+    provisional = fields.BooleanField(help_text="Readings are still due that can move the baseline and the targets.")
     rows = RowSerializer(many=True)
     credit_formula = fields.CharField(source="settled.credit_formula", allow_null=True)
     charge_formula = fields.CharField(source="settled.charge_formula", allow_null=True)
 
 
+class StretchSerializer(fields.Serializer):
+    start = fields.DateTimeField()
+    end = fields.DateTimeField()
+    limit_kw = Exact(allow_null=True, help_text="The load to stay under, or null until it is known.")
+    cost_per_kwh = Exact(help_text="What each kWh short costs.")
+
+
+class StakesSerializer(fields.Serializer):
+    """What the site's notices say. Sites on DAP or FP have this too, though they have no workings."""
+
+    owed = StretchSerializer(source="stretches", many=True, help_text="Voluntary time is left out.")
+    provisional = fields.BooleanField(help_text="Readings are still due that can move the limits.")
+    direct_control = fields.BooleanField(source="controlled")
+
+
 class EventDetailSerializer(EventSerializer):
     workings = fields.SerializerMethodField()
+    stakes = fields.SerializerMethodField()
 
     class Meta(EventSerializer.Meta):
-        fields = [*EventSerializer.Meta.fields, "workings"]
+        fields = [*EventSerializer.Meta.fields, "workings", "stakes"]
+
+    @extend_schema_field(StakesSerializer(allow_null=True))
+    def get_stakes(self, part: Participation) -> Any:
+        told = latest_announcement(part.pk)
+        return StakesSerializer(stakes_of([told])[told.pk]).data if told and part.counts else None
 
     @extend_schema_field(WorkingsSerializer(allow_null=True))
     def get_workings(self, part: Participation) -> Any:
@@ -82,7 +114,7 @@ class EventDetailSerializer(EventSerializer):
             return None
         rows, settled = workings.laid_out(part, current_calendar())
         found = {"measured": measured, "passed_over": dict(measured.passed_over), "rows": rows, "settled": settled}
-        return WorkingsSerializer(found).data
+        return WorkingsSerializer(found | {"provisional": workings.is_provisional(measured)}).data
 
 
 class PeriodFilter(FilterSet):

@@ -5,13 +5,13 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from http import HTTPStatus
 from typing import Any
 
 from django.core.exceptions import RequestDataTooBig
 from django.db import transaction
 from django.db.models import QuerySet
-from django.http import HttpRequest, JsonResponse
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.urls import resolve
 from django.views.decorators.csrf import csrf_exempt
 from rest_framework.serializers import Serializer
 
@@ -24,23 +24,23 @@ from settlement.events.models import Participation
 from settlement.notices.openadr import objects, schemas
 from settlement.notices.openadr.models import Credential, Report, Ven
 from settlement.notices.openadr.oauth import bearer
+from settlement.notices.openadr.problems import Problem, not_offered
 
 MOST_VENS = 100
+NOT_KEPT = ("subscriptions", "resources")
 SEEN_EVERY = timedelta(minutes=1)
-
-
-class Problem(Exception):
-    def __init__(self, status: int, detail: str) -> None:
-        self.status, self.detail = status, detail
 
 
 def _sites(client: Credential) -> QuerySet[Site]:
     return client.sites.filter(company=client.company_id)
 
 
+def _enrolled(sites: QuerySet[Site]) -> QuerySet[Any]:
+    return Agreement.objects.filter(site__in=sites, status=Agreement.Status.ACCEPTED).values("program_year")
+
+
 def _programs(client: Credential) -> QuerySet[ProgramYear]:
-    enrolled = Agreement.objects.accepted().filter(site__in=_sites(client))
-    return ProgramYear.objects.filter(pk__in=enrolled.values("program_year"))
+    return ProgramYear.objects.filter(pk__in=_enrolled(_sites(client)))
 
 
 def _events(client: Credential) -> QuerySet[Participation]:
@@ -112,12 +112,23 @@ def _body(request: HttpRequest) -> Any:
     return body
 
 
+def _targeted(rows: QuerySet[Any], sites: QuerySet[Site]) -> QuerySet[Any]:
+    """The only targets are the account numbers of a client's own sites. Reports take no such filter."""
+    if rows.model is ProgramYear:
+        return rows.filter(pk__in=_enrolled(sites))
+    if rows.model is Participation:
+        return rows.filter(site__in=sites)
+    return rows.none() if rows.model is Ven else rows
+
+
 def _list(collection: Collection, client: Credential, request: HttpRequest, now: datetime) -> list[objects.Object]:
     query, rows = _checked(schemas.Query, request.GET), collection.rows(client)
     for parameter, lookup in collection.filters.items():
         if value := query.get(parameter):
             unknown_id = parameter.endswith("ID") and not re.fullmatch(schemas.ID, value)
             rows = rows.none() if unknown_id else rows.filter(**{lookup: value})
+    if targets := {each for given in query.get("targets", ()) for each in given.split(",") if each}:
+        rows = _targeted(rows, _sites(client).filter(account_number__in=targets))
     if query["active"] and rows.model is Participation:
         rows = rows.filter(end__gt=now)
     return [collection.show(row) for row in rows[query["skip"] : query["skip"] + query["limit"]]]
@@ -133,16 +144,26 @@ def _store(collection: Collection, row: Ven | Report, request: HttpRequest, now:
     return collection.show(row)
 
 
+def _without_rows(request: HttpRequest, name: str, object_id: str | None) -> Any:
+    """The standard wants WEBHOOK to be true, but a client that believed it would wait for events that never come."""
+    if object_id is not None or name not in ("notifiers", *NOT_KEPT):
+        raise Problem(404, f"There is no such path or object. This server has {', '.join(COLLECTIONS)}.")
+    if request.method == "GET":
+        return {"WEBHOOK": False} if name == "notifiers" else []
+    if name in NOT_KEPT:
+        raise Problem(403, f"This server keeps no {name}. Poll events.")
+    raise not_offered(request.method, "GET")
+
+
 def _answer(request: HttpRequest, name: str, object_id: str | None) -> tuple[int, Any]:
     client, now = bearer(request), clock.now()
     if client is None:
-        raise Problem(401, "Send a bearer token from auth/token. It may have expired, or been revoked.")
+        detail = "Send a bearer token from auth/token. It may have expired, or been revoked."
+        raise Problem(401, detail, {"WWW-Authenticate": "Bearer"})
     if client.last_seen_at is None or abs(now - client.last_seen_at) > SEEN_EVERY:
         Credential.objects.filter(pk=client.pk).update(last_seen_at=now)
-    if name == "notifiers":
-        return 200, {"WEBHOOK": False}
     if (collection := COLLECTIONS.get(name)) is None:
-        raise Problem(404, f"This server has {', '.join(COLLECTIONS)}. Poll events; it has no subscriptions.")
+        return 200, _without_rows(request, name, object_id)
     if request.method != "GET":
         if not collection.request:
             raise Problem(403, f"A client may only read {name}.")
@@ -162,7 +183,7 @@ def _answer(request: HttpRequest, name: str, object_id: str | None) -> tuple[int
         if request.method == "DELETE":
             row.delete()
         return 200, shown
-    raise Problem(405, f"{request.method} is not offered here.")
+    raise not_offered(request.method, "GET, POST" if object_id is None else "GET, PUT, DELETE")
 
 
 @csrf_exempt
@@ -172,9 +193,16 @@ def endpoint(request: HttpRequest, collection: str, key: str | None = None) -> J
         status, content = _answer(request, collection, key)
         return JsonResponse(content, status=status, safe=False)
     except TooMany as refusal:
-        status, detail = 429, str(refusal)
+        return Problem(429, str(refusal), {"Retry-After": "60"}).response()
     except Problem as problem:
-        status, detail = problem.status, problem.detail
-    headers = {"WWW-Authenticate": "Bearer"} if status == 401 else {}
-    body = {"title": HTTPStatus(status).phrase, "status": status, "detail": detail}
-    return JsonResponse(body, status=status, headers=headers)
+        return problem.response()
+
+
+@csrf_exempt
+@allow(Who.ANYONE)
+def other_path(request: HttpRequest) -> HttpResponse:
+    """Clients join paths to the base URL with a slash too many, or end them with one."""
+    match = resolve(re.sub("/+", "/", request.path_info).rstrip("/"))
+    if match.func is other_path:
+        return Problem(404, f"There is no such path. Under the base URL are {', '.join(COLLECTIONS)}.").response()
+    return match.func(request, **match.kwargs)

@@ -8,13 +8,13 @@ from django.core import signing
 from django.http import HttpRequest, JsonResponse
 from django.urls import reverse
 from django.views.decorators.csrf import csrf_exempt
-from django.views.decorators.http import require_GET, require_POST
 
 from enrollment.core.access import Who, allow
 from enrollment.core.letters import public_url
 from enrollment.core.limits import TooMany, client_address, throttle
 from enrollment.core.tokens import digest
 from settlement.notices.openadr.models import Credential
+from settlement.notices.openadr.problems import not_offered
 
 TOKEN_SECONDS = 3600
 SALT = "openadr-token"
@@ -34,32 +34,41 @@ def _client(request: HttpRequest) -> tuple[str, str]:
 
 
 def _error(status: int, error: str, description: str) -> JsonResponse:
-    return JsonResponse({"error": error, "error_description": description}, status=status)
+    headers = {"WWW-Authenticate": 'Basic realm="OpenADR"'} if status == 401 else {}
+    return JsonResponse({"error": error, "error_description": description}, status=status, headers=headers)
 
 
+@csrf_exempt
 @allow(Who.ANYONE)
-@require_GET
 def server(request: HttpRequest) -> JsonResponse:
+    if request.method != "GET":
+        return not_offered(request.method, "GET").response()
     return JsonResponse({"tokenURL": public_url(reverse("openadr:token"))})
 
 
 @csrf_exempt
 @allow(Who.ANYONE)
-@require_POST
 def token(request: HttpRequest) -> JsonResponse:
+    if request.method != "POST":
+        return not_offered(request.method, "POST").response()
     client_id, secret = _client(request)
     try:
         throttle("token requests", client_address(request), limit=300, seconds=60)
         throttle("token requests", (client_address(request), client_id), limit=20, seconds=60)
     except TooMany as refusal:
         return _error(429, "invalid_request", str(refusal))
-    if request.POST.get("grant_type") != "client_credentials":
-        return _error(400, "unsupported_grant_type", "Send grant_type=client_credentials, form-encoded.")
+    if (grant := request.POST.get("grant_type")) != "client_credentials":
+        return _error(
+            400,
+            "unsupported_grant_type" if grant else "invalid_request",
+            "Send grant_type=client_credentials, form-encoded.",
+        )
     credential = Credential.objects.filter(secret_digest=digest(secret), revoked_at=None).first()
     if credential is None or credential.client_id != client_id:
         return _error(401, "invalid_client", "The client id or secret is wrong, or has been revoked.")
     access_token = signing.dumps(credential.client_id, salt=SALT)
-    return JsonResponse({"access_token": access_token, "token_type": "Bearer", "expires_in": TOKEN_SECONDS})
+    granted = {"access_token": access_token, "token_type": "Bearer", "expires_in": TOKEN_SECONDS}
+    return JsonResponse(granted, headers={"Cache-Control": "no-store", "Pragma": "no-cache"})
 
 
 def bearer(request: HttpRequest) -> Credential | None:

@@ -1,11 +1,13 @@
 """The portal's rows as OpenADR objects. `targets` differs between 3.0 and 3.1, so none has it."""
 
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
 from enrollment.agreements.models import ProgramYear
 from enrollment.tariff.calendar import contract_start, midnight, window_start
 from settlement.events.models import Participation
+from settlement.events.workings import voluntary_from
 from settlement.notices.openadr.models import Report, Submitted, Ven
 
 Object = dict[str, Any]
@@ -14,6 +16,7 @@ PAYLOADS = [
     {"objectType": "EVENT_PAYLOAD_DESCRIPTOR", "payloadType": "PRICE", "units": "KWH", "currency": "USD"},
     {"objectType": "EVENT_PAYLOAD_DESCRIPTOR", "payloadType": "DISPATCH_SETPOINT_RELATIVE", "units": "KW"},
 ]
+VOLUNTARY = {"objectType": "EVENT_PAYLOAD_DESCRIPTOR", "payloadType": "VOLUNTARY"}  # A private type.
 
 
 def _stamp(moment: datetime) -> str:
@@ -42,17 +45,30 @@ def program(year: ProgramYear) -> Object:
     }
 
 
+def _interval(number: int, start: datetime, end: datetime, values: dict[str, float]) -> Object:
+    payloads = [{"type": kind, "values": [value]} for kind, value in values.items()]
+    return {"id": number, "intervalPeriod": _period(start, end), "payloads": payloads}
+
+
+def _intervals(part: Participation) -> Iterator[Object]:
+    """Voluntary time commands no cut, and only quotes the price. These numbers have few enough digits to be exact."""
+    price, owed_until = float(part.event.price_per_kwh), voluntary_from(part) or part.end
+    if part.start < owed_until:
+        owed = {"SIMPLE": 1, "PRICE": price, "DISPATCH_SETPOINT_RELATIVE": float(-part.scl_kw)}
+        yield _interval(0, part.start, owed_until, owed)
+    if owed_until < part.end:
+        offered = {"SIMPLE": 0, "PRICE": price, "DISPATCH_SETPOINT_RELATIVE": 0.0, "VOLUNTARY": True}
+        yield _interval(1, owed_until, part.end, offered)
+
+
 def event(part: Participation) -> Object:
-    """One site's part in an event. OpenADR wants JSON numbers; these have few enough digits to be written exactly."""
-    period = _period(part.start, part.end)
-    values = (1, float(part.event.price_per_kwh), float(-part.scl_kw))
-    payloads = [{"type": kind["payloadType"], "values": [value]} for kind, value in zip(PAYLOADS, values, strict=True)]
+    """One site's part in an event."""
     return _metadata("EVENT", part.pk, part.event.called_at, part.changed_at) | {
         "programID": str(part.event.program_year_id),
         "eventName": f"{part.site.account_number}: {part.site.name}",
-        "payloadDescriptors": PAYLOADS,
-        "intervalPeriod": period,
-        "intervals": [{"id": 0, "intervalPeriod": period, "payloads": payloads}],
+        "payloadDescriptors": [*PAYLOADS, VOLUNTARY] if voluntary_from(part) else PAYLOADS,
+        "intervalPeriod": _period(part.start, part.end),
+        "intervals": list(_intervals(part)),
     }
 
 

@@ -17,6 +17,7 @@ class Query(fields.Serializer):
     skip = fields.IntegerField(min_value=0, max_value=2**31 - 1, default=0)
     limit = fields.IntegerField(min_value=0, max_value=50, default=50)
     active = fields.BooleanField(default=False)
+    targets = fields.ListField(child=name(allow_blank=True), required=False, max_length=500)
     programID = name(required=False)
     eventID = name(required=False)
     clientName = name(required=False)

@@ -1,4 +1,4 @@
-from django.urls import path
+from django.urls import path, re_path
 
 from settlement.notices.openadr import api, oauth, views
 
@@ -13,4 +13,5 @@ urlpatterns = [
     path(f"{ROOT}auth/token", oauth.token, name="token"),
     path(f"{ROOT}<slug:collection>", api.endpoint, name="collection"),
     path(f"{ROOT}<slug:collection>/<slug:key>", api.endpoint, name="object"),
+    re_path(r"^openadr3(?:/|$)", api.other_path),
 ]

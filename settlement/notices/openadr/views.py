@@ -60,7 +60,7 @@ def create(request: Request) -> HttpResponse:
         made, secret = actions.create_credential(answers["name"], answers["sites"], by=request.user, now=clock.now())
         token_url = public_url(reverse("openadr:token"))
         values = {
-            "Server (VTN) URL": token_url.removesuffix("/auth/token"),
+            "Server (VTN) URL": token_url.removesuffix("auth/token"),  # A join needs the last slash.
             "Token URL": token_url,
             "Client id": made.client_id,
             "Client secret": secret,

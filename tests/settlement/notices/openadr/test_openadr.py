@@ -1,6 +1,8 @@
 import asyncio
+import re
 from datetime import timedelta
 from decimal import Decimal
+from urllib.parse import urljoin
 
 import jsonschema
 import pytest
@@ -8,6 +10,7 @@ import time_machine
 import toadr3
 import yaml
 from django.test import Client
+from django.urls import reverse
 from django.utils import timezone
 from openadr3_client import VenClient
 
@@ -25,8 +28,8 @@ CALLED = at("2026-07-14 08:00")
 class Building:
     """A site with credentials, called for an event together with a sister site and a stranger's."""
 
-    def __init__(self):
-        self.site = AgreementFactory().site
+    def __init__(self, **terms):
+        self.site = AgreementFactory(**terms).site
         self.sister = AgreementFactory(site=SiteFactory(company=self.site.company)).site
         self.year = AgreementFactory().program_year
         self.staff, self.manager = make_staff(), make_customer(self.site.company)
@@ -154,3 +157,63 @@ def test_a_bad_body_gets_a_problem_and_stores_nothing(building, body):
     client = building.client()
     reply = client.post(f"{ROOT}/vens", body, "application/json")
     assert (reply.status_code, reply.json()["status"], client.get(f"{ROOT}/vens").json()) == (400, 400, [])
+
+
+def test_voluntary_time_is_an_interval_that_commands_no_cut(db, live_server, settings, shared):
+    building, settings.PUBLIC_URL = Building(hour_limit=3), live_server.url
+    (event,) = building.client().get(f"{ROOT}/events").json()
+    spec = yaml.safe_load((shared / "specs/openadr3/openadr3.yaml").read_text())
+    jsonschema.Draft4Validator(spec | {"$ref": "#/components/schemas/event"}).validate(event)
+    assert [
+        (*each["intervalPeriod"].values(), [p["values"] for p in each["payloads"]]) for each in event["intervals"]
+    ] == [
+        ("2026-07-14T19:00:00.000Z", "PT180M", [[1], [0.235], [-100]]),
+        ("2026-07-14T22:00:00.000Z", "PT60M", [[0], [0.235], [0], [True]]),
+    ]
+    login = {"client_id": building.credential.client_id, "client_secret": building.secret}
+    with VenClient(url=f"{live_server.url}{ROOT}/", **login) as ven:
+        (read,) = ven.poll_events("Load Reduction Oklahoma 2026")
+    assert len(read.intervals) == 2
+
+
+def test_the_targets_filter_matches_only_the_clients_own_account_numbers(building):
+    client, own, sister = building.client(), building.site.account_number, building.sister.account_number
+    client.post(f"{ROOT}/vens", {"venName": "warehouse"}, "application/json")
+    for collection in ("events", "programs"):
+        found = [client.get(f"{ROOT}/{collection}", {"targets": each}).json() for each in ([own, "x"], [sister], ["x"])]
+        assert list(map(len, found)) == [1, 0, 0]
+    assert client.get(f"{ROOT}/vens?targets=x").json() == []
+    assert client.get(f"{ROOT}/events?targets={'x' * 129}").status_code == 400
+
+
+def test_every_error_is_a_problem_object(building):
+    client = Client(enforce_csrf_checks=True, **building.client().defaults)
+    for method, path, status in [
+        ("GET", "/openadr3/9.9/events", 404),
+        ("GET", f"{ROOT}/", 404),
+        ("POST", f"{ROOT}/vens/1/resources", 404),
+        ("GET", f"{ROOT}/events/1.5", 404),
+        ("GET", f"{ROOT}/notifiers/mqtt", 404),
+        ("GET", f"{ROOT}/notifiers/mqtt/topics/events", 404),
+        ("POST", f"{ROOT}/notifiers", 405),
+        ("POST", f"{ROOT}/subscriptions", 403),
+        ("GET", f"{ROOT}/auth/token", 405),
+        ("POST", f"{ROOT}/auth/server", 405),
+    ]:
+        reply = client.generic(method, path)
+        assert (reply.status_code, reply.json()["status"], "Allow" in reply) == (status, status, status == 405), path
+
+
+def test_a_client_is_told_that_it_must_poll(building):
+    client = building.client()
+    assert client.get(f"{ROOT}/notifiers").json() == {"WEBHOOK": False}
+    assert client.get(f"{ROOT}/subscriptions").json() == []
+
+
+def test_paths_can_be_joined_to_the_base_url_in_any_usual_way(building, client):
+    client.force_login(building.manager)
+    page = client.post(reverse("openadr:create"), {"name": "Chillers", "sites": building.site.pk}).text
+    base, ven = re.search(r">(http\S+?)<", page)[1], building.client()
+    for url in (urljoin(base, "events"), f"{base}events", f"{base}/events", f"{base}events/"):
+        assert [event["id"] for event in ven.get(url).json()] == [building.event_id]
+    assert "tokenURL" in ven.get(f"{base}/auth/server").json()
