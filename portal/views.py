@@ -16,10 +16,11 @@ def home(request: Request) -> HttpResponse:
     now = clock.now()
     listers = (each.staff_todos if request.user.is_staff else each.customer_todos for each in OVERVIEWS)
     todos = [todo for lister in listers if lister for todo in lister(request.user, now)]
+    leads = [each.home_alert for each in OVERVIEWS] + [each.home_lead for each in OVERVIEWS]
     panels = [each.home_figures for each in OVERVIEWS] + [each.home_panel for each in OVERVIEWS]
     context = {
         "todos": sorted(todos, key=lambda todo: not todo.urgent),
-        "leads": [each.home_lead(request, now) for each in OVERVIEWS if each.home_lead],
+        "leads": [lead(request, now) for lead in leads if lead],
         "panels": [panel(request, now) for panel in panels if panel],
     }
     return render(request, "portal/home.html", context)

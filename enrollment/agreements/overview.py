@@ -7,10 +7,17 @@ from django.template.defaultfilters import pluralize
 from django.template.loader import render_to_string
 from django.urls import reverse
 
-from enrollment.agreements.models import Agreement, ControlRequest, ProgramYear
+from enrollment.agreements.models import ControlRequest, ProgramYear
 from enrollment.agreements.offers import offer_to, offer_to_prepare
-from enrollment.agreements.queries import above_base_line, companies_yet_to_confirm, overdue_charges, peaks_to_check
+from enrollment.agreements.queries import (
+    above_base_line,
+    companies_yet_to_confirm,
+    overdue_charges,
+    peaks_to_check,
+    waiting_applications,
+)
 from enrollment.agreements.summary import UNSIGNED, SiteStanding, Stage, standings
+from enrollment.agreements.waiting import delays
 from enrollment.core import formats
 from enrollment.core.access import Request, Who
 from enrollment.core.overview import Link, Overview, Section, Todo
@@ -89,6 +96,15 @@ def home_panel(request: Request, now: datetime) -> str:
     return render_to_string("agreements/home_panel.html", context)
 
 
+def home_alert(request: Request, now: datetime) -> str:
+    today = local_date(now)
+    if not Who.PROGRAM.admits(request.user) or (found := delays(today)) is None:
+        return ""
+    waiting = found.applications
+    context = {"delays": found, "today": today, "count": len(waiting), "shown": waiting[:MOST_TODOS]}
+    return render_to_string("agreements/staff/home_lead.html", context)
+
+
 def _years_to_post(now: datetime) -> Iterator[Todo]:
     today = local_date(now)
     due = today.year + 1 if today.month >= NOVEMBER else today.year
@@ -107,10 +123,12 @@ def staff_todos(user: Any, now: datetime) -> Iterator[Todo]:
     today = local_date(now)
     if Who.PROGRAM.admits(user):
         yield from _years_to_post(now)
-        years = list(Agreement.objects.filter(status="submitted").values_list("program_year__year", flat=True))
+        years = list(waiting_applications().values_list("program_year__year", flat=True))
         if count := len(years):
             text = f"{count} application{pluralize(count, ' is,s are')} waiting for a decision."
-            yield Todo(text, "Review", reverse("agreements:applications"), today >= contract_start(min(years)))
+            overdue = today >= (starts := contract_start(min(years)))
+            text += "" if overdue else f" Any accepted after {formats.day(starts)} starts late."
+            yield Todo(text, "Review", reverse("agreements:applications"), overdue)
         if count := ControlRequest.objects.filter(status=ControlRequest.Status.WAITING).count():
             text = (
                 f"{count} application{pluralize(count)} for Direct Load Control {pluralize(count, 'is,are')} waiting."
@@ -123,7 +141,7 @@ def staff_todos(user: Any, now: datetime) -> Iterator[Todo]:
             url = reverse("agreements:change_scl", args=[agreement.pk])
             yield Todo(f"The SCL of {agreement.site} is above its base line.", "Change the SCL", url, urgent=True)
     if (Who.PROGRAM.admits(user) or Who.BILLING.admits(user)) and (count := overdue_charges(today).count()):
-        text = f"{count} equipment charge{pluralize(count, ' is,s are')} 30 days unpaid: cause to end a designation."
+        text = f"{count} equipment charge{pluralize(count, ' is,s are')} overdue: cause to end a designation."
         yield Todo(text, "See charges", reverse("agreements:charges"))
     if count := companies_yet_to_confirm(now).count():
         text = f"{count} compan{pluralize(count, 'y has,ies have')} not confirmed their contacts this year."
@@ -145,8 +163,10 @@ def site_panel(request: Request, site: Site, now: datetime) -> str:
         "rows": rows,
         "manages": site.company_id in request.user.managed_company_ids,
     }
-    if Who.PROGRAM.admits(request.user):
+    if Who.PROGRAM.admits(request.user) or Who.BILLING.admits(request.user):
         coming = offer_to_prepare(site, now)
+        context["may_require_prepayment"] = coming.posted and coming.posted.edition.meter_prepayment
+    if Who.PROGRAM.admits(request.user):
         by_site = offer.posted and offer.posted.edition.late_enrollment is LateEnrollment.BY_SITE
         context["coming"] = coming if coming.posted and not coming.is_executed else None
         context["may_admit_late"] = by_site and not offer.is_executed
@@ -154,5 +174,10 @@ def site_panel(request: Request, site: Site, now: datetime) -> str:
 
 
 OVERVIEW = Overview(
-    links=LINKS, customer_todos=customer_todos, staff_todos=staff_todos, home_panel=home_panel, site_panel=site_panel
+    links=LINKS,
+    customer_todos=customer_todos,
+    staff_todos=staff_todos,
+    home_panel=home_panel,
+    site_panel=site_panel,
+    home_alert=home_alert,
 )

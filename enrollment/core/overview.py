@@ -50,7 +50,7 @@ SitePanel = Callable[[Request, Any, datetime], str]
 
 @dataclass(frozen=True, kw_only=True)
 class Overview:
-    """The home page shows every app's leads, then the to-dos, the figures and the panels."""
+    """The home page shows every app's alerts and leads, then the to-dos, the figures and the panels."""
 
     links: Sequence[Link] = ()
     customer_todos: Todos | None = None
@@ -59,3 +59,4 @@ class Overview:
     home_figures: Panel | None = None
     home_panel: Panel | None = None
     site_panel: SitePanel | None = None
+    home_alert: Panel | None = None

@@ -4,7 +4,7 @@ Rows are read as tuples: building a model for each would cost more than settling
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from functools import lru_cache
@@ -21,9 +21,10 @@ from enrollment.tariff.editions import EDITIONS
 from enrollment.tariff.money import ZERO
 from settlement.events.models import STRUCK_OUT, Participation
 from settlement.events.other_tariffs import co_subscribed_sites
+from settlement.events.told import last_told
 from settlement.metering.store import loads_on
 from settlement.rules.baseline import BASELINE_DAYS, INCOMPLETE_DAY, Measurement, look_back, measure
-from settlement.rules.calling import Call, hours_before, obligated_quarters, start_date
+from settlement.rules.calling import Call, Duty, hours_before, may_be_told, obligated_quarters, owed, start_date
 from settlement.rules.event import Settlement, settle
 
 Status = Participation.Status
@@ -49,7 +50,7 @@ class Columns(NamedTuple):
 
 
 RESULT_FIELDS = Columns._fields
-TERMS_FIELDS = ("scl_kw", "hour_limit", "energy_laf", "revision", "program_year__edition_code")
+TERMS_FIELDS = ("scl_kw", "hour_limit", "energy_laf", "revision", "program_year__edition_code", "notice_minutes")
 
 
 class Part(NamedTuple):
@@ -66,6 +67,9 @@ class Part(NamedTuple):
     agreement_revision: int
     edition_code: str
     stored: Columns
+    notice_minutes: int = 0
+    adjustment_kw: Decimal = ZERO
+    telling_at: datetime | None = None  # Set while a notice is written, which may ask more than the last one did.
 
 
 class Result(NamedTuple):
@@ -99,22 +103,24 @@ def _part(
     price: Decimal,
     by_quarter: bool,
     named_days: list[str],
+    adjustment_kw: Decimal,
     scl_kw: Decimal,
     hour_limit: int,
     energy_laf: Decimal,
     revision: int,
     edition_code: str,
+    notice_minutes: int,
     *stored: Any,
 ) -> Part:
     call, days = shared_call(start, end, price, by_quarter), [date.fromisoformat(day) for day in named_days]
     terms = scl_kw, hour_limit, energy_laf, revision, edition_code
-    return Part(pk, site_id, agreement_id, call, days, *terms, Columns._make(stored))
+    return Part(pk, site_id, agreement_id, call, days, *terms, Columns._make(stored), notice_minutes, adjustment_kw)
 
 
 def read_parts(rows: QuerySet[Participation]) -> list[Part]:
     own = ("pk", "site", "agreement", "start", "end", "event__price_per_kwh", "event__by_quarter", "named_days")
     terms = (f"agreement__{name}" for name in TERMS_FIELDS)
-    return list(starmap(_part, rows.order_by().values_list(*own, *terms, *RESULT_FIELDS)))
+    return list(starmap(_part, rows.order_by().values_list(*own, "adjustment_kw", *terms, *RESULT_FIELDS)))
 
 
 def _amended(site_ids: Collection[int]) -> dict[int, Agreement]:
@@ -171,7 +177,7 @@ def _measure(
         if most and any(why == INCOMPLETE_DAY for _, why in measured.passed_over):
             with_gaps.append(each)
         else:
-            yield each, measured
+            yield each, measured.adjusted(each.part.adjustment_kw)
     del loads
     if with_gaps:
         yield from _measure(call, with_gaps, calendar, None)
@@ -197,24 +203,48 @@ def _settle(call: Call, batch: list[_Pending], calendar: Calendar) -> Iterator[R
         yield Result(part, settled if settlement else waiting, scl_kw, obligated, measured, settlement)
 
 
+def _owed(part: Part, in_force: Duty, told: Duty | None) -> Duty:
+    if told and part.telling_at:
+        return may_be_told(in_force, told, part.call.start, part.notice_minutes, part.telling_at)
+    return owed(in_force, told)
+
+
+def _pending(parts: Sequence[Part], told: Mapping[int, Duty]) -> Iterator[_Pending]:
+    """What each site owes, but for those whose event is struck out or falls outside their agreement."""
+    site_ids = {part.site_id for part in parts}
+    amended = _amended(site_ids)
+    events = _events_by_site(site_ids, max(part.call.start for part in parts), amended)
+    for part in parts:
+        agreement = amended.get(part.agreement_id)
+        terms = agreement.terms_on(start_date(part.call)) if agreement else part
+        if terms is not None and part.stored.status not in STRUCK_OUT:
+            history = tuple([(start, end, of == part.agreement_id) for start, end, of in events[part.site_id]])
+            obligated, event_days = _standing(part.call, history, terms.hour_limit)
+            yield _Pending(part, *_owed(part, Duty(terms.scl_kw, obligated), told.get(part.pk)), event_days)
+
+
+def may_be_asked_more(rows: QuerySet[Participation], now: datetime) -> list[int]:
+    """Those that owe more on today's terms than they were told, and can still have their notice of it."""
+    if not (parts := [part._replace(telling_at=now) for part in read_parts(rows.filter(end__gt=now))]):
+        return []
+    told = last_told([part.pk for part in parts])
+    asked = ((each.part.pk, Duty(each.scl_kw, each.obligated_quarters)) for each in _pending(parts, told))
+    return [pk for pk, duty in asked if duty != owed(duty, told.get(pk))]
+
+
 def work_out(parts: Sequence[Part]) -> Iterator[Result]:
     """The queries grow with the number of events among the parts, and not with the number of sites."""
     if not parts:
         return
     # Read after the parts, so that a change made meanwhile leaves their agreement revision stale, not their terms.
     calendar = current_calendar()
-    site_ids = {part.site_id for part in parts}
-    amended = _amended(site_ids)
-    events = _events_by_site(site_ids, max(part.call.start for part in parts), amended)
+    pending = {each.part.pk: each for each in _pending(parts, last_told([part.pk for part in parts]))}
     batches = defaultdict(list)
     for part in parts:
-        status, stored_scl_kw = part.stored.status, part.stored.scl_kw
-        agreement = amended.get(part.agreement_id)
-        terms = agreement.terms_on(start_date(part.call)) if agreement else part
-        if status in STRUCK_OUT or terms is None:
-            yield Result(part, status if status in STRUCK_OUT else Status.CANCELLED.value, stored_scl_kw, 0)
-            continue
-        history = tuple([(start, end, of == part.agreement_id) for start, end, of in events[part.site_id]])
-        batches[part.call].append(_Pending(part, terms.scl_kw, *_standing(part.call, history, terms.hour_limit)))
+        if part.pk in pending:
+            batches[part.call].append(pending[part.pk])
+        else:
+            status = part.stored.status
+            yield Result(part, status if status in STRUCK_OUT else Status.CANCELLED.value, part.stored.scl_kw, 0)
     for call, batch in batches.items():
         yield from _settle(call, batch, calendar)

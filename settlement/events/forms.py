@@ -229,5 +229,18 @@ class BaselineDaysForm(forms.Form):
         return [] if answers.get("usual") else [answers[f"day{place}"] for place in range(BASELINE_DAYS)]
 
 
+class AdjustmentForm(forms.Form):
+    adjustment_kw = forms.DecimalField(
+        label="kWh to add to each hour of the baseline",
+        max_digits=9,
+        decimal_places=3,
+        help_text="A negative figure lowers the baseline, and 0 takes an adjustment away.",
+    )
+    requested_at = MomentField(
+        label="When did the customer ask?", help_text="It must be at least 48 hours before the event starts."
+    )
+    reason = ReasonField(help_text="The customer sees this.")
+
+
 def next_quarter(moment: datetime) -> datetime:
     return moment.replace(minute=moment.minute // 15 * 15, second=0, microsecond=0) + timedelta(minutes=15)

@@ -125,6 +125,10 @@ class Participation(models.Model):
     changed_at = models.DateTimeField(default=timezone.now, help_text="When the site was last told of a change.")
     named_days = models.JSONField(default=list, help_text="Baseline days named by staff, in ISO 8601.")
     named_days_reason = models.TextField(blank=True)
+    adjustment_kw = models.DecimalField(
+        max_digits=12, decimal_places=3, default=ZERO, help_text="What staff added to each hour of the baseline."
+    )
+    adjustment_reason = models.TextField(blank=True)
     hold = models.CharField(max_length=10, choices=Hold, default=Hold.NONE, blank=True)
     hold_reason = models.TextField(blank=True, help_text="Why staff waived or upheld the charge.")
 
@@ -141,6 +145,7 @@ class Participation(models.Model):
     result_revision = models.PositiveIntegerField(default=0, help_text="Raised whenever the status or money changes.")
     result_at = models.DateTimeField(null=True)
     cause = models.TextField(blank=True, help_text="Why the result last changed.")
+    stale_cause = models.TextField(blank=True, help_text="Set by an upgrade whose rules change the result, until then.")
 
     company_path = "site__company"
     objects = Participations.as_manager()

@@ -99,14 +99,10 @@ def sites_without_a_working_contact(site_ids: Collection[int]) -> set[int]:
 
 
 def out_of_date_announcements(now: datetime) -> QuerySet[Announcement]:
-    """Sites' latest announcements that no longer say what they owe.
-
-    After the end only one thing matters: that time which was told as voluntary can now be charged.
-    """
-    owes_longer = Q(obligated_quarters__lt=F("participation__obligated_quarters"))
+    """Sites' latest announcements that ask more than they now owe, of events that have yet to end."""
     owes_otherwise = ~Q(scl_kw=F("participation__scl_kw"), obligated_quarters=F("participation__obligated_quarters"))
     changed = Q(end__gt=now) & (owes_otherwise | Q(participation__status=Status.CANCELLED))
-    return Announcement.objects.filter(changed | owes_longer, ~revised()).exclude(change__in=CALLS_OFF)
+    return Announcement.objects.filter(changed, ~revised()).exclude(change__in=CALLS_OFF)
 
 
 def latest_notices(participation_ids: Collection[int]) -> dict[int, Any]:

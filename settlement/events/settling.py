@@ -63,6 +63,12 @@ def calculate_with_days(participation: Participation, days: Sequence[date]) -> O
     return _outcome(participation, result)
 
 
+def calculate_with_adjustment(participation: Participation, adjustment_kw: Decimal) -> Outcome:
+    [part] = read_parts(Participation.objects.filter(pk=participation.pk))
+    [result] = work_out([part._replace(adjustment_kw=adjustment_kw)])
+    return _outcome(participation, result)
+
+
 def _columns(result: Result) -> Columns:
     settled, measured = result.settlement, result.measurement
     return Columns(
@@ -116,12 +122,23 @@ def _store(parts: list[Part], *, cause: str, now: datetime) -> None:
 
 
 @transaction.atomic
-def settle_sites(site_ids: Collection[int], *, cause: str, now: datetime, since: datetime | None = None) -> None:
-    """Bring these sites' results up to date: all of them, or those of events that start at `since` or later."""
+def settle_sites(
+    site_ids: Collection[int],
+    *,
+    cause: str,
+    now: datetime,
+    since: datetime | None = None,
+    telling: Collection[int] = (),
+) -> None:
+    """Bring these sites' results up to date: all of them, or those of events that start at `since` or later.
+
+    Only the participations in `telling` can come to owe more, so the caller must announce them in this transaction.
+    """
     for batch in _batches(site_ids):
         lock_sites(pk__in=batch)
         rows = Participation.objects.filter(site__in=batch)
-        _store(read_parts(rows.filter(start__gte=since) if since else rows), cause=cause, now=now)
+        parts = read_parts(rows.filter(start__gte=since) if since else rows)
+        _store([part._replace(telling_at=now) if part.pk in telling else part for part in parts], cause=cause, now=now)
 
 
 def readings_changed(days_by_site: Mapping[int, Collection[date]], *, cause: str, now: datetime) -> None:
@@ -140,7 +157,15 @@ def readings_changed(days_by_site: Mapping[int, Collection[date]], *, cause: str
 
 
 def settle_stale(*, now: datetime) -> None:
-    """Settle again where an agreement has changed since its results were stored."""
-    stale = Participation.objects.exclude(agreement_revision=F("agreement__revision"))
-    for batch in _batches(stale.order_by().values_list("site", flat=True).distinct()):
+    """Settle again where an agreement, or the rules, have changed since results were stored."""
+    stale = Participation.objects.exclude(agreement_revision=F("agreement__revision"), stale_cause="")
+    found = set(stale.order_by().values_list("stale_cause", "site").distinct())
+    for cause in sorted({cause for cause, _ in found if cause}):
+        for batch in _batches(site_id for of, site_id in found if of == cause):
+            with transaction.atomic():
+                lock_sites(pk__in=batch)
+                rows = Participation.objects.filter(site__in=batch, stale_cause=cause)
+                _store(read_parts(rows), cause=cause, now=now)
+                rows.update(stale_cause="")
+    for batch in _batches(site_id for cause, site_id in found if not cause):
         settle_sites(batch, cause="The agreement's terms or holidays changed", now=now)

@@ -1,5 +1,6 @@
 """What each site was told of an event, which bounds what it can owe."""
 
+from collections.abc import Collection
 from datetime import datetime
 
 from django.db import models
@@ -8,6 +9,7 @@ from django.db.models import Exists, OuterRef, Q
 from enrollment.core.access import Owned
 from enrollment.tariff.calendar import QUARTER
 from settlement.events.models import Participation, counted
+from settlement.rules.calling import Duty
 
 
 class Change(models.TextChoices):
@@ -79,6 +81,12 @@ def revised(path: str = "") -> Exists:
     """Whether the site has a later announcement than the one that `path` leads to."""
     later = {"participation": OuterRef(f"{path}participation"), "revision__gt": OuterRef(f"{path}revision")}
     return Exists(Announcement.objects.filter(**later))
+
+
+def last_told(participation_ids: Collection[int]) -> dict[int, Duty]:
+    """What the latest notice asked of each site that has had one."""
+    told = Announcement.objects.filter(participation__in=participation_ids).order_by("revision")
+    return {pk: Duty(kw, count) for pk, kw, count in told.values_list("participation", "scl_kw", "obligated_quarters")}
 
 
 def overtaken(path: str = "") -> Q:

@@ -13,6 +13,7 @@ urlpatterns = [
     path("staff/events/<int:event_id>/", staff.event, name="event"),
     path("staff/events/results/<int:participation_id>/void/", decisions.void, name="void"),
     path("staff/events/results/<int:participation_id>/baseline/", decisions.baseline_days, name="name_baseline_days"),
+    path("staff/events/results/<int:participation_id>/adjust/", decisions.adjust, name="adjust_baseline"),
     path("staff/events/holds/", staff.holds, name="holds"),
     path("staff/events/holds/<int:participation_id>/", decisions.hold, name="resolve_hold"),
     path("staff/events/groups/", staff.groups, name="groups"),

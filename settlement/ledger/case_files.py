@@ -21,11 +21,12 @@ from enrollment.tariff.calendar import (
 )
 from settlement.events.models import Participation
 from settlement.events.settling import Outcome, calculate
+from settlement.events.told import last_told
 from settlement.ledger.actions.telling import result_summary
 from settlement.metering.store import loads_on
 from settlement.pricing.cases import co_subscription_block
 from settlement.rules.baseline import EVENT_DAY
-from settlement.rules.calling import start_date
+from settlement.rules.calling import Duty, start_date
 from settlement.rules.cases.parsing import FORMAT
 from settlement.rules.load import MISSING, kwh
 
@@ -64,7 +65,17 @@ def _earlier_years_days(outcome: Outcome, own_days: set[date]) -> set[date]:
     return {day for day, why in passed_over if why == EVENT_DAY} - own_days
 
 
-def _event(outcome: Outcome, own_days: set[date], asked_for: Participation | None) -> dict[str, Any]:
+def _told(part: Participation, told: Duty | None) -> Iterator[tuple[str, str]]:
+    """Only where the site's last notice asked less than its agreement might."""
+    if told is None or not part.counts:
+        return
+    if told.scl_kw < part.agreement.terms_nearest(start_date(part.call)).scl_kw:
+        yield "told_scl_kw", _exact(told.scl_kw)
+    if told.obligated_quarters < len(part.call.quarters):
+        yield "told_voluntary_from", local(part.call.quarters[told.obligated_quarters]).isoformat()
+
+
+def _event(outcome: Outcome, own_days: set[date], asked_for: Participation | None, told: Duty | None) -> dict[str, Any]:
     part, measured = outcome.participation, outcome.measurement
     notes = ["The event that this file was downloaded for."] if part == asked_for else []
     notes.append(f"In the portal: {result_summary(part)}")
@@ -80,6 +91,9 @@ def _event(outcome: Outcome, own_days: set[date], asked_for: Participation | Non
         block["void"] = True
     if part.excused:
         block["buy_through_waived"] = True
+    block |= _told(part, told)
+    if part.adjustment_kw:
+        block["baseline_adjustment_kw"] = _exact(part.adjustment_kw)
     if part.named_days:
         block["baseline_days"] = part.named_days
     elif measured and measured.has_baseline and _earlier_years_days(outcome, own_days):
@@ -141,7 +155,8 @@ def case_file(agreement: Agreement, *, now: datetime, asked_for: Participation |
         case["demonstrated_on"] = str(year.demonstrated_on)
     if corrections := current_calendar().corrections:
         case["holidays"] = [{"year": of, "name": name, "date": str(day)} for of, name, day in corrections]
-    case["events"] = [_event(outcome, own_days, asked_for) for outcome in outcomes]
+    told = last_told([outcome.participation.pk for outcome in outcomes])
+    case["events"] = [_event(each, own_days, asked_for, told.get(each.participation.pk)) for each in outcomes]
     if block := co_subscription_block(agreement, _months_to_bill(agreement, asked_for, now)):
         case["co_subscription"] = block
         for month in (date.fromisoformat(f"{month}-01") for month in block["months"]):

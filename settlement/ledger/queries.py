@@ -18,7 +18,9 @@ def events_covered(dispute: Dispute) -> QuerySet[Participation]:
 
 def agreed_requests_to_apply() -> QuerySet[Dispute]:
     """Requests for other days that staff agreed to, with an event that still settles on the usual ones."""
-    usual = Participation.objects.filter(status__in=ON_A_BASELINE, named_days=[], named_days_reason="")
+    usual = Participation.objects.filter(
+        status__in=ON_A_BASELINE, named_days=[], named_days_reason="", adjustment_reason=""
+    )
     in_period = usual.alias(day=TruncDate("start", tzinfo=CENTRAL)).filter(
         agreement=OuterRef("agreement"), day__gte=OuterRef("first_day"), day__lte=OuterRef("last_day")
     )

@@ -38,8 +38,8 @@ def _differences(outcome: Outcome) -> Iterator[str]:
     if part.measured != outcome.measurement:
         found.append("the stored baseline or use differs from the readings")
     if found:
-        stale = part.agreement_revision != part.agreement.revision
-        hint = " Its agreement has changed, and the worker has yet to settle it again." if stale else ""
+        stale = part.stale_cause or part.agreement_revision != part.agreement.revision
+        hint = " Its agreement or the rules have changed, and the worker has yet to settle it again." if stale else ""
         event = f"{part.site} ({part.site.account_number}), event {part.event_id} of {formats.day(part.start)}"
         yield f"{event}: {'; '.join(found)}.{hint}"
 

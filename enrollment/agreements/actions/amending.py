@@ -118,6 +118,8 @@ def change_scl(
     revise(agreement)
     after = {"Load to cut (SCL)": kw(scl_kw), "From": formats.day(starts)} | season_fact(agreement)
     body = f"From {formats.day(starts)}, the load that you cut in an event is {kw(scl_kw)}, not {kw(was.scl_kw)}."
+    if scl_kw > was.scl_kw:
+        body += " In an event already called, you owe the higher figure only if we tell you with your full notice."
     announce(agreement, "SCL changed", body, by=by, now=now, before=before, after=after, reason=reason)
     return agreement
 

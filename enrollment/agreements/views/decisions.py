@@ -16,7 +16,7 @@ from enrollment.agreements.actions import amending, applying, caps
 from enrollment.agreements.forms import staff
 from enrollment.agreements.models import Agreement
 from enrollment.agreements.offers import offer_to, offers, signed_digest
-from enrollment.agreements.queries import reachable_sites, renewal_of
+from enrollment.agreements.queries import reachable_sites, renewal_of, waiting_applications
 from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow, visible
 from enrollment.core.forms import done, form_page, posted
@@ -66,8 +66,7 @@ def _problems(waiting: list[Agreement]) -> dict[int, list[str]]:
 
 @allow(Who.STAFF)
 def applications(request: Request) -> HttpResponse:
-    rows = Agreement.objects.select_related("site__company", "program_year").prefetch_related("amendments")
-    rows = rows.filter(status=Agreement.Status.SUBMITTED).order_by("signed_at", "pk")
+    rows = waiting_applications().select_related("site__company", "program_year").prefetch_related("amendments")
     problems, today = _problems(waiting := list(rows)), local_date(clock.now())
     ready = [each for each in waiting if not problems[each.pk]]
     columns = [
@@ -107,7 +106,7 @@ def accept(request: Request, agreement_id: int) -> HttpResponse:
 @allow(Who.PROGRAM)
 @require_POST
 def accept_ready(request: Request) -> HttpResponse:
-    waiting = Agreement.objects.filter(status=Agreement.Status.SUBMITTED).select_related("site")
+    waiting = waiting_applications().select_related("site")
     shown = {each: request.POST[f"shown{each.pk}"] for each in waiting if f"shown{each.pk}" in request.POST}
     refused = applying.accept_many(shown, by=request.user, now=clock.now())
     if count := len(shown) - len(refused):

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 from django.db import transaction
-from django.db.models import Max, Min, Q
+from django.db.models import Max, Min, Q, QuerySet
 from django.db.models.functions import Coalesce
 
 from enrollment.agreements.actions.years import set_demonstration_date
@@ -15,6 +15,7 @@ from enrollment.customers.audit import record
 from enrollment.customers.models import Site, User
 from enrollment.tariff.calendar import local_date
 from enrollment.tariff.money import counted
+from settlement.events.calculation import may_be_asked_more
 from settlement.events.models import Event, Participation, Revision
 from settlement.events.queries import out_of_date_announcements
 from settlement.events.settling import settle_sites
@@ -57,26 +58,29 @@ def publish(
 ) -> Event:
     """Settle, announce and log a revision whose participations are already written. `changed` holds site ids."""
     _write_revision(event, changed, what, reason, left_out, by, now)
-    _tell_changed_sites(event.program_year, now)
+    _tell_changed_sites(Participation.objects.filter(event__program_year=event.program_year), now, just_told=event)
     return event
 
 
 def tell_changed_sites(*, now: datetime) -> None:
     """Tell the sites whose agreement changed what they owe in an event that they were called to."""
-    years = out_of_date_announcements(now).values("participation__event__program_year")
+    years = _to_tell(Participation.objects.all(), now).values("event__program_year")
     for year in ProgramYear.objects.filter(pk__in=years):
         with transaction.atomic():
             lock_year(year)
-            _tell_changed_sites(year, now)
+            _tell_changed_sites(Participation.objects.filter(event__program_year=year), now)
 
 
-def _tell_changed_sites(year: ProgramYear, now: datetime) -> None:
-    """Settling can change a site's SCL or voluntary hours, or cancel it once it has left the program."""
-    stale = out_of_date_announcements(now).filter(participation__event__program_year=year)
+def _to_tell(rows: QuerySet[Participation], now: datetime, just_told: Event | None = None) -> QuerySet[Participation]:
+    """A site hears at once that it owes less. That it owes more it hears only while it can have its notice."""
+    owes_more = may_be_asked_more(rows.exclude(event=just_told) if just_told else rows, now)
+    return rows.filter(Q(pk__in=out_of_date_announcements(now).values("participation")) | Q(pk__in=owes_more))
+
+
+def _tell_changed_sites(rows: QuerySet[Participation], now: datetime, just_told: Event | None = None) -> None:
+    """Other terms can change a site's SCL or voluntary hours, or cancel it once it has left the program."""
     found = defaultdict(list)
-    for event_id, status, site_id in stale.values_list(
-        "participation__event", "participation__status", "participation__site"
-    ):
+    for event_id, status, site_id in _to_tell(rows, now, just_told).values_list("event", "status", "site"):
         found[event_id, status == Participation.Status.CANCELLED].append(site_id)
     for (event_id, removed), site_ids in sorted(found.items()):
         event, sites = Event.objects.get(pk=event_id), counted(len(site_ids), "site")
@@ -113,8 +117,9 @@ def _write_revision(
         set_demonstration_date(event.program_year, local_date(held.start) if held else None)
     for change, site_ids in changed.items():
         if site_ids:
-            settle_sites(site_ids, since=since, cause=CAUSES[change], now=now)
             parts = event.participations.filter(site__in=site_ids).select_related("site", "agreement__program_year")
+            telling = set(parts.values_list("pk", flat=True))
+            settle_sites(site_ids, since=since, cause=CAUSES[change], now=now, telling=telling)
             parts.update(changed_at=now)
             announce(event, list(parts), change, now=now)
     missed = [[site.name, why] for site, why in left_out]

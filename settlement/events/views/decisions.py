@@ -1,4 +1,4 @@
-"""What staff decide for one site in one event: a void, a held charge, other baseline days."""
+"""What staff decide for one site in one event: a void, a held charge, another baseline."""
 
 from typing import Any
 
@@ -10,10 +10,15 @@ from enrollment.core import clock, formats
 from enrollment.core.access import Request, Who, allow
 from enrollment.core.forms import ReasonForm, done, form_page, posted
 from enrollment.tariff.money import ZERO, dollars
-from settlement.events.actions.baselines import effect_of_days, name_baseline_days
+from settlement.events.actions.baselines import (
+    adjust_baseline,
+    effect_of_adjustment,
+    effect_of_days,
+    name_baseline_days,
+)
 from settlement.events.actions.changes import void_site
 from settlement.events.actions.holds import resolve_hold
-from settlement.events.forms import BaselineDaysForm, HoldForm
+from settlement.events.forms import AdjustmentForm, BaselineDaysForm, HoldForm
 from settlement.events.models import Participation
 from settlement.events.queries import with_workings
 from settlement.events.settling import Outcome, calculate_with_days
@@ -73,6 +78,17 @@ def _side(outcome: Outcome, waived: bool) -> dict[str, Any]:
     }
 
 
+def _effect(part: Participation, changed: Outcome) -> dict[str, Any]:
+    waived = part.hold == Hold.WAIVED
+    old, new = _side(calculate_with_days(part, part.baseline_days_named), waived), _side(changed, waived)
+    return {"sides": [old, new], "difference": None if None in (old["net"], new["net"]) else new["net"] - old["net"]}
+
+
+def _next(request: Request, part: Participation) -> str:
+    after = request.GET.get("next", "")
+    return after if after.startswith("/") and url_has_allowed_host_and_scheme(after, None) else part.get_absolute_url()
+
+
 @allow(Who.PROGRAM, Who.BILLING)
 def baseline_days(request: Request, participation_id: int) -> HttpResponse:
     """`?days=` proposes days, separated by commas; `?reason=` a reason; `?next=` a page to return to."""
@@ -83,8 +99,7 @@ def baseline_days(request: Request, participation_id: int) -> HttpResponse:
     form = BaselineDaysForm(named=bool(part.named_days), initial=initial, **posted(request))
     page = _page(part, "Name the baseline days", "Choose five days. You see the effect before anything changes.")
     page["button"] = "Show the effect"
-    after = request.GET.get("next", "")
-    after = after if after.startswith("/") and url_has_allowed_host_and_scheme(after, None) else page["back"]
+    after = _next(request, part)
 
     def act(answers: dict[str, Any]) -> HttpResponse:
         step = request.POST.get("step")
@@ -93,15 +108,32 @@ def baseline_days(request: Request, participation_id: int) -> HttpResponse:
             return done(request, "The baseline days are changed, and the event is worked out again.", after)
         if step == "change":
             return render(request, "events/baseline_days.html", page | {"form": form})
-        waived = part.hold == Hold.WAIVED
-        new = _side(effect_of_days(part, form.days(), now=now), waived)
-        old = _side(calculate_with_days(part, part.baseline_days_named), waived)
+        effect = _effect(part, effect_of_days(part, form.days(), now=now))
         touched = {day for other in part.site.participations.all() if other.counts for day in other.call.days}
-        effect = {
-            "sides": [old, new],
-            "difference": None if None in (old["net"], new["net"]) else new["net"] - old["net"],
-            "event_days": [short_day(day) for day in form.days() if day in touched],
-        }
+        effect["event_days"] = [short_day(day) for day in form.days() if day in touched]
         return render(request, "events/baseline_effect.html", page | effect | {"form": form})
 
     return form_page(request, form, act, template="events/baseline_days.html", **page)
+
+
+@allow(Who.PROGRAM, Who.BILLING)
+def adjust(request: Request, participation_id: int) -> HttpResponse:
+    """`?requested_at=` and `?reason=` come from a customer's request; `?next=` is a page to return to."""
+    part, now = get_object_or_404(with_workings(), pk=participation_id), clock.now()
+    initial = {name: request.GET.get(name) for name in ("requested_at", "reason")}
+    form = AdjustmentForm(initial=initial | {"adjustment_kw": part.adjustment_kw or None}, **posted(request))
+    page = _page(part, "Adjust the baseline", "At the customer's request. You see the effect before anything changes.")
+    page["button"] = "Show the effect"
+
+    def act(answers: dict[str, Any]) -> HttpResponse:
+        step = request.POST.get("step")
+        if step == "confirm":
+            adjust_baseline(part, **answers, by=request.user, now=now)
+            return done(request, "The baseline is adjusted, and the event is worked out again.", _next(request, part))
+        if step == "change":
+            return render(request, "form_page.html", page | {"form": form})
+        changed = effect_of_adjustment(part, answers["adjustment_kw"], requested_at=answers["requested_at"], now=now)
+        effect = _effect(part, changed) | {"form": form, "adjusting": True}
+        return render(request, "events/baseline_effect.html", page | effect)
+
+    return form_page(request, form, act, **page)

@@ -147,6 +147,8 @@ def participation(request: Request, participation_id: int) -> HttpResponse:
     if measured:
         context |= _baseline_days(measured) | {"measured": measured}
         context["voluntary_from"] = part.obligated_quarters < len(quarters) and quarters[part.obligated_quarters]
+        if part.agreement.revision:
+            context["scl_in_force"] = part.agreement.terms_nearest(local_date(part.start)).scl_kw
         context["figure"] = measured.has_baseline and event_figure(rows)
         context["table"] = tables.target_table(rows, measured) if ahead else tables.result_table(rows)
         context["coarse"] = store.coarse_days(part.site_id, [*measured.days, *part.call.days])

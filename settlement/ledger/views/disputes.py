@@ -12,6 +12,8 @@ from enrollment.core import clock, formats
 from enrollment.core.access import Request, Who, allow, managed, visible
 from enrollment.core.forms import done, form_page, posted
 from enrollment.core.lists import Column, list_page
+from enrollment.tariff.calendar import local
+from enrollment.tariff.editions import Edition
 from settlement.events.models import Participation
 from settlement.ledger import forms
 from settlement.ledger.actions import disputes
@@ -22,6 +24,10 @@ from settlement.ledger.queries import events_covered
 
 def _sent(request: Request, dispute: Dispute) -> HttpResponse:
     return done(request, f"Sent. Your reference is {dispute}, and we will e-mail you the answer.", dispute)
+
+
+def _or_adjust(edition: Edition) -> str:
+    return " We can also adjust its kWh: say by how much, and why." if edition.adjusts_baseline else ""
 
 
 def _about(part: Participation) -> dict[str, Any]:
@@ -68,7 +74,8 @@ def request_baseline_days(request: Request, participation_id: int) -> HttpRespon
         form,
         send,
         title="Ask for other baseline days",
-        lead="Your baseline is your usual load, from the five work days before the event. Staff can name other days.",
+        lead="Your baseline is your usual load, from the five work days before the event. Staff can name other days."
+        + _or_adjust(part.agreement.edition),
         obstacles=list(disputes.request_obstacles(part, now)),
         about_days=True,
         **_about(part),
@@ -93,7 +100,7 @@ def request_days_ahead(request: Request, agreement_id: int) -> HttpResponse:
         template="ledger/ask.html",
         title="Ask ahead for other baseline days",
         lead=f"If a shutdown or other unusual days are coming at {agreement.site}, tell us, so that they do not set "
-        f"your baseline.{f' We need at least {hours} hours’ notice.' if hours else ''}",
+        f"your baseline.{_or_adjust(agreement.edition)}{f' We need at least {hours} hours’ notice.' if hours else ''}",
         obstacles=["This agreement has no days left to ask about."] if earliest > agreement.last_day else [],
         earlier=agreement.disputes.filter(participation=None),
         button="Send to staff",
@@ -145,6 +152,7 @@ def _page(request: Request, found: Dispute, form: forms.AnswerForm) -> HttpRespo
         return done(request, "Your answer is on its way to the customer.", found.staff_url())
 
     prefill = {"days": found.proposed_days, "reason": f"Customer's request {found}", "next": found.staff_url()}
+    prefill["requested_at"] = f"{local(found.raised_at):%Y-%m-%dT%H:%M}"
     return form_page(
         request,
         form,

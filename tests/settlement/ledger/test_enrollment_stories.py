@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from django.apps import apps
 from django.urls import reverse
+from django.utils.html import strip_tags
 
 from enrollment.agreements.actions import applying, prepayments
 from enrollment.agreements.actions.caps import allow_late_enrollment
@@ -73,6 +74,23 @@ def test_so_it_does_under_an_edition_with_no_late_enrollment(staff):
     signed = Applicant("OK-2009", peak=1000).sign(200, now=MARCH)
     agreement = applying.accept(signed, by=staff, now=at("2026-08-01 09:00"))
     assert credits(agreement) == {8: "1269.34", 9: "1269.34"}  # 200 kW × $5.85 × 1.08491
+
+
+@pytest.mark.parametrize(
+    ("today", "said"),
+    [
+        ("2026-03-31 23:59", None),
+        ("2026-04-01 00:00", "From Jun 1, 2026, each day of waiting costs it subscription credit"),
+        ("2026-08-01 09:00", "Signed Mar 10, 2026 · $2,792.56 lost"),
+    ],
+)
+def test_applications_still_waiting_after_march_31_lead_the_staff_home(plant, staff, client, time_machine, today, said):
+    plant.sign(200, now=MARCH)
+    time_machine.move_to(at(today))
+    client.force_login(staff)
+    lead = " ".join(strip_tags(client.get(reverse("home")).text).split()).partition("No event is coming")[0]
+    assert ("1 application is still waiting" in lead) == bool(said)
+    assert said is None or said in lead
 
 
 @pytest.fixture

@@ -32,8 +32,8 @@ def past_the_limit(day, used_until="2026-07-13 16:00"):
     return earlier, event
 
 
-@pytest.mark.parametrize(("kw", "changed", "expected"), [(150, "09:05", ""), (150, "10:05", "held"), (90, "10:05", "")])
-def test_a_new_scl_is_told_and_a_higher_one_needs_notice_again(day, client, kw, changed, expected):
+@pytest.mark.parametrize(("kw", "changed"), [(150, "09:05"), (90, "10:05")])
+def test_a_new_scl_is_told(day, client, kw, changed):
     site = day.site("text")
     event = day.call()
     day.sweep("09:00")
@@ -47,17 +47,28 @@ def test_a_new_scl_is_told_and_a_higher_one_needs_notice_again(day, client, kw, 
         f"CHANGED. Cut {kw} kW (required)",
         f"Reminder. Cut {kw} kW",
     ]
-    assert hold(event) == expected
+    assert hold(event) == ""
 
 
-def test_a_higher_scl_that_is_first_told_by_an_extension_needs_notice_before_the_start(day):
+def test_a_higher_scl_whose_notice_does_not_leave_in_time_is_held(day):
+    site = day.site("email")
+    event = day.call()
+    day.sweep("09:00")
+    change_load(day, site, 150, "09:55")
+    settle_changed_agreements()
+    day.sweep("10:05")
+    assert hold(event) == "held"
+
+
+def test_a_higher_scl_that_cannot_have_its_notice_is_not_asked_for_even_by_an_extension(day):
     site = day.site("email")
     event = day.call()
     day.sweep("09:00")
     change_load(day, site, 150, "11:00")
+    settle_changed_agreements()
     extend_event(event, day.at("20:00"), **day.by_staff("11:00"))
     day.sweep("11:00", "11:01")
-    assert hold(event) == "held"
+    assert (list(Announcement.objects.values_list("scl_kw", flat=True)), hold(event)) == ([100, 100], "")
 
 
 def test_an_scl_corrected_after_the_event_sends_no_notice(day):
@@ -104,15 +115,15 @@ def test_a_site_is_told_when_a_cancellation_makes_its_voluntary_event_required(d
     assert hold(event) == ""
 
 
-def test_time_told_as_voluntary_is_held_when_a_later_void_makes_it_owed(day, client):
+def test_time_told_as_voluntary_stays_so_when_a_later_void_frees_hours(day, client):
     earlier, event = past_the_limit(day)
     void_site(earlier.participations.get(), reason="Feeder fault", **day.by_staff("2026-07-20 09:00"))
     day.sweep("2026-07-20 09:00")
-    assert (day.headlines[2:], hold(event)) == (["Event voided"], "held")
+    assert (day.headlines[2:], hold(event)) == (["Event voided"], "")
     client.force_login(day.staff)
     proof = client.get(reverse("notices:proof", args=[event.participations.get().pk])).text
     assert proof.count("voluntary from 2:00 PM") == 1
-    assert "The event was already over, so nothing was sent." in proof
+    assert event.participations.get().obligated_quarters == 0
 
 
 def test_a_removed_site_is_told_even_if_an_extension_came_before_the_sweep(day):
