@@ -14,6 +14,7 @@ from enrollment.agreements.queries import renewal_of
 from enrollment.agreements.wording import kw
 from enrollment.core import formats
 from enrollment.customers.models import User
+from enrollment.tariff.calendar import local_date
 from enrollment.tariff.editions import Edition
 from enrollment.tariff.eligibility import scl_obstacles
 from enrollment.tariff.money import dollars
@@ -51,12 +52,15 @@ def terms_in_force(agreement: Agreement, day: date, field: str) -> Terms:
     return terms
 
 
-def _because(agreement: Agreement, ground: str, allowed: list[Ground], day: date, reason: str) -> str:
+def _because(agreement: Agreement, ground: str, allowed: list[Ground], day: date, reason: str, now: datetime) -> str:
     if ground not in allowed:
         raise Refused(f"{agreement.edition.code} does not allow this on that ground.", field="ground")
     demonstrated_on = agreement.program_year.demonstrated_on
     if ground == Ground.DEMONSTRATION and not (demonstrated_on and demonstrated_on < day):
         raise Refused("The change must start after the day of this year's demonstration.", field="ground")
+    # Reading: the sheets take back no credit for failing to cut.
+    if ground == Ground.FAILURE and day < local_date(now):
+        raise Refused("A change for failing to cut looks forward. Choose today or a later day.", field="ground")
     return f"{Ground(ground).label}. {written(reason)}"
 
 
@@ -102,7 +106,7 @@ def change_scl(
     """The new SCL holds from `starts` until any later change."""
     agreement = lock_agreement(agreement)
     was, year = terms_in_force(agreement, starts, "starts"), agreement.program_year
-    reason = _because(agreement, ground, scl_grounds(agreement.edition), starts, reason)
+    reason = _because(agreement, ground, scl_grounds(agreement.edition), starts, reason, now)
     check_amount(scl_kw, places=3, field="scl_kw")
     require(scl_obstacles(agreement.edition, scl_kw, agreement.peak_kw), field="scl_kw")
     require(cap_obstacles(agreement.site.scl_caps.filter(year=year.year), scl_kw), field="scl_kw")
@@ -133,7 +137,7 @@ def remove_site(
     if agreement.ends == ends:
         return agreement
     terms_in_force(agreement, ends, "ends")
-    reason = _because(agreement, ground, removal_grounds(agreement.edition), ends, reason)
+    reason = _because(agreement, ground, removal_grounds(agreement.edition), ends, reason, now)
     before = {"Last day": formats.day(agreement.last_day)} | season_fact(agreement)
     agreement.ends, agreement.staff_reason = ends, reason
     revise(agreement)

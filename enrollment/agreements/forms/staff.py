@@ -105,7 +105,11 @@ class GroundForm(ToldReasonForm):
 
 class SclForm(GroundForm):
     scl_kw = FigureField(label="New SCL, in kW")
-    starts = DateField(label="From", help_text="Events from this day on are settled again with the new SCL.")
+    starts = DateField(
+        label="From",
+        help_text="A lower SCL applies to every event from this day. "
+        "A higher one applies only where the site can still have its notice.",
+    )
     field_order = ["scl_kw", "starts", "ground"]
 
 

@@ -12,6 +12,7 @@ from django.urls import reverse
 from django.utils.html import strip_tags
 
 from enrollment.agreements.actions import applying, prepayments
+from enrollment.agreements.actions.amending import change_scl, remove_site
 from enrollment.agreements.actions.caps import allow_late_enrollment
 from enrollment.agreements.actions.years import correct_prices
 from enrollment.agreements.forms.choices import basis_fields
@@ -154,6 +155,16 @@ def test_the_upgrade_finds_what_was_signed_behind_an_edited_draft(staff):
     Agreement.objects.update(secured=None)
     import_module("enrollment.agreements.migrations.0003_secure_sent_back_applications").secure(apps, None)
     assert str(plant.offer(MAY).place.choices) == "1,200.5 kW on 1 hour of notice, for 80 hours"
+
+
+def test_a_decision_for_failing_to_cut_takes_back_no_credit(plant, staff):
+    agreement, july, august = plant.enroll(staff, 200), date(2026, 7, 31), date(2026, 8, 1)
+    decision = {"ground": "failure", "reason": "It cut nothing", "by": staff, "now": at("2026-08-01 09:00")}
+    with pytest.raises(Refused, match="looks forward"):
+        change_scl(agreement, scl_kw=Decimal(100), starts=july, **decision)
+    with pytest.raises(Refused, match="looks forward"):
+        remove_site(agreement, ends=july, **decision)
+    assert credits(remove_site(agreement, ends=august, **decision)) == {6: MONTH, 7: MONTH}
 
 
 @pytest.mark.parametrize("edition", ["OK-2022", "OK-2009", "AR-2017"])
