@@ -19,6 +19,7 @@ from enrollment.agreements.queries import current_calendar, executed_agreements
 from enrollment.tariff.calendar import Calendar
 from enrollment.tariff.editions import EDITIONS
 from enrollment.tariff.money import ZERO
+from settlement.events.doubts import judge, posted_unchecked
 from settlement.events.models import STRUCK_OUT, Participation
 from settlement.events.other_tariffs import co_subscribed_sites
 from settlement.events.told import last_told
@@ -78,7 +79,7 @@ class Result(NamedTuple):
     scl_kw: Decimal
     obligated_quarters: int
     measurement: Measurement | None = None
-    settlement: Settlement | None = None
+    settlement: Settlement | None = None  # It counts only when the status is settled.
 
 
 class _Pending(NamedTuple):
@@ -190,7 +191,13 @@ def _settle(call: Call, batch: list[_Pending], calendar: Calendar) -> Iterator[R
             yield Result(part, Status.CO_SUBSCRIBED.value, scl_kw, obligated)
     here = [each for each in batch if each.part.site_id not in elsewhere]
     settled, waiting = Status.SETTLED.value, Status.WAITING.value
-    for (part, scl_kw, obligated, _), measured in _measure(call, here, calendar):
+    for (part, scl_kw, obligated, event_days), measured in _measure(call, here, calendar):
+        status = settled
+        if measured.has_zeros:
+            plain, doubts = judge(part.site_id, call, part.named_days, event_days, calendar)
+            measured = plain.adjusted(part.adjustment_kw)
+            if doubts and not posted_unchecked(part.pk, plain):
+                status = Status.UNDER_REVIEW.value
         settlement = settle(
             call,
             measured,
@@ -200,7 +207,7 @@ def _settle(call: Call, batch: list[_Pending], calendar: Calendar) -> Iterator[R
             edition=EDITIONS[part.edition_code],
             calendar=calendar,
         )
-        yield Result(part, settled if settlement else waiting, scl_kw, obligated, measured, settlement)
+        yield Result(part, status if settlement else waiting, scl_kw, obligated, measured, settlement)
 
 
 def _owed(part: Part, in_force: Duty, told: Duty | None) -> Duty:

@@ -1,4 +1,5 @@
-from datetime import date
+from collections.abc import Iterable
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Self
 
@@ -7,6 +8,7 @@ from django.urls import reverse
 from django.utils import timezone
 
 from enrollment.agreements.models import Agreement, ProgramYear
+from enrollment.core import formats
 from enrollment.core.access import Owned
 from enrollment.customers.models import Site, User
 from enrollment.tariff.money import ZERO
@@ -107,6 +109,7 @@ class Participation(models.Model):
         CO_SUBSCRIBED = "co_subscribed", "On the DAP or FP bill"
         CANCELLED = "cancelled"
         VOID = "void", "Voided"
+        UNDER_REVIEW = "under_review", "Under review"  # Its money is stored once staff have explained its zeros.
 
     class Hold(models.TextChoices):
         """What becomes of the buy-through when no notice left in time."""
@@ -195,6 +198,54 @@ class Participation(models.Model):
     @property
     def net(self) -> Decimal | None:
         return net_due(self.performance_credit, self.buy_through_charge, self.hold)
+
+
+class ZeroRulings(models.QuerySet["ZeroRuling"]):
+    def standing(self) -> Self:
+        return self.filter(withdrawn_at=None, upload__undone_at=None)
+
+
+class ZeroRuling(models.Model):
+    """What staff found a site's run of zeros to be."""
+
+    class Finding(models.TextChoices):
+        REAL = "real", "A real cut"
+        OUTAGE = "outage", "An outage"
+        DEAD_METER = "dead_meter", "A dead meter"
+
+    site = models.ForeignKey(Site, models.PROTECT, related_name="zero_rulings")
+    start = models.DateTimeField()
+    end = models.DateTimeField()
+    finding = models.CharField(max_length=10, choices=Finding)
+    reason = models.TextField()
+    upload = models.ForeignKey(
+        "metering.Upload", models.PROTECT, null=True, related_name="+", help_text="It marked a dead meter's zeros."
+    )
+    by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    at = models.DateTimeField()
+    withdrawn_at = models.DateTimeField(null=True)
+
+    objects = ZeroRulings.as_manager()
+
+    class Meta:
+        ordering = ["-pk"]
+
+    def __str__(self) -> str:
+        found = self.get_finding_display().lower()
+        return f"Staff found the readings of zero, {formats.period(self.start, self.end)}, to be {found}"
+
+    def covers(self, moments: Iterable[datetime]) -> bool:
+        return all(self.start <= moment < self.end for moment in moments)
+
+
+class UncheckedResult(models.Model):
+    """A result that release 1 posted without looking for zeros. It stands for as long as its readings do."""
+
+    participation = models.OneToOneField(Participation, models.CASCADE, primary_key=True, related_name="+")
+    posted_on = models.JSONField(help_text="The `summed` and `actual` of its measurement.")
+
+    def __str__(self) -> str:
+        return str(self.participation)
 
 
 # Reading: a cancelled or voided event has no credit, no charge and no hours.

@@ -24,6 +24,7 @@ LINKS = [
     Link(Section.EVENTS, "Call an event", "events:call", Who.DISPATCH),
     Link(Section.EVENTS, "Site groups", "events:groups", Who.STAFF),
     Link(Section.EVENTS, "Held charges", "events:holds", Who.STAFF),
+    Link(Section.EVENTS, "Readings of zero", "events:reviews", Who.STAFF),
 ]
 
 
@@ -31,6 +32,9 @@ def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
     if held := Participation.objects.held().count():
         text = f"Buy-through is on hold for {counted(held, 'site')} that got no notice in time. Waive or uphold it."
         yield Todo(text, "See held charges", reverse("events:holds"))
+    if doubted := Participation.objects.filter(status=Participation.Status.UNDER_REVIEW).count():
+        text = f"Readings of zero are holding up {counted(doubted, 'result')}: a real cut, an outage or a dead meter?"
+        yield Todo(text, "Decide", reverse("events:reviews"))
     late = Participation.objects.filter(status=Participation.Status.WAITING, end__lt=now - READINGS_LATE_AFTER)
     for event_id, start, count in late.values_list("event", "event__start").annotate(Count("pk")).order_by("event")[:5]:
         url = reverse("events:event", args=[event_id], query={"status": Participation.Status.WAITING})

@@ -39,6 +39,7 @@ class Totals:
     held: Decimal = ZERO
     waiting: int = 0
     on_other_bills: int = 0
+    under_review: int = 0
 
     @property
     def net(self) -> Decimal:
@@ -51,6 +52,7 @@ class Totals:
         self.credits += part.performance_credit or ZERO
         self.charges += part.charge_due or ZERO
         self.held += (part.buy_through_charge or ZERO) if part.hold == Hold.HELD else ZERO
+        self.under_review += part.status == Status.UNDER_REVIEW
         self.waiting += part.status == Status.WAITING and part.end <= now
         self.on_other_bills += part.status == Status.CO_SUBSCRIBED and part.end <= now
 
@@ -80,6 +82,7 @@ def events_with_totals() -> QuerySet[Event]:
         .annotate(
             sites=Count("participations", filter=counting),
             waiting=Count("participations", filter=Q(participations__status=Status.WAITING)),
+            under_review=Count("participations", filter=Q(participations__status=Status.UNDER_REVIEW)),
             on_other_bills=Count("participations", filter=Q(participations__status=Status.CO_SUBSCRIBED)),
             scl_watts=_whole("scl_kw", 1000, counting),
             reduction_wh=_whole("reduction_kwh", 1000, counting),

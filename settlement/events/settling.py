@@ -21,6 +21,7 @@ from settlement.rules.calling import start_date
 from settlement.rules.event import Settlement
 
 SITES_AT_ONCE = 500
+SETTLED, UNDER_REVIEW = Participation.Status.SETTLED.value, Participation.Status.UNDER_REVIEW.value
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ def calculate_with_adjustment(participation: Participation, adjustment_kw: Decim
 
 
 def _columns(result: Result) -> Columns:
-    settled, measured = result.settlement, result.measurement
+    settled, measured = result.settlement if result.status == SETTLED else None, result.measurement
     return Columns(
         status=result.status,
         performance_credit=settled.performance_credit if settled else None,
@@ -146,12 +147,15 @@ def readings_changed(days_by_site: Mapping[int, Collection[date]], *, cause: str
 
     def draws_on_them(part: Part) -> bool:
         days = days_by_site[part.site_id]
-        oldest = min(part.named_days, default=start_date(part.call) - DAY * LOOK_BACK_DAYS)
-        return oldest <= max(days) and min(days) <= max(part.call.days)
+        oldest = min([*part.named_days, start_date(part.call) - DAY * LOOK_BACK_DAYS])
+        of_zeros = part.stored.status == UNDER_REVIEW or part.stored.reduction_kwh == 0
+        return (of_zeros or oldest <= max(days)) and min(days) <= max(part.call.days)
 
     for batch in _batches([site_id for site_id, days in days_by_site.items() if days]):
         first, last = min(min(days_by_site[pk]) for pk in batch), max(max(days_by_site[pk]) for pk in batch)
         looks_back_to_them = Q(start__lt=midnight(last + DAY * (LOOK_BACK_DAYS + 1))) | ~Q(named_days=[])
+        # A long run of zeros is judged by the days before it, however old.
+        looks_back_to_them |= Q(status=UNDER_REVIEW) | Q(reduction_kwh=0)
         near = Participation.objects.filter(looks_back_to_them, site__in=batch, end__gt=midnight(first))
         _store(list(filter(draws_on_them, read_parts(near))), cause=cause, now=now)
 

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from settlement.events.views import adviser, decisions, results, staff
+from settlement.events.views import adviser, decisions, results, staff, zeros
 
 app_name = "events"
 urlpatterns = [
@@ -16,6 +16,9 @@ urlpatterns = [
     path("staff/events/results/<int:participation_id>/adjust/", decisions.adjust, name="adjust_baseline"),
     path("staff/events/holds/", staff.holds, name="holds"),
     path("staff/events/holds/<int:participation_id>/", decisions.hold, name="resolve_hold"),
+    path("staff/events/zeros/", zeros.reviews, name="reviews"),
+    path("staff/events/zeros/<int:participation_id>/", zeros.review, name="zeros"),
+    path("staff/events/zeros/findings/<int:zeroruling_id>/withdraw/", zeros.withdraw, name="withdraw_finding"),
     path("staff/events/groups/", staff.groups, name="groups"),
     path("staff/events/groups/add/", staff.group, name="add_group"),
     path("staff/events/groups/<int:sitegroup_id>/", staff.group, name="group"),

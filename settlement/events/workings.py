@@ -15,7 +15,7 @@ Status, Hold = Participation.Status, Participation.Hold
 
 def settlement_of(part: Participation, calendar: Calendar) -> Settlement | None:
     """The workings of a stored result. Select `event` and `agreement__program_year`, and it makes no query."""
-    if part.status != Status.SETTLED or (measured := part.measured) is None:
+    if part.status not in (Status.SETTLED, Status.UNDER_REVIEW) or (measured := part.measured) is None:
         return None
     return settle(
         part.call,
@@ -109,6 +109,8 @@ def span_labels(split: list[Span]) -> list[str]:
 def status_tag(status: str, hold: str, start: datetime, end: datetime, now: datetime) -> tuple[str, str]:
     if status in STRUCK_OUT:
         return "Cancelled" if status == Status.CANCELLED else "Voided", "quiet"
+    if status == Status.UNDER_REVIEW:
+        return "Under review", "warn"
     if status == Status.SETTLED:
         held = {Hold.HELD.value: ("Charge on hold", "warn"), Hold.WAIVED.value: ("Charge waived", "good")}
         return held.get(hold, ("Settled", "good"))

@@ -25,7 +25,7 @@ from settlement.events.told import last_told
 from settlement.ledger.actions.telling import result_summary
 from settlement.metering.store import loads_on
 from settlement.pricing.cases import co_subscription_block
-from settlement.rules.baseline import EVENT_DAY
+from settlement.rules.baseline import EVENT_DAY, OUTAGE_DAY
 from settlement.rules.calling import Duty, start_date
 from settlement.rules.cases.parsing import FORMAT
 from settlement.rules.load import MISSING, kwh
@@ -99,6 +99,9 @@ def _event(outcome: Outcome, own_days: set[date], asked_for: Participation | Non
     elif measured and measured.has_baseline and _earlier_years_days(outcome, own_days):
         block["baseline_days"] = [str(day) for day in measured.days]
         notes.append("Its baseline days are listed because an event of the contract year before was passed over.")
+    elif measured and measured.has_baseline and OUTAGE_DAY in dict(measured.passed_over).values():
+        block["baseline_days"] = [str(day) for day in measured.days]
+        notes.append("Its baseline days are listed because staff found that a later one had an outage.")
     return {"about": " ".join(notes)} | block
 
 

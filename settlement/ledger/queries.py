@@ -5,7 +5,7 @@ from enrollment.tariff.calendar import CENTRAL, DAY, midnight
 from settlement.events.models import Participation
 from settlement.ledger.models import Dispute
 
-ON_A_BASELINE = (Participation.Status.WAITING, Participation.Status.SETTLED)
+ON_A_BASELINE = (Participation.Status.WAITING, Participation.Status.SETTLED, Participation.Status.UNDER_REVIEW)
 
 
 def events_covered(dispute: Dispute) -> QuerySet[Participation]:

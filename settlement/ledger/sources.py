@@ -106,15 +106,18 @@ def _event_results(through: date, site_ids: SiteIds) -> Iterator[Item]:
         waiting = part.status == Status.WAITING
         held = part.hold == Hold.HELD and (bool(part.buy_through_charge) or part.status == Status.CO_SUBSCRIBED)
         cause = "Waiting for meter readings" if waiting else part.cause
+        if doubted := part.status == Status.UNDER_REVIEW:
+            cause = "Under review by staff: it rests on readings of zero"
         yield Item(
             f"performance:{part.pk}",
             *place,
             PERFORMANCE,
             f"Performance credit, {event}",
-            None if waiting else part.performance_credit or ZERO,
+            None if waiting or doubted else part.performance_credit or ZERO,
             url,
             cause,
             day=day,
+            held=doubted,
         )
         # An event that waits for data is listed once, by its credit.
         yield Item(

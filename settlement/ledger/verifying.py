@@ -9,6 +9,7 @@ from enrollment.core import formats
 from enrollment.customers.actions.locks import lock_sites
 from enrollment.tariff.calendar import next_month
 from enrollment.tariff.money import dollars, rounded
+from settlement.events.models import Participation
 from settlement.events.settling import Outcome, calculate
 from settlement.ledger import guards
 from settlement.ledger.amounts import Totals, from_cents
@@ -17,7 +18,7 @@ from settlement.ledger.posting import digest
 
 
 def _fresh(outcome: Outcome) -> dict[str, Any]:
-    result = outcome.settlement
+    result = outcome.settlement if outcome.status == Participation.Status.SETTLED else None
     figures = {
         "status": outcome.status,
         "performance_credit": result and result.performance_credit,

@@ -1,7 +1,7 @@
 """The baseline (sheets 51.34 and 75.4), and the measurement of an event against it."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from decimal import Decimal
 from functools import lru_cache
@@ -15,6 +15,7 @@ BASELINE_DAYS = 5
 LOOK_BACK_DAYS = 45  # Reading: calendar days, the 45th included.
 LARGEST_ADJUSTMENT_KW = 1_000_000
 EVENT_DAY, INCOMPLETE_DAY = "Event day", "Readings missing"
+OUTAGE_DAY = "Outage"
 KWH_PER_SUMMED_UNIT = KWH_PER_MILLIWATT_HOUR / BASELINE_DAYS
 
 
@@ -26,6 +27,7 @@ class Measurement:
     passed_over: tuple[tuple[date, str], ...]
     summed: tuple[int, ...]
     actual: tuple[int | None, ...]
+    has_zeros: bool = field(default=False, compare=False)  # Only as measured: it is not stored.
 
     @property
     def has_baseline(self) -> bool:
@@ -109,10 +111,11 @@ def measure(
             chosen[day] = values
             if len(chosen) == BASELINE_DAYS:
                 break
-    actual = (load[day][position] if day in load else MISSING for day, position in call.slots)
+    actual = [load[day][position] if day in load else MISSING for day, position in call.slots]
     return Measurement(
         days=tuple(reversed(chosen)),
         passed_over=tuple(reversed(passed_over)),
         summed=tuple(map(sum, zip(*chosen.values(), strict=True))),
         actual=tuple(None if value == MISSING else value for value in actual),
+        has_zeros=0 in actual or any(0 in values for values in chosen.values()),
     )

@@ -1,5 +1,6 @@
 """What a site earned or owes: the history, and one event."""
 
+from collections.abc import Iterable
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
@@ -15,11 +16,11 @@ from enrollment.core.access import Request, Who, allow, visible
 from enrollment.core.lists import Column, list_page
 from enrollment.core.spreadsheets import csv_download
 from enrollment.customers.models import Site
-from enrollment.tariff.calendar import Calendar, contract_year_of, local, local_date
+from enrollment.tariff.calendar import Calendar, contract_year_of, local, local_date, midnight
 from enrollment.tariff.money import number, rounded
 from settlement.events import tables, workings
 from settlement.events.figures import event_figure
-from settlement.events.models import Participation
+from settlement.events.models import Participation, ZeroRuling
 from settlement.events.queries import latest_notices, season_totals, with_workings
 from settlement.metering import store
 from settlement.rules.baseline import Measurement
@@ -123,6 +124,15 @@ def _settled_facts(part: Participation, settled: Settlement, rows: list[workings
     }
 
 
+def _rulings(part: Participation, measured: Measurement | None) -> Iterable[ZeroRuling]:
+    """Those on the days that the result drew on."""
+    if measured is None:
+        return ()
+    days = [*measured.days, *(day for day, _ in measured.passed_over), local_date(part.start)]
+    near = ZeroRuling.objects.standing().filter(site=part.site_id, end__gt=midnight(min(days)), start__lt=part.end)
+    return near.select_related("upload")
+
+
 @allow(Who.SIGNED_IN)
 def participation(request: Request, participation_id: int) -> HttpResponse:
     part, now = visible(request, with_workings(), participation_id), clock.now()
@@ -154,6 +164,8 @@ def participation(request: Request, participation_id: int) -> HttpResponse:
         context["coarse"] = store.coarse_days(part.site_id, [*measured.days, *part.call.days])
     if ahead and not request.user.is_staff:
         context["told"] = latest_notices([part.pk]).get(part.pk)
+    if part.end <= now:
+        context["rulings"] = _rulings(part, measured)
     if settled:
         context |= _settled_facts(part, settled, rows)
     return render(request, "events/participation.html", context)
@@ -186,7 +198,7 @@ def performance(request: Request, site_id: int) -> HttpResponse:
         "rows": rows,
         "share": due and sum(row[2] for row in rows) / due,
         "short": sum(bool(row[0].buy_through_kwh) for row in rows),
-        "unsettled": site.participations.filter(status=Status.WAITING, end__lte=now).count(),
+        "unsettled": site.participations.filter(status__in=(Status.WAITING, Status.UNDER_REVIEW), end__lte=now).count(),
         "on_other_bills": site.participations.filter(status=Status.CO_SUBSCRIBED, end__lte=now).count(),
     }
     fragment = request.headers.get("HX-Request")

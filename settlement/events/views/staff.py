@@ -41,6 +41,8 @@ def event_tag(event: Any, now: datetime) -> tuple[str, str]:
         return "Cancelled" if event.cancelled_at else "Voided", "quiet"
     if now < event.end:
         return ("Coming", "info") if now < event.start else ("Running", "bad")
+    if event.under_review:
+        return f"{event.under_review} under review", "warn"
     return (f"{event.waiting} waiting for data", "warn") if event.waiting else ("Settled", "good")
 
 

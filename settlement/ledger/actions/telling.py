@@ -20,6 +20,7 @@ from settlement.ledger.sources import promised_kwh
 Status, Hold = Participation.Status, Participation.Hold
 NO_FIGURES: dict[str, str] = {
     Status.WAITING: "Waiting for meter readings.",
+    Status.UNDER_REVIEW: "Under review by staff, because the meter read zero. No credit or charge until then.",
     Status.CO_SUBSCRIBED: "Settled in the month's energy charge.",
     Status.CANCELLED: "Cancelled: no credit and no charge.",
     Status.VOID: "Void: no credit and no charge.",

@@ -70,7 +70,7 @@ class EventRow(NamedTuple):
     def step(self) -> Step:
         if self.part.status == Status.SETTLED:
             return Step.CUT_LESS if self.credit < self.projected else Step.CUT_MORE
-        return Step.WAITING if self.part.status == Status.WAITING else Step.CO_SUBSCRIBED
+        return Step.CO_SUBSCRIBED if self.part.status == Status.CO_SUBSCRIBED else Step.WAITING
 
 
 @dataclass(frozen=True)
