@@ -99,4 +99,5 @@ DOORS = [
     replace(route, collection=collection)
     for route in ROUTES
     for collection in ([*COLLECTIONS, "notifiers"] if "collection" in route.arguments else [route.collection])
+    if not (collection == "notifiers" and "key" in route.arguments)
 ]

@@ -202,7 +202,8 @@ def endpoint(request: HttpRequest, collection: str, key: str | None = None) -> J
 @allow(Who.ANYONE)
 def other_path(request: HttpRequest) -> HttpResponse:
     """Clients join paths to the base URL with a slash too many, or end them with one."""
-    match = resolve(re.sub("/+", "/", request.path_info).rstrip("/"))
+    below = filter(None, request.path_info.split("/")[2:])
+    match = resolve(f"/openadr3/{'/'.join(below)}")
     if match.func is other_path:
         return Problem(404, f"There is no such path. Under the base URL are {', '.join(COLLECTIONS)}.").response()
     return match.func(request, **match.kwargs)

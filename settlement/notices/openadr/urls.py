@@ -13,5 +13,5 @@ urlpatterns = [
     path(f"{ROOT}auth/token", oauth.token, name="token"),
     path(f"{ROOT}<slug:collection>", api.endpoint, name="collection"),
     path(f"{ROOT}<slug:collection>/<slug:key>", api.endpoint, name="object"),
-    re_path(r"^openadr3(?:/|$)", api.other_path),
+    re_path("^openadr3/", api.other_path),
 ]
