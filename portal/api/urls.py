@@ -11,6 +11,7 @@ from portal.api.resources import (
     contacts,
     direct_control,
     events,
+    meters,
     projections,
     readings,
     statements,
@@ -20,6 +21,7 @@ router = SimpleRouter()
 for prefix, resource in (
     ("companies", accounts.Companies),
     ("sites", accounts.Sites),
+    ("sites", meters.Meters),
     ("sites", projections.Offers),
     ("sites", statements.Statements),
     ("program-years", applications.ProgramYears),

@@ -8,12 +8,14 @@ from typing import Any
 from enrollment.core.charts import ACCENT, CHARGE, times
 from enrollment.tariff.calendar import DAY, QUARTER, days_between, local, midnight
 from settlement.metering.incoming import Incoming
+from settlement.metering.store import Estimated
 from settlement.rules.load import MISSING, Load
 
 Figure = dict[str, Any]
 UNITS_PER_KW = 250_000  # Milliwatt-hours in a quarter hour.
 QUARTER_MS = 900_000
 EVENT_FILL, EVENT_LINE = "rgba(224, 138, 0, 0.3)", "#b86e00"
+ESTIMATE = "#7b3fa0"
 DETAILED_DAYS = 62
 
 
@@ -47,6 +49,27 @@ def _line(kw: dict[date, list[float | None]]) -> Figure:
     }
 
 
+def estimated_kw(load: Load, estimated: Estimated) -> dict[date, list[float | None]]:
+    """As `wall_clock_kw`, but only the estimates."""
+    return {
+        day: _on_the_clock(day, [value if place in places else MISSING for place, value in enumerate(load[day])])
+        for day, places in estimated.items()
+        if day in load
+    }
+
+
+def estimate_marks(kw: dict[date, list[float | None]], name: str = "Estimated", *, hollow: bool = False) -> Figure:
+    marked = [(day, place, value) for day in sorted(kw) for place, value in enumerate(kw[day]) if value is not None]
+    return {
+        "name": name,
+        "mode": "markers",
+        "x": [f"{day} {place // 4:02}:{place % 4 * 15:02}" for day, place, _ in marked],
+        "y": [value for _, _, value in marked],
+        "marker": {"symbol": "diamond-open" if hollow else "diamond", "size": 7, "color": ESTIMATE},
+        "hovertemplate": f"{name}: %{{y:,}} kW<extra></extra>",
+    }
+
+
 def _axes(unit: str, days: int) -> Figure:
     xaxis = {"type": "date", "hoverformat": "%a, %b %-d, %Y, %-I:%M %p", "ticks": "outside", "tickcolor": "white"}
     xaxis |= {"tickformat": "%-I:%M %p"} if days == 1 else {}
@@ -57,10 +80,13 @@ def load_chart(
     kw: dict[date, list[float | None]],
     events: Iterable[tuple[datetime, datetime]],
     peaks: Iterable[tuple[datetime, float]] = (),
+    estimates: dict[date, list[float | None]] | None = None,
 ) -> Figure:
     spans, peaks = [times(event) for event in events], list(peaks)
     data = [_line(kw)]
     top = max((value for value in data[0]["y"] if value is not None), default=0)
+    if estimates:
+        data.append(estimate_marks(estimates))
     if spans:
         marker = {"symbol": "triangle-down", "size": 10, "color": EVENT_LINE}
         where = {"x": [start for start, _ in spans], "y": [top * 1.1] * len(spans)}

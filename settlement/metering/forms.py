@@ -9,10 +9,11 @@ from enrollment.core.forms import DateField
 from enrollment.customers.models import Site, User
 from settlement.metering.actions.uploading import CUSTOMER_MEGABYTES, STAFF_MEGABYTES
 from settlement.metering.incoming import YEARS
-from settlement.metering.matching import SITE
+from settlement.metering.matching import NO_NUMBER, SITE, SITE_METER
 from settlement.metering.models import Upload
 from settlement.metering.readers import Options
 from settlement.metering.readers.model import CHOICES
+from settlement.metering.service import service_of
 
 MOST_RADIOS = 12
 LONGEST_PERIOD_DAYS = 366
@@ -107,6 +108,11 @@ class AnswersForm(VersionForm):
         super().__init__(upload, **kwargs)
         self.initial |= upload.answers | {"site": upload.site_id}
         self.fields["site"] = _site_field(_sites_for(upload), optional=upload.counts_for_money)
+        if upload.site and upload.counts_for_money:
+            meters = {meter.number or NO_NUMBER: str(meter) for meter in service_of(upload.site).meters}
+            if len(meters) > 1 or SITE_METER in upload.answers:
+                named = {"": "As the file says"} | meters
+                self.fields[SITE_METER] = forms.ChoiceField(label="The site's meter", required=False, choices=named)
         others = sorted(available_timezones() - {*US_ZONES, Options().time_zone, "localtime", "Factory"})
         zones = {"": "Central"} | US_ZONES | {zone: zone for zone in others}
         for option, label in ANSWER_LABELS.items():

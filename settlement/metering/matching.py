@@ -20,12 +20,21 @@ FEW = 2000
 NO_SITE = "No site has this meter or account number."
 
 
+class WhichMeter(Question):
+    """`unknown` is the file's own number for the meter, if the site has none such."""
+
+    def __init__(self, message: str, choices: list[tuple[str, str]], layout: str, unknown: str) -> None:
+        super().__init__(message, SITE_METER, choices, layout)
+        self.unknown = unknown
+
+
 @dataclass
 class Match:
     matched: list[tuple[Series, Site]] = field(default_factory=list)
     left_out: list[tuple[Series, str]] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
     sources: list[Source] = field(default_factory=list)  # One for each that is matched.
+    homes: dict[str, int] = field(default_factory=dict)  # For an unknown meter, the site that may have it.
 
     def take(self, series: Series, site: Site, source: Source) -> None:
         self.matched.append((series, site))
@@ -113,6 +122,8 @@ def by_number(file: MeterFile) -> Match:
     for series in file.series:
         if isinstance(answer := _sites_of(series, directory), str):
             match.left_out.append((series, answer))
+            if not directory.numbered(series.meter) and len(homes := directory.numbered(series.account)) == 1:
+                match.homes[storable(series.meter)] = min(homes)
         else:
             found += [(series, site_id) for site_id in answer]
     sites = Site.objects.in_bulk({site_id for _, site_id in found})
@@ -152,7 +163,9 @@ def to_site(file: MeterFile, site: Site, *, for_staff: bool, site_meter: str = "
         if not match.matched:
             choices = [(series.meter, f"{series.meter} ({series.total_kwh:,f} kWh)") for series in file.series]
             raise Question(f"The file holds {len(choices):,} meters. Which is {site}'s?", "meter", choices, file.layout)
-        match.left_out += [(each, f"It is not {site}'s.") for each in file.series if own.find(each) != site.pk]
+        others = [each for each in file.series if own.find(each) != site.pk]
+        match.left_out += [(each, f"It is not {site}'s.") for each in others]
+        match.homes = {storable(each.meter): site.pk for each in others}
         return match
     (series,) = file.series
     stranger = bool(series.meter) and own.find(series) != site.pk
@@ -161,6 +174,7 @@ def to_site(file: MeterFile, site: Site, *, for_staff: bool, site_meter: str = "
     else:
         match.take(series, site, Source(label=storable(series.meter)))
     if stranger:
+        match.homes[storable(series.meter)] = site.pk
         owner = (
             Site.objects.filter(pk__in=_directory(series.meter).numbered(series.meter)).first() if for_staff else None
         )
@@ -197,4 +211,5 @@ def _which_meter(series: Series, site: Site, service: Service, answer: str, stra
     else:
         why = f"{site} has several meters."
     choices = [(meter.number or NO_NUMBER, str(meter)) for meter in service.meters]
-    raise Question(f"{why} Which of the site's meters are these readings from?", SITE_METER, choices, layout)
+    message = f"{why} Which of the site's meters are these readings from?"
+    raise WhichMeter(message, choices, layout, label if stranger else "")

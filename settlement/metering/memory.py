@@ -2,6 +2,7 @@
 
 from hashlib import sha256
 
+from settlement.metering.matching import SITE_METER
 from settlement.metering.models import RememberedLayout, Upload
 from settlement.metering.readers import Question
 from settlement.metering.reports import storable
@@ -15,7 +16,9 @@ def remember(upload: Upload) -> None:
     if not upload.layout:
         return
     # A meter or a channel belongs to the one file; the other answers describe its layout.
-    answers = {option: value for option, value in upload.answers.items() if option not in ("meter", "channel")}
+    answers = {
+        option: value for option, value in upload.answers.items() if option not in ("meter", SITE_METER, "channel")
+    }
     known, _ = RememberedLayout.objects.get_or_create(key=_key(upload))
     known.replies |= {option: value for option, value in answers.items() if option in upload.asked}
     known.overrides = {option: value for option, value in answers.items() if option not in upload.asked}

@@ -12,7 +12,7 @@ from enrollment.tariff.calendar import DAY, midnight, summer
 from enrollment.tariff.editions import EDITIONS
 from settlement.metering import layers
 from settlement.metering.models import Layer, MeterDay, Upload
-from settlement.metering.packed import Day, count_read, unpack
+from settlement.metering.packed import FLAGGED, STRUCK, Day, count_read, unpack
 from settlement.metering.service import Said, Source, service_of, services
 from settlement.rules.load import MISSING, kwh
 from settlement.usage.queries import events_between as events_between
@@ -51,6 +51,10 @@ class Word:
     marks: bytes = b""
     point: int = 1
     meter: str = ""  # Named only where the site has several.
+
+    def rejects(self, position: int) -> bool:
+        """Whether it says that this quarter hour has no true reading."""
+        return bool(self.marks) and self.marks[position] in (FLAGGED, STRUCK)
 
 
 def in_kwh(packed: bytes) -> list[Decimal | None]:

@@ -3,15 +3,16 @@
 from array import array
 from collections import defaultdict
 from collections.abc import Collection, Mapping
-from datetime import date
+from datetime import date, datetime
 
 from enrollment.tariff.calendar import days_between
 from settlement.metering import bulk
 from settlement.metering.models import CustomerDay, MeterDay
 from settlement.metering.packed import ESTIMATED, QUARTER_MINUTES, Day, flatten, pack, unpack
 from settlement.metering.service import Said, Source, services
-from settlement.rules.load import Load
+from settlement.rules.load import MISSING, Load, slot
 
+QUALITIES = ("actual", "estimated", "missing")
 Estimated = Mapping[date, Collection[int]]  # Positions in each day that has any.
 
 
@@ -40,6 +41,16 @@ def estimated_on(site_ids: Collection[int], days: Collection[date]) -> dict[int,
 
 def estimated_between(site_id: int, first: date, end: date) -> Estimated:
     return estimated_on([site_id], list(days_between(first, end)))[site_id]
+
+
+def is_estimated(site_id: int, start: datetime) -> bool:
+    day, position = slot(start)
+    return position in estimated_on([site_id], [day])[site_id].get(day, ())
+
+
+def quality(value: int, *, estimated: bool) -> str:
+    """One of QUALITIES."""
+    return "missing" if value == MISSING else "estimated" if estimated else "actual"
 
 
 def adviser_load(site_id: int, first: date, end: date) -> Load:

@@ -9,6 +9,7 @@ from itertools import groupby
 
 from enrollment.tariff.calendar import QUARTER, days_between, midnight
 from enrollment.tariff.money import ZERO
+from settlement.metering.store import Estimated
 from settlement.rules.load import MISSING, Load, kwh, quarter_kw, quarters_in
 
 
@@ -23,6 +24,7 @@ class Use:
     kwh: Decimal | None = None
     max_kw: Decimal | None = None
     max_at: datetime | None = None
+    estimated: int = 0  # Of those read.
 
     @property
     def share_read(self) -> Fraction:
@@ -38,13 +40,14 @@ def share(read: int, due: int) -> Fraction:
     return Fraction(read * 1000 // due, 1000) if due else Fraction(0)
 
 
-def daily(load: Load, first: date, end: date) -> Iterator[Use]:
+def daily(load: Load, first: date, end: date, estimated: Estimated | None = None) -> Iterator[Use]:
     for day in days_between(first, end):
         values = load.get(day, ())
         if read := [value for value in values if value != MISSING]:
             high = max(read)
             at = midnight(day) + QUARTER * values.index(high)
-            yield Use(day, day, len(read), len(values), kwh(sum(read)), quarter_kw(high), at)
+            estimates = len(estimated.get(day, ())) if estimated else 0
+            yield Use(day, day, len(read), len(values), kwh(sum(read)), quarter_kw(high), at, estimates)
         else:
             yield Use(day, day, 0, quarters_in(day))
 
@@ -55,7 +58,8 @@ def total(uses: Iterable[Use]) -> Use:
     if not (known := [use for use in uses if use.read]):
         return Use(*span)
     highest = max(known, key=lambda use: use.max_kw or 0)
-    return Use(*span, sum((use.kwh or ZERO for use in known), ZERO), highest.max_kw, highest.max_at)
+    energy, estimated = sum((use.kwh or ZERO for use in known), ZERO), sum(use.estimated for use in known)
+    return Use(*span, energy, highest.max_kw, highest.max_at, estimated)
 
 
 def monthly(days: Iterable[Use]) -> list[Use]:

@@ -22,8 +22,10 @@ from portal.api import scopes
 from portal.api.fields import IdFilter, Moment, Visible
 from portal.api.resource import Readable, Resource
 from settlement.metering.actions import uploading
+from settlement.metering.matching import SITE_METER
 from settlement.metering.models import MeterDay, Upload
-from settlement.metering.packed import unpack
+from settlement.metering.packed import ESTIMATED, Day, unpack
+from settlement.metering.store import QUALITIES, quality
 from settlement.metering.tasks import begin
 from settlement.rules.load import MISSING, kwh
 
@@ -33,7 +35,7 @@ class ImportSerializer(fields.ModelSerializer):
 
     class Meta:
         model = Upload
-        fields = ["id", "name", "status", "site", "at", "added", "replaced", "report"]
+        fields = ["id", "name", "status", "site", "at", "added", "replaced", "report", "kind", "held_back"]
 
 
 def _imported(resource: Resource, file: "File[Any]", site: Site | None, answers: dict[str, str]) -> Response:
@@ -45,17 +47,19 @@ def _imported(resource: Resource, file: "File[Any]", site: Site | None, answers:
         if upload.status in (Upload.Status.REFUSED, Upload.Status.QUESTION):
             upload.original.delete(save=False)
             question = upload.report.get("question", {})
-            raise Refused(question.get("text") or upload.report["refusal"], field=question.get("option"))
+            field = "meter" if question.get("option") == SITE_METER and isinstance(resource, Readings) else None
+            raise Refused(question.get("text") or upload.report["refusal"], field=field or question.get("option"))
     return Response(ImportSerializer(upload).data, status=202 if upload.busy else 201)
 
 
 class DaySerializer(fields.ModelSerializer):
     start = fields.SerializerMethodField()
     kwh = fields.SerializerMethodField(help_text="By quarter hour from `start`: 96, 92 or 100. Null is missing.")
+    quality = fields.SerializerMethodField(help_text="For each of `kwh`: `actual`, `estimated` or `missing`.")
 
     class Meta:
         model = MeterDay
-        fields = ["site", "day", "start", "minutes", "kwh"]
+        fields = ["site", "day", "start", "minutes", "kwh", "quality"]
 
     def get_start(self, row: MeterDay) -> datetime:
         return fields.DateTimeField().to_representation(midnight(row.day))
@@ -63,16 +67,22 @@ class DaySerializer(fields.ModelSerializer):
     def get_kwh(self, row: MeterDay) -> list[str | None]:
         return [None if value == MISSING else f"{kwh(value).normalize():f}" for value in unpack(bytes(row.values))]
 
+    def get_quality(self, row: MeterDay) -> list[str]:
+        day = Day(bytes(row.values), row.minutes, bytes(row.marks))
+        return [quality(value, estimated=mark == ESTIMATED) for value, mark in day.quarters()]
+
 
 class ReadingSerializer(fields.Serializer):
     start = Moment()
     kwh = fields.DecimalField(15, 6, allow_null=True)
+    quality = fields.ChoiceField(QUALITIES, default="actual", help_text="The `kwh` of a missing one is not used.")
 
 
 class BatchSerializer(fields.Serializer):
     site = Visible(queryset=Site.objects.all())
     minutes = fields.ChoiceField([1, 5, 15, 30, 60], default=15)
     readings = ReadingSerializer(many=True, allow_empty=False)
+    meter = fields.CharField(max_length=60, required=False, help_text="Its number. Needed if the site has several.")
 
 
 class DayFilter(FilterSet):
@@ -82,7 +92,7 @@ class DayFilter(FilterSet):
 
 
 class Readings(ListModelMixin, Resource):
-    """The readings that count for money, one row for each site and Central-time day."""
+    """The readings that count for money, one row for each site and Central-time day: the sum of its meters."""
 
     queryset = MeterDay.objects.read().order_by("site_id", "day")
     serializer_class = DaySerializer
@@ -98,17 +108,24 @@ class Readings(ListModelMixin, Resource):
         """Import one site's readings. They are kept as a file, so they can be traced and undone like any other."""
         given, text = self.given(BatchSerializer), io.StringIO()
         rows = (
-            (each["start"].astimezone(UTC).isoformat(), "" if each["kwh"] is None else f"{each['kwh']:f}")
+            (
+                each["start"].astimezone(UTC).isoformat(),
+                ("0" if each["quality"] == "missing" else "") if each["kwh"] is None else f"{each['kwh']:f}",
+                each["quality"],
+            )
             for each in given["readings"]
         )
-        csv.writer(text).writerows([("Interval start", "kWh"), *rows])
+        columns = 2 if all(each["quality"] == "actual" for each in given["readings"]) else 3
+        csv.writer(text).writerows(row[:columns] for row in [("Interval start", "kWh", "Quality"), *rows])
         answers = {"minutes": str(given["minutes"]), "decimal": "point", "values": "interval"}
+        answers[SITE_METER] = given.get("meter", "")
         return _imported(self, ContentFile(text.getvalue().encode(), "api-readings.csv"), given["site"], answers)
 
 
 class FileSerializer(fields.Serializer):
     file = fields.FileField()
     site = Visible(queryset=Site.objects.all(), required=False, help_text="Leave out to match meters by number.")
+    site_meter = fields.CharField(max_length=60, required=False, help_text="Which of that site's meters it is from.")
 
     def get_fields(self) -> dict[str, Any]:
         answers = {option: fields.CharField(max_length=200, required=False) for option in uploading.OPTIONS}

@@ -35,6 +35,7 @@ def work(upload_id: int, *, now: datetime, progress: Progress = lambda share: No
         _read_and_apply(upload, now, progress)
     except Question as question:
         asked = {"text": str(question), "option": question.option, "choices": question.choices}
+        asked |= {"unknown_meter": question.unknown} if isinstance(question, matching.WhichMeter) else {}
         _finish(upload, Status.QUESTION, {"question": asked})
     except Refused as refusal:
         _finish(upload, Status.REFUSED, {"refusal": str(refusal)})
@@ -91,6 +92,8 @@ def _read_and_apply(upload: Upload, now: datetime, progress: Progress) -> None:
     else:
         match = matching.by_number(file)
     report = storable(file_report(file, match.matched, match.left_out) | {"cautions": match.cautions})
+    for meter in (*report["meters"], *report["left_out"]):
+        meter |= {"home": match.homes[meter["meter"]]} if meter["meter"] in match.homes else {}
     if any(series.last_end > now + timedelta(hours=1) for series, _ in match.matched):
         report["cautions"].append("Some readings are dated in the future. Check the dates and the time zone.")
 

@@ -70,11 +70,15 @@ def show(request: Request, upload_id: int) -> HttpResponse:
         form = QuestionForm(upload) if upload.status == Status.QUESTION else None
         return render(request, "metering/question.html", context | {"form": form})
     changes = {change["site_id"]: change for change in upload.report["changes"]}
-    meters = [meter | changes.get(meter["site_id"], {}) for meter in upload.report.get("meters", changes.values())]
+    meters = [dict(meter) for meter in upload.report.get("meters", changes.values())]
+    context["one_site"] = meters[0] if len({meter["site_id"] for meter in meters}) == 1 else None
+    context["several"] = len({fill["meter"] for fill in upload.report.get("fills", ())}) > 1
+    for meter in meters:  # A site's counts are shown once, beside its first meter.
+        meter |= changes.pop(meter["site_id"], {})
     meters.sort(key=lambda meter: not (meter.get("warnings") or meter.get("replaced") or meter.get("missing")))
     context["meters"] = Paginator(meters, PAGE_SIZE).get_page(request.GET.get("page"))
     context["only"] = meters[0] if len(meters) == 1 else None
-    if len(meters) == 1 and upload.status == Status.IMPORTED and upload.counts_for_money:
+    if context["one_site"] and upload.status == Status.IMPORTED and upload.counts_for_money:
         context["peaks"] = queries.peaks_touched_by(upload)
     context["flagged"] = sum(bool(meter.get("warnings")) for meter in meters)
     return render(request, "metering/import.html", context)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 from django.http import HttpResponse
@@ -15,6 +16,7 @@ from enrollment.tariff.calendar import DAY, QUARTER, days_between, local_date, m
 from settlement.metering import charts, queries, store, usage
 from settlement.metering.actions.importing import may_change
 from settlement.metering.forms import DayForm, PeriodForm
+from settlement.metering.service import service_of
 from settlement.rules.load import MISSING, Load, kwh, quarter_kw, quarters_in
 from settlement.usage.queries import events_between
 
@@ -52,13 +54,15 @@ def _chosen(request: Request, default: Period) -> tuple[PeriodForm, date, date]:
 def period(request: Request, site_id: int) -> HttpResponse:
     site, user = visible(request, Site.objects.select_related("company"), site_id), request.user
     context: dict[str, Any] = {"site": site, "may_upload": may_change(user, None if user.is_staff else site.company_id)}
+    context |= {"meters": service_of(site).meters, "may_estimate": Who.BILLING.admits(user)}
     if not (span := queries.stored_span(site)):
         return render(request, "metering/usage.html", context)
     periods = _periods(*span)
     form, first, last = _chosen(request, periods[0])
     end = last + DAY
     load, peaks = store.load_between(site.pk, first, end), queries.measured_peaks(site)
-    days, gaps = list(usage.daily(load, first, end)), usage.gaps(load, first, end)
+    estimated = store.estimated_between(site.pk, first, end)
+    days, gaps = list(usage.daily(load, first, end, estimated)), usage.gaps(load, first, end)
     kw = charts.wall_clock_kw(load, first, end)
     marks = [(peak.measured_at, float(peak.measured_kw or 0)) for peak in peaks if peak.measured_at]
     marks = [(at, value) for at, value in marks if midnight(first) <= at < midnight(end)]
@@ -78,10 +82,17 @@ def period(request: Request, site_id: int) -> HttpResponse:
         ),
         "gap_count": len(gaps),
         "coarse": store.coarse_days(site.pk, list(load)),
-        "load_chart": charts.load_chart(kw, events_between(site, first, end), marks),
+        "load_chart": charts.load_chart(
+            kw, events_between(site, first, end), marks, charts.estimated_kw(load, estimated)
+        ),
+        "estimated_peak": any(store.is_estimated(site.pk, peak.measured_at) for peak in peaks[:1] if peak.measured_at),
         "heat_map": charts.heat_map(kw),
     }
     return render(request, "metering/usage.html", context)
+
+
+def _in_kwh(value: int) -> Decimal | None:
+    return None if value == MISSING else kwh(value)
 
 
 @allow(Who.SIGNED_IN)
@@ -91,29 +102,38 @@ def one_day(request: Request, site_id: int) -> HttpResponse:
         return redirect("metering:usage", site.pk)
     day = form.cleaned_data["day"]
     end = day + DAY
-    load, history = store.load_between(site.pk, day, end), queries.history(site, day)
+    load, estimated = store.load_between(site.pk, day, end), store.estimated_between(site.pk, day, end)
+    history, meters = queries.history(site, day), queries.days_by_meter(site, day)
+    by_point = {point: given.quarters() for point, (_, given) in meters.items()}
     rows = []
     for position, value in enumerate(load.get(day) or [MISSING] * quarters_in(day)):
-        now = None if value == MISSING else kwh(value)
-        said = [word.values[position] for word in history]
+        shown = {point: _in_kwh(quarters[position][0]) for point, quarters in by_point.items()}
         rows.append(
             {
                 "start": midnight(day) + QUARTER * position,
-                "kwh": now,
-                "kw": None if now is None else quarter_kw(value),
+                "kwh": _in_kwh(value),
+                "kw": None if value == MISSING else quarter_kw(value),
+                "estimated": position in estimated.get(day, ()),
+                "flagged": value == MISSING and any(word.rejects(position) for word in history),
+                "meters": list(shown.values()),
                 "earlier": [
-                    (word.upload, each) for word, each in zip(history, said, strict=True) if each not in (None, now)
+                    (word.upload, word.values[position])
+                    for word in history
+                    if word.values[position] not in (None, shown.get(word.point)) and not word.rejects(position)
                 ],
             }
         )
+    kw, estimates = charts.wall_clock_kw(load, day, end), charts.estimated_kw(load, estimated)
     context = {
         "site": site,
         "day": day,
         "before": day - DAY,
         "after": end,
-        "total": usage.total(usage.daily(load, day, end)),
+        "total": usage.total(usage.daily(load, day, end, estimated)),
         "coarse": store.coarse_days(site.pk, [day]),
-        "chart": charts.load_chart(charts.wall_clock_kw(load, day, end), events_between(site, day, end)),
+        "chart": charts.load_chart(kw, events_between(site, day, end), estimates=estimates),
+        "meters": [name for name, _ in meters.values()] if len(meters) > 1 else [],
+        "may_estimate": Who.BILLING.admits(request.user),
         "history": history,
         "rows": rows,
         "corrected": sum(bool(row["earlier"]) for row in rows),
@@ -122,12 +142,15 @@ def one_day(request: Request, site_id: int) -> HttpResponse:
 
 
 def _lines(site: Site, load: Load, first: date, end: date) -> Iterator[list[object]]:
-    yield ["Meter", "Start", "End", "kWh"]
-    meter = site.meter_number or site.account_number
+    yield ["Meter", "Start", "End", "kWh", "Quality"]
+    # The sum of several meters must not pass for one of them.
+    meter = (service_of(site).plain and site.meter_number) or site.account_number
+    estimated = store.estimated_between(site.pk, first, end)
     for day in days_between(first, end):
         start = midnight(day)
-        for value in load.get(day) or [MISSING] * quarters_in(day):
-            yield [meter, start, start + QUARTER, "" if value == MISSING else kwh(value).normalize()]
+        for position, value in enumerate(load.get(day) or [MISSING] * quarters_in(day)):
+            quality = store.quality(value, estimated=position in estimated.get(day, ()))
+            yield [meter, start, start + QUARTER, "" if value == MISSING else kwh(value).normalize(), quality]
             start += QUARTER
 
 

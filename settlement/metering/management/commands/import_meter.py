@@ -18,14 +18,21 @@ from enrollment.tariff.money import counted
 from enrollment.tariff.refusal import Refused
 from settlement.metering.actions import uploading, working
 from settlement.metering.forms import answers_in_words
-from settlement.metering.matching import SITE, site_numbered
+from settlement.metering.matching import SITE, SITE_METER, site_numbered
 from settlement.metering.models import Upload
 
 Status = Upload.Status
 REFUSED, BAD_ARGUMENTS, METERS_LEFT_OUT = 1, 2, 3
 UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".crdownload")
 MOST_LINES = 20
+COUNTS = {
+    "estimated": "estimated by the file.",
+    "held_back": "held back, so that the store keeps what it has. Staff can overrule that on the import's page.",
+    "out_of_service": "not counted, because the meter was not in service.",
+}
+ANSWERS = [*uploading.OPTIONS, SITE_METER]
 OPTION_HELP = {
+    SITE_METER: "with --site: which of its meters the file is from, if the file does not give that number",
     "time_zone": "for times with no offset; the default is America/Chicago",
     "unit": "kWh, Wh, MWh, kW or MW",
     "column": "the column of readings: a name, or a number from 1",
@@ -66,13 +73,13 @@ class Command(BaseCommand):
         parser.add_argument("paths", nargs="+", type=Path, metavar="FILE_OR_FOLDER")
         parser.add_argument("--site", help="the site's account or meter number, if the file does not give it")
         parser.add_argument("--dry-run", action="store_true", help="say what would change, and store nothing")
-        for option in uploading.OPTIONS:
+        for option in ANSWERS:
             parser.add_argument(_flag(option), help=OPTION_HELP.get(option))
 
     def handle(self, *args: Any, paths: list[Path], site: str | None, dry_run: bool, **options: Any) -> None:
         if absent := [str(path) for path in paths if not path.exists()]:
             raise CommandError(f"No such file or folder: {', '.join(absent)}", returncode=BAD_ARGUMENTS)
-        self.answers = {option: options[option] for option in uploading.OPTIONS if options[option]}
+        self.answers = {option: options[option] for option in ANSWERS if options[option]}
         self.dry_run, self.quiet = dry_run, not options["verbosity"]
         try:
             self.site: Site | None = site_numbered(site) if site else None
@@ -151,6 +158,9 @@ class Command(BaseCommand):
                 f"{report['replaced']:,} replaced, {report['unchanged']:,} unchanged."
             )
             notes = [f"Remembered: {label}: {value}" for label, value in answers_in_words(upload)]
+            notes += [
+                f"{counted(report[name], 'quarter hour')} {what}" for name, what in COUNTS.items() if report[name]
+            ]
             notes += [*report["cautions"], *report["warnings"]]
             notes += [f"{meter['site']}: {warning}" for meter in report["meters"] for warning in meter["warnings"]]
             for line in _some(notes):
