@@ -9,6 +9,7 @@ from typing import Any
 from django.conf import settings
 from django.core.checks import Error
 from django.core.exceptions import ImproperlyConfigured
+from django.core.mail import get_connection
 from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
 
@@ -36,6 +37,14 @@ def _brand_faults() -> Iterator[str]:
         yield f"LRPORTAL_UTILITY_LOGO must name an SVG, PNG, JPEG or WebP file, and {logo} is not one."
 
 
+def _mail_faults() -> Iterator[str]:
+    if "anymail" in settings.EMAIL_BACKEND:
+        try:
+            get_connection()
+        except (ImportError, ImproperlyConfigured) as error:
+            yield f"EMAIL_URL names a mail provider that cannot be used. {error}"
+
+
 def _production_faults() -> Iterator[str]:
     if len(settings.SECRET_KEY) < 50 or len(set(settings.SECRET_KEY)) < 10:
         yield "LRPORTAL_SECRET_KEY must be 50 or more random characters."
@@ -43,8 +52,8 @@ def _production_faults() -> Iterator[str]:
         yield "LRPORTAL_PUBLIC_URL must be https:// and a host, with no path."
     if connection.vendor != "postgresql":
         yield "DATABASE_URL must name a PostgreSQL database."
-    if "smtp" not in settings.EMAIL_BACKEND:
-        yield "EMAIL_URL must name an SMTP server."
+    if "smtp" not in settings.EMAIL_BACKEND and "anymail" not in settings.EMAIL_BACKEND:
+        yield "EMAIL_URL must name an SMTP server, or a provider as anymail://NAME."
     if not os.access(settings.DATA_DIR, os.W_OK):
         yield f"The data folder {settings.DATA_DIR} cannot be written to."
     if clock.offset_file().exists():
@@ -52,7 +61,12 @@ def _production_faults() -> Iterator[str]:
 
 
 def check_settings(**kwargs: Any) -> list[Error]:
-    faults = [*_brand_faults(), *wording_faults(), *(_production_faults() if settings.PRODUCTION else ())]
+    faults = [
+        *_brand_faults(),
+        *_mail_faults(),
+        *wording_faults(),
+        *(_production_faults() if settings.PRODUCTION else ()),
+    ]
     return [Error(fault, id="portal.E001") for fault in faults]
 
 

@@ -12,9 +12,10 @@ from settlement.notices.queries import sender_health
 
 def _database_and_sender() -> dict[str, bool]:
     try:
-        return {"database": True, "sender": sender_health(clock.now()).running}
+        health = sender_health(clock.now())
     except DatabaseError:
-        return {"database": False, "sender": False}
+        return {"database": False, "sender": False, "notices": False}
+    return {"database": True, "sender": health.running, "notices": not health.held_up}
 
 
 def _redis_answers() -> bool:

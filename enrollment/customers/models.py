@@ -2,6 +2,7 @@ from datetime import datetime
 from functools import cached_property
 from typing import Self
 
+from django.conf import settings
 from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
 from django.core.serializers.json import DjangoJSONEncoder
 from django.db import models
@@ -10,7 +11,7 @@ from django.urls import reverse
 from django.utils import timezone
 
 from enrollment.core.access import STAFF_ROLES, Owned, Who
-from enrollment.customers.phones import readable_number
+from enrollment.customers.phones import STOPPED, readable_number
 from enrollment.tariff.calendar import local_date, midnight, window_start
 from enrollment.tariff.editions import SERVICE_LEVELS, STATES
 
@@ -127,9 +128,16 @@ class Site(models.Model):
         return reverse("site", args=[self.pk])
 
 
+def channels_set_up() -> list[str]:
+    """Texts and calls need a Twilio account and a number to come from."""
+    twilio = settings.TWILIO_ACCOUNT_SID and settings.TWILIO_AUTH_TOKEN and settings.TWILIO_FROM
+    missing = () if twilio or settings.NOTICE_STAND_IN else (Contact.Channel.TEXT, Contact.Channel.VOICE)
+    return [channel for channel in Contact.Channel.values if channel not in missing]
+
+
 def working_contact(path: str = "") -> Q:
     """Whether the contact that `path` leads to, such as "site__contacts__", can be sent a notice."""
-    return Q(**{f"{path}removed_at": None, f"{path}broken_at": None})
+    return Q(**{f"{path}removed_at": None, f"{path}broken_at": None, f"{path}channel__in": channels_set_up()})
 
 
 def review_began(now: datetime) -> datetime:
@@ -145,7 +153,12 @@ class Contacts(Owned["Contact"]):
         return self.filter(working_contact())
 
     def broken(self) -> Self:
-        return self.live().exclude(working_contact())
+        """Known to have failed. One on a channel that is not set up is neither this nor working."""
+        return self.live().exclude(broken_at=None)
+
+    def stopped(self) -> Self:
+        """Removed ones too, since a STOP belongs to the number."""
+        return self.filter(channel=Contact.Channel.TEXT, broken_reason=STOPPED)
 
     def unconfirmed(self, now: datetime) -> Self:
         return self.live().filter(confirmed_at__lt=review_began(now))
@@ -179,6 +192,10 @@ class Contact(models.Model):
 
     def __str__(self) -> str:
         return f"{self.name} ({self.get_channel_display()}: {self.readable_address})"
+
+    @property
+    def is_set_up(self) -> bool:
+        return self.channel in channels_set_up()
 
     @property
     def readable_address(self) -> str:

@@ -6,6 +6,7 @@ from phonenumbers import PhoneNumberFormat, PhoneNumberType
 from enrollment.tariff.refusal import Refused
 
 HOME_REGION = "US"
+STOPPED = "This number replied STOP. Text START from it to get notices again."  # Stored, and matched, as the reason.
 
 
 def dialable_number(typed: str, *, field: str) -> str:

@@ -11,13 +11,16 @@ class Inbox(Channel):
     """Stands in for every channel, and keeps what each would have said."""
 
     def send(self, attempt: Attempt) -> str:
-        notice = attempt.notice
-        subject, body = "", text(notice)
+        notice, notices = attempt.notice, attempt.notices
+        subject, body = "", text(*notices)
         if notice.channel == "email":
-            subject, body = wording.subject(notice), wording.letter(notice)
+            subject, body = wording.subject(*notices), wording.letter(*notices)
         elif notice.channel == "voice":
-            body = f"“{wording.speech(notice)}”\n\nIn the demo, this link stands for the key: {wording.link(notice)}"
+            body = f"“{wording.speech(*notices)}”\n\nIn the demo, this link stands for the key: {wording.link(notice)}"
         keep(notice.channel, notice.address, subject, body)
         if notice.channel != "email" and notice.kind in (Notice.Kind.NEWS, Notice.Kind.TEST):
             record_report(attempt.pk, Attempt.Report.DELIVERED, now=clock.now())
         return ""
+
+    def page(self, address: str, words: str, url: str) -> None:
+        keep(self.name, address, "", f"{words} {url}")

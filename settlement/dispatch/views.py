@@ -6,6 +6,7 @@ from typing import Any
 from uuid import uuid4
 
 from django import forms
+from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.urls import reverse
@@ -22,7 +23,7 @@ from settlement.events.actions import calling, changes
 from settlement.events.models import Event
 from settlement.events.planning import Plan, plan_call, plan_extension
 from settlement.events.queries import sites_without_a_working_contact
-from settlement.notices import outbox
+from settlement.notices import forecast
 from settlement.pricing import queries as pricing
 from settlement.rules.calling import notice_deadline
 
@@ -37,7 +38,8 @@ def _preview(plan: Plan, now: datetime) -> dict[str, Any]:
         price = plan.included[0].call.price_per_kwh
         shown |= {
             "unreachable": [each.site for each in plan.included if each.site.pk in unreachable],
-            "calls_warning": outbox.calls_in_time_warning(plan.site_ids, begins, now),
+            "outages": forecast.outages(plan.site_ids, now),
+            "delays": forecast.delays(plan.site_ids, begins, now),
             "deadline": min(notice_deadline(each.begins, each.agreement.notice_minutes) for each in plan.included),
             "price": price,
             "unusual_price": price > plan.included[0].agreement.minimum_per_kwh * UNUSUAL_PRICE_TIMES_MINIMUM,
@@ -72,7 +74,11 @@ def _previewed(
 
 
 def _published(request: Request, event: Event) -> HttpResponse:
-    return done(request, f"{event.revisions.first()}. Notices are on their way.", event)
+    told = event.participations.filter(announcements__revision=event.revision).values_list("site", flat=True)
+    if not (outages := forecast.outages(list(told), clock.now())):
+        return done(request, f"{event.revisions.first()}. Notices are on their way.", event)
+    messages.error(request, " ".join(["Not every notice can leave now.", *outages, "Those that wait are retried."]))
+    return done(request, f"{event.revisions.first()}.", event)
 
 
 def _soonest_start(year: ProgramYear, now: datetime) -> datetime:

@@ -92,4 +92,4 @@ def last_told(participation_ids: Collection[int]) -> dict[int, Duty]:
 def overtaken(path: str = "") -> Q:
     """Revised, or asking a cut of a site that has since left the program."""
     left = ~counted(f"{path}participation__") & ~Q(**{f"{path}change__in": CALLS_OFF})
-    return Q(revised(path)) | left
+    return Q(revised(path)) | left & Q(**{f"{path}revision__isnull": False})  # A test notice has no announcement.

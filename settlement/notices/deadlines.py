@@ -4,13 +4,14 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 from django.db import transaction
-from django.db.models import Exists, F, OuterRef, QuerySet, Subquery
+from django.db.models import Exists, F, OuterRef, Subquery
 
+from enrollment.customers.models import Site
 from settlement.events.actions.holds import hold_buy_through
 from settlement.events.models import counted
 from settlement.events.told import Announcement
 from settlement.notices.alerts import alert_missed_deadline
-from settlement.notices.models import Attempt, Notice
+from settlement.notices.models import Attempt, Attempts, Notice
 
 
 def too_late_from(deadline: datetime) -> datetime:
@@ -18,7 +19,7 @@ def too_late_from(deadline: datetime) -> datetime:
     return deadline + timedelta(minutes=1)
 
 
-def _attempts_to_tell() -> QuerySet[Attempt]:
+def _attempts_to_tell() -> Attempts:
     """Every notice states the whole event, so one about a later revision serves as well."""
     return Attempt.objects.filter(
         notice__announcement__participation=OuterRef("participation"),
@@ -27,9 +28,8 @@ def _attempts_to_tell() -> QuerySet[Attempt]:
 
 
 def first_left() -> Subquery:
-    """When word of an announcement first left. Reading: a notice that came back undelivered did not leave."""
-    left = _attempts_to_tell().exclude(left_at=None).exclude(report=Attempt.Report.UNDELIVERED)
-    return Subquery(left.order_by("left_at").values("left_at")[:1])
+    """When word of an announcement first left."""
+    return Subquery(_attempts_to_tell().taken().order_by("left_at").values("left_at")[:1])
 
 
 def in_time(left_at: datetime | None, deadline: datetime) -> bool:
@@ -57,9 +57,14 @@ def judge_deadlines(*, now: datetime) -> None:
         notice__due_at__gt=now,
     )
     ready = Announcement.objects.filter(~Exists(undecided), pk__in=ids).annotate(left_at=first_left())
-    judged = list(ready.values_list("pk", "left_at", "deadline"))
-    Announcement.objects.filter(pk__in=[pk for pk, _, _ in judged]).update(judge_at=None)
-    _hold([pk for pk, left_at, deadline in judged if deadline and not in_time(left_at, deadline)], now)
+    rows = list(ready.values_list("pk", "participation__site", "left_at", "deadline"))
+    late = {pk: site_id for pk, site_id, left_at, deadline in rows if deadline and not in_time(left_at, deadline)}
+    # A hold needs the site's lock. Waiting for it would keep acknowledgements waiting, so a busy site is judged later.
+    sites = Site.objects.filter(pk__in=set(late.values())).order_by("pk")
+    locked = set(sites.select_for_update(skip_locked=True, no_key=True).values_list("pk", flat=True))
+    judged = [pk for pk, site_id, _, _ in rows if pk not in late or site_id in locked]
+    Announcement.objects.filter(pk__in=judged).update(judge_at=None)
+    _hold([pk for pk in judged if pk in late], now)
 
 
 def _hold(late_ids: Iterable[int], now: datetime) -> None:

@@ -12,6 +12,7 @@ from settlement.notices.addressing import still_a_contact, worth_telling_late, w
 from settlement.notices.alerts import alert_unacknowledged
 from settlement.notices.deadlines import judge_deadlines
 from settlement.notices.models import Notice
+from settlement.notices.refusals import Cause
 
 Kind = Notice.Kind
 Announcements = QuerySet[Announcement]
@@ -54,4 +55,4 @@ def _tell_new_and_mended_contacts(now: datetime) -> None:
             kind=Kind.NEWS,
             state=Notice.State.FAILED,
             contact__broken_at=None,
-        ).update(state=Notice.State.WAITING, due_at=now)
+        ).exclude(cause=Cause.UNUSABLE).update(state=Notice.State.WAITING, due_at=now, cause="")

@@ -1,6 +1,5 @@
-"""A notice as an e-mail, and what a mail server's refusal means."""
+"""A notice as an e-mail."""
 
-import re
 from email.encoders import encode_base64
 from email.mime.base import MIMEBase
 from urllib.parse import urlsplit
@@ -13,10 +12,9 @@ from settlement.events.told import Change
 from settlement.notices.calendars import calendar, entry
 from settlement.notices.messages import Item, message_of
 from settlement.notices.models import Attempt
+from settlement.notices.refusals import Cause, mail_cause
 from settlement.notices.tokens import Token
 from settlement.notices.wording import html_letter, letter, subject
-
-NO_SUCH_MAILBOX = {"5.1.0", "5.1.1", "5.1.2", "5.1.3", "5.1.6", "5.1.10", "5.2.1"}  # RFC 3463 and RFC 7505.
 
 
 def compose(attempt: Attempt, *joined: Attempt) -> EmailMultiAlternatives:
@@ -46,9 +44,4 @@ def _calendar_part(news: list[Item], url: str) -> MIMEBase:
 
 
 def blames_the_address(reply: str) -> bool:
-    """A refusal to relay, or of our sender, is our fault. Taken for a bounce, it would break every contact at once."""
-    if re.search(r"relay|authenticat|sender|spam|block", reply, re.IGNORECASE) and "5.1.1 " not in reply:
-        return False
-    if status := re.search(r"\b[45]\.\d{1,3}\.\d{1,3}\b", reply):
-        return status[0] in NO_SUCH_MAILBOX
-    return reply.startswith(("550", "551", "553"))
+    return mail_cause(reply) == Cause.NO_SUCH

@@ -1,3 +1,6 @@
+from functools import cached_property
+from typing import Self
+
 from django.db import models
 from django.db.models import Q
 
@@ -9,10 +12,14 @@ from settlement.events.told import Announcement as Announcement
 from settlement.events.told import Change as Change
 from settlement.events.told import overtaken as overtaken
 from settlement.events.told import revised as revised
+from settlement.notices.refusals import DOUBTS, Cause
+
+MAY_BE_ON_ITS_WAY = Q(due_at__isnull=False) & (Q(state="sending") | Q(cause=Cause.SILENCE.value))
+IN_DOUBT = Q(state="waiting", cause__in=[cause.value for cause in DOUBTS])
 
 
 class Notice(models.Model):
-    """A row of the outbox: one message to one contact."""
+    """A row of the outbox: what one contact is to hear of one site. Several may leave as one message."""
 
     class Kind(models.TextChoices):
         NEWS = "news"
@@ -44,6 +51,7 @@ class Notice(models.Model):
     tries = models.PositiveIntegerField(default=0)
     problem = models.TextField(blank=True)
     acknowledged_at = models.DateTimeField(null=True)
+    cause = models.CharField(max_length=10, blank=True, default="", help_text="The kind of the last problem.")
 
     company_path = "contact__company"
     objects = Owned.as_manager()
@@ -55,11 +63,26 @@ class Notice(models.Model):
             )
         ]
         indexes = [
-            models.Index(fields=["channel", "needed_by", "id"], condition=Q(due_at__isnull=False), name="open_notices")
+            models.Index(
+                fields=["channel", "needed_by", "due_at", "id"], condition=Q(due_at__isnull=False), name="open_notices"
+            ),
+            models.Index(fields=["address"], condition=Q(due_at__isnull=False), name="open_notices_by_address"),
+            models.Index(fields=["channel"], condition=MAY_BE_ON_ITS_WAY, name="notices_on_their_way"),
+            models.Index(fields=["channel"], condition=IN_DOUBT, name="notices_in_doubt"),
         ]
 
     def __str__(self) -> str:
         return str(self.announcement) if self.kind == self.Kind.NEWS else self.get_kind_display()
+
+
+class Attempts(models.QuerySet["Attempt"]):
+    def of_message(self, attempt_id: int) -> Self:
+        """Those that left in the message which this attempt led."""
+        return self.filter(Q(pk=attempt_id) | Q(joined_to=attempt_id))
+
+    def taken(self) -> Self:
+        """Reading: a notice that came back undelivered did not leave."""
+        return self.exclude(left_at=None).exclude(report=Attempt.Report.UNDELIVERED)
 
 
 class Attempt(models.Model):
@@ -90,12 +113,37 @@ class Attempt(models.Model):
     report = models.CharField(max_length=12, choices=Report, blank=True)
     report_detail = models.TextField(blank=True)
     reported_at = models.DateTimeField(null=True)
+    joined_to = models.ForeignKey(
+        "self",
+        models.CASCADE,
+        null=True,
+        related_name="+",
+        db_index=False,
+        help_text="The attempt that led its message.",
+    )
+    doubted_at = models.DateTimeField(null=True, help_text="When its address was said not to exist.")
+
+    objects = Attempts.as_manager()
+    cause = ""  # Carried from the channel to the notice.
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["notice", "number"], name="a_try_is_made_once")]
+        indexes = [
+            models.Index(fields=[field], condition=Q(**{f"{field}__isnull": False}), name=f"attempt_{field}")
+            for field in ("joined_to", "doubted_at", "left_at")
+        ]
 
     def __str__(self) -> str:
         return f"Try {self.number}"
+
+    @cached_property
+    def joined(self) -> list["Attempt"]:
+        """The others in the message that this one leads."""
+        return list(Attempt.objects.filter(joined_to=self).select_related("notice__announcement").order_by("pk"))
+
+    @property
+    def notices(self) -> list[Notice]:
+        return [each.notice for each in (self, *self.joined)]
 
 
 class ChannelState(models.Model):
@@ -104,6 +152,10 @@ class ChannelState(models.Model):
     channel = models.CharField(max_length=10, primary_key=True)
     ran_at = models.DateTimeField()
     next_turn = models.FloatField(default=0, help_text="Unix time before which a paced channel sends no more.")
+    problem = models.TextField(blank=True, default="", help_text="Why the last message failed, if it did.")
+    failed_at = models.DateTimeField(null=True)
+    unreachable = models.TextField(blank=True, default="", help_text="Why the last check failed, if it did.")
+    checked_at = models.DateTimeField(null=True)
 
     def __str__(self) -> str:
         return self.channel
@@ -117,3 +169,41 @@ class CalendarFeed(models.Model):
 
     def __str__(self) -> str:
         return f"Calendar of {self.user}"
+
+
+class OnCalls(models.QuerySet["OnCall"]):
+    def active(self) -> Self:
+        return self.filter(user__is_active=True, user__is_staff=True)
+
+
+class OnCall(models.Model):
+    """A member of staff whom alerts also reach by text and by voice."""
+
+    user = models.OneToOneField(User, models.CASCADE, related_name="+")
+    number = models.CharField(max_length=20)
+    since = models.DateTimeField()
+
+    objects = OnCalls.as_manager()
+
+    def __str__(self) -> str:
+        return f"{self.user}, on call"
+
+
+class Page(models.Model):
+    """One alert to one on-call number. It commits with what it reports, as a letter does."""
+
+    key = models.CharField(max_length=200, null=True)  # noqa: DJ001 - pages with no key never collide
+    channel = models.CharField(max_length=10)
+    address = models.CharField(max_length=20)
+    words = models.TextField()
+    path = models.CharField(max_length=200)
+    written_at = models.DateTimeField()
+    due_at = models.DateTimeField(null=True, db_index=True, help_text="Empty once sent or given up.")
+    sent_at = models.DateTimeField(null=True)
+    problem = models.TextField(blank=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["key", "channel", "address"], name="a_keyed_page_goes_once")]
+
+    def __str__(self) -> str:
+        return self.words

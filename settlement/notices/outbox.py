@@ -1,20 +1,15 @@
 """Where an event's changes enter the outbox."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from datetime import datetime, timedelta
-from math import ceil
 
-from django.conf import settings
-from django.db.models import Count
-
-from enrollment.agreements.models import Agreement
 from enrollment.core.background import wake
-from enrollment.customers.models import Contact, working_contact
-from enrollment.tariff.calendar import HOUR, QUARTER, contract_year_of, local_date
+from enrollment.tariff.calendar import HOUR, QUARTER
 from settlement.events.models import Event, Participation
 from settlement.events.told import ASKS_A_CUT, CALLS_OFF, Announcement, Change
 from settlement.notices.addressing import write_notices
 from settlement.notices.deadlines import too_late_from
+from settlement.notices.forecast import calls_in_time_warning as calls_in_time_warning
 from settlement.notices.models import Notice
 from settlement.notices.tasks import send_notices
 from settlement.rules.calling import notice_deadline
@@ -87,33 +82,3 @@ def _plan_follow_ups(told: Announcement, now: datetime) -> None:
         # On short notice the steps shrink, so that staff still have half of the time in which to phone.
         patience = min(NUDGE_AFTER, (needed_by - now) / 4)
         told.nudge_at, told.alert_at = now + patience, now + patience * 2
-
-
-def calls_in_time_warning(site_ids: Collection[int], start: datetime, now: datetime) -> str:
-    """A sentence for staff if the voice calls cannot all start before their sites' deadlines, or else ""."""
-    calls_by_notice = (
-        Agreement.objects.accepted()
-        .filter(
-            working_contact("site__contacts__"),
-            site__in=site_ids,
-            program_year__year=contract_year_of(local_date(start)),
-            site__contacts__channel=Contact.Channel.VOICE,
-        )
-        .values_list("notice_minutes")
-        .annotate(Count("pk"))
-        .order_by("-notice_minutes")
-    )
-    rate, total, late = settings.TWILIO_CALLS_PER_SECOND, 0, 0
-    for notice_minutes, calls in calls_by_notice:
-        deadline = notice_deadline(start, notice_minutes)
-        ahead = Notice.objects.filter(channel=Contact.Channel.VOICE, due_at__isnull=False, needed_by__lte=deadline)
-        room = int((too_late_from(deadline) - now).total_seconds() * rate) - ahead.count() - total
-        late += calls - min(max(room, 0), calls)
-        total += calls
-    if not late:
-        return ""
-    return (
-        f"{late:,} of the {total:,} voice calls cannot start before their site's deadline: at {rate:g} a second, "
-        f"placing them takes about {ceil(total / rate / 60)} min. A site that has no other contact would have its "
-        "buy-through held. A later start avoids this."
-    )

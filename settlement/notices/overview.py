@@ -10,13 +10,14 @@ from enrollment.core.access import Request, Who
 from enrollment.core.overview import Link, Overview, Section, Todo
 from enrollment.customers.models import User
 from settlement.events.told import ASKS_A_CUT, Announcement, Change, overtaken
+from settlement.notices.health import LONG_WAIT
 from settlement.notices.queries import sender_health
 
 LINKS = [
     Link(Section.EVENTS, "Calendar", "notices:calendar", Who.CUSTOMER),
     Link(Section.EVENTS, "Notice sender", "notices:sender", Who.STAFF),
+    Link(Section.EVENTS, "On call", "notices:on_call", Who.DISPATCH),
 ]
-LONG_WAIT = timedelta(minutes=5)
 
 
 def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
@@ -26,6 +27,8 @@ def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
     elif health.oldest_wait and health.oldest_wait > LONG_WAIT:
         minutes = health.oldest_wait // timedelta(minutes=1)
         yield Todo(f"The oldest waiting notice is {minutes:,} minutes old.", "Look", reverse("notices:sender"), True)
+    for trouble in health.troubles.values():
+        yield Todo(trouble, "Look", reverse("notices:sender"), True)
     asked = Q(change__in=ASKS_A_CUT) | Q(change=Change.RELEASED, at__lt=F("start"))
     silent = Announcement.objects.filter(
         ~overtaken(), asked, matters_until__gt=now, end__gt=now, acknowledged_at=None

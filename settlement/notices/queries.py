@@ -1,4 +1,5 @@
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from django.db.models import Count, Max, Min, OuterRef, Prefetch, QuerySet, Subquery
@@ -6,6 +7,7 @@ from django.db.models import Count, Max, Min, OuterRef, Prefetch, QuerySet, Subq
 from settlement.events.models import Participation
 from settlement.events.told import Announcement
 from settlement.notices.deadlines import first_left
+from settlement.notices.health import channel_troubles, held_up
 from settlement.notices.models import Attempt, ChannelState, Notice
 
 SILENT_FOR = timedelta(minutes=2)
@@ -13,12 +15,18 @@ SILENT_FOR = timedelta(minutes=2)
 
 @dataclass(frozen=True)
 class SenderHealth:
-    """`oldest_wait` is the age of the oldest notice still to send. `running` is false after two silent minutes."""
+    """`oldest_wait` is the age of the oldest notice still to send. `running` is false after two silent minutes.
+
+    `held_up` counts those that we or a provider have kept five minutes. `troubles` has a sentence for each channel
+    that is down.
+    """
 
     ran_at: datetime | None
     running: bool
     waiting: int
     oldest_wait: timedelta | None
+    held_up: int = 0
+    troubles: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def oldest_wait_in_words(self) -> str:
@@ -36,7 +44,10 @@ def sender_health(now: datetime) -> SenderHealth:
     ran_at = ChannelState.objects.aggregate(at=Max("ran_at"))["at"]
     waiting, oldest = open_notices().aggregate(Count("pk"), Min("written_at")).values()
     running = ran_at is not None and now - ran_at < SILENT_FOR
-    return SenderHealth(ran_at, running, waiting, max(now - oldest, timedelta(0)) if oldest else None)
+    if not waiting:
+        return SenderHealth(ran_at, running, 0, None, 0, channel_troubles(now))
+    oldest_wait = max(now - oldest, timedelta(0))
+    return SenderHealth(ran_at, running, waiting, oldest_wait, held_up(now).count(), channel_troubles(now))
 
 
 def acknowledged_at() -> Subquery:

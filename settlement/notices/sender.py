@@ -2,39 +2,54 @@
 
 import logging
 import time
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import closing
-from datetime import datetime, timedelta
+from datetime import datetime
+from threading import Event
 
-from django.conf import settings
-from django.db import transaction
-from django.db.models import F, QuerySet
+from django.db import InterfaceError, OperationalError, connection, transaction
+from django.db.models import Exists, F, OuterRef, QuerySet
 
 from enrollment.core import clock
+from enrollment.core.locks import seat
+from enrollment.customers.models import Contact
+from enrollment.customers.phones import STOPPED
 from settlement.events.told import overtaken
-from settlement.notices.actions.breaking import blame_contact
-from settlement.notices.addressing import still_a_contact
+from settlement.notices.addressing import may_be_told
 from settlement.notices.channels import Channel, NotSent, channels, open_channel
-from settlement.notices.models import Attempt, ChannelState, Notice
+from settlement.notices.messages import prepare
+from settlement.notices.models import MAY_BE_ON_ITS_WAY, Attempt, ChannelState, Notice
+from settlement.notices.outcomes import fail as fail
+from settlement.notices.outcomes import lease_time, record
+from settlement.notices.pacing import lock_channel, take_turns
+from settlement.notices.refusals import DOUBTS, Cause
 
 logger = logging.getLogger(__name__)
-Outcome, State = Attempt.Outcome, Notice.State
+Kind, Outcome, State = Notice.Kind, Attempt.Outcome, Notice.State
 
 # Claiming one notice at a time would spend longer on the database than on the mail server. A batch grows only
 # while it stays brief, which bounds both the repeats after a crash and how stale a claimed notice can get.
 BATCH_SECONDS = 0.25
 FIRST_BATCH, LARGEST_BATCH = 10, 100
-LEASE_TIMEOUTS = 4
-LONGEST_WAIT_IN_FIRST_WAITS = 60
-LONGEST_TURN_SECONDS = 60  # So that a clock set back does not stop the calls.
+REFUSALS_IN_A_ROW = 10  # Then the provider is left alone a moment, whatever it gave as its reason.
+
+stopping = Event()  # Once set, this process finishes the batches in hand and claims no more.
 
 
 def due(now: datetime) -> QuerySet[Notice]:
     return Notice.objects.filter(due_at__isnull=False, due_at__lte=now)
 
 
+def _ready(name: str, now: datetime) -> QuerySet[Notice]:
+    """Nothing goes to an address while an earlier message to it may be on its way."""
+    on_their_way = Notice.objects.filter(MAY_BE_ON_ITS_WAY, channel=name, due_at__gt=now)
+    taken = set(on_their_way.values_list("address", flat=True))
+    return due(now).filter(channel=name).exclude(address__in=taken).order_by("needed_by", "due_at", "pk")
+
+
 def due_channels() -> set[str]:
-    return set(due(clock.now()).values_list("channel", flat=True).distinct()) & set(channels())
+    return {name for name in channels() if _ready(name, clock.now()).values("pk")[:1]}
 
 
 def note_run() -> None:
@@ -43,87 +58,94 @@ def note_run() -> None:
 
 
 def drain(name: str) -> bool:
-    """Send what is due on one channel. False if its provider is in trouble and should be left alone a moment."""
-    with closing(open_channel(name)) as channel:
-        size = 1 if channel.per_second else FIRST_BATCH
-        while _wait_for_turn(name, channel.per_second) and (attempts := claim(name, size, now=clock.now())):
+    """Send what is due on one channel. False if its provider is in trouble, or full, and should be left a moment."""
+    channel = open_channel(name)
+    with seat(name, channel.connections) as seated, closing(channel):
+        if not seated:
+            return False
+        size = FIRST_BATCH
+        while not stopping.is_set() and (turns := _wait_for_turns(name, channel.per_second, size)):
+            if not (attempts := claim(name, turns, now=clock.now())):
+                break
             began = time.monotonic()
             tried = _hand_over(channel, attempts)
             took = time.monotonic() - began
-            record(tried, attempts[len(tried) :], now=clock.now())
-            if tried[-1].outcome in (Outcome.BUSY, Outcome.UNKNOWN):
+            _record(tried, attempts[len(tried) :])
+            if _in_trouble(tried):
                 return False
-            if not channel.per_second:
-                size = min(size * 2, LARGEST_BATCH) if took < BATCH_SECONDS else max(len(tried) // 2, 1)
+            size = min(size * 2, LARGEST_BATCH) if took < BATCH_SECONDS else max(len(tried) // 2, 1)
     return True
 
 
-def _wait_for_turn(name: str, per_second: float | None) -> bool:
+def _wait_for_turns(name: str, per_second: float | None, size: int) -> int:
     """Pacing here, rather than in the provider's queue, keeps a waiting notice where a later one can overtake it."""
     if not per_second:
-        return True
-    if not due(clock.now()).filter(channel=name).exists():
-        return False
-    with transaction.atomic():
-        state, _ = ChannelState.objects.select_for_update().get_or_create(
-            channel=name, defaults={"ran_at": clock.now()}
-        )
-        moment = time.time()
-        wait = min(max(state.next_turn - moment, 0), LONGEST_TURN_SECONDS)
-        state.next_turn = moment + wait + 1 / per_second
-        state.save(update_fields=["next_turn"])
-    time.sleep(wait)
-    return True
+        return size
+    most = max(min(size, int(per_second * BATCH_SECONDS)), 1)
+    if turns := len(set(_ready(name, clock.now()).values_list("address", flat=True)[:most])):
+        time.sleep(take_turns(name, per_second, turns))
+    return turns
 
 
 def claim(name: str, size: int, *, now: datetime) -> list[Attempt]:
-    """Lease the most urgent notices that are still worth sending, and write an attempt for each."""
+    """Lease one message for each of the most urgent addresses, and write the attempts. Gives each message's first."""
     while True:
         with transaction.atomic():
-            waiting = due(now).filter(channel=name).order_by("needed_by", "pk")
-            locked = waiting.select_for_update(skip_locked=True, no_key=True)
-            if not (ids := list(locked.values_list("pk", flat=True)[:size])):
+            lock_channel(name)  # Or two senders could each take a different row of one address.
+            locking = {"skip_locked": True, "no_key": True}
+            urgent = _ready(name, now).select_for_update(**locking).values_list("address", flat=True)[:size]
+            if not (addresses := list(dict.fromkeys(urgent))):
                 return []
-            if attempts := _lease(_sift(ids, now), now):
-                return attempts
+            theirs = Notice.objects.filter(address__in=addresses, due_at__isnull=False).select_for_update(**locking)
+            waiting = defaultdict(list)
+            for notice in _sift([pk for pk, channel in theirs.values_list("pk", "channel") if channel == name], now):
+                waiting[notice.address].append(notice)
+            messages = [message for address in addresses if (message := _next_message(waiting[address], now))]
+            if messages:
+                return _lease(messages, now)
 
 
 def _sift(ids: Sequence[int], now: datetime) -> list[Notice]:
+    """Close those that are no longer worth sending, and give the rest, oldest first."""
     notices = list(
         Notice.objects.filter(pk__in=ids)
-        .select_related("announcement")
+        .select_related("announcement", "contact")
         .annotate(
-            site_name=F("announcement__participation__site__name"),
-            account_number=F("announcement__participation__site__account_number"),
-            broken_at=F("contact__broken_at"),
-            broken_reason=F("contact__broken_reason"),
+            event_id=F("announcement__participation__event"),
             is_overtaken=overtaken("announcement__"),
-            is_a_contact=still_a_contact(),
+            may_be_told=may_be_told(),
+            is_stopped=Exists(Contact.objects.stopped().filter(address=OuterRef("address"))),
         )
-        .order_by("needed_by", "pk")
+        .order_by("pk")
     )
     if abandoned := [notice.pk for notice in notices if notice.state == State.SENDING]:
         Attempt.objects.filter(notice__in=abandoned, outcome=Outcome.STARTED).update(
             outcome=Outcome.UNKNOWN, detail="The sender stopped before it heard the answer."
         )
+        Notice.objects.filter(pk__in=abandoned).update(state=State.WAITING, cause=Cause.SILENCE)
     worth_sending: list[Notice] = []
+    closed = defaultdict(list)
     for notice in notices:
-        state, problem = State.FAILED, notice.problem
+        state, problem, cause = State.FAILED, notice.problem, notice.cause
         told = notice.announcement
-        if notice.is_overtaken or (told and told.acknowledged_at and notice.kind == Notice.Kind.NUDGE):
+        if notice.is_overtaken or (told and told.acknowledged_at and notice.kind == Kind.NUDGE):
             state = State.OVERTAKEN
         elif told and told.acknowledged_at and notice.tries and _rang(notice):
             state = State.SENT  # It rang once, and someone else has answered for the site since.
         elif now >= notice.expires_at:
             state = State.EXPIRED
-        elif told and not notice.is_a_contact:
+        elif told and not notice.may_be_told:
             problem = "The contact was changed or removed."
-        elif told and notice.broken_at:
-            problem = notice.broken_reason
+        elif notice.channel == Contact.Channel.TEXT and notice.is_stopped:
+            problem, cause = STOPPED, Cause.STOP
+        elif told and notice.kind != Kind.NEWS and notice.contact.broken_at:
+            problem = notice.contact.broken_reason  # The news was tried. Its follow-ups would only bounce too.
         else:
             worth_sending.append(notice)
             continue
-        Notice.objects.filter(pk=notice.pk).update(state=state, problem=problem, due_at=None)
+        closed[state, problem, cause].append(notice.pk)
+    for (state, problem, cause), pks in closed.items():
+        Notice.objects.filter(pk__in=pks).update(state=state, problem=problem, cause=cause, due_at=None)
     return worth_sending
 
 
@@ -131,69 +153,82 @@ def _rang(notice: Notice) -> bool:
     return notice.attempts.filter(report=Attempt.Report.UNANSWERED).exists()
 
 
-def _lease(notices: Sequence[Notice], now: datetime) -> list[Attempt]:
-    lease = timedelta(seconds=settings.NOTICE_TIMEOUT * LEASE_TIMEOUTS)
-    rows = due(now).filter(pk__in=[notice.pk for notice in notices])
-    rows.update(state=State.SENDING, due_at=now + lease, tries=F("tries") + 1)
-    return Attempt.objects.bulk_create(Attempt(notice=each, number=each.tries + 1, started_at=now) for each in notices)
+def _next_message(notices: Sequence[Notice], now: datetime) -> list[Notice]:
+    """Of one address's open notices, those to send now: its oldest news, and all else about the same event.
+
+    Older news that is waiting for a retry goes early rather than out of order. A call that has rung, and a message
+    that is itself at fault, hold nothing back.
+    """
+    if not (are_due := [each for each in notices if each.due_at and each.due_at <= now]):
+        return []
+    due_ids = {each.pk for each in are_due}
+    in_line = [
+        each
+        for each in notices
+        if each.pk in due_ids or (each.kind == Kind.NEWS and each.cause not in (Cause.UNANSWERED, Cause.MESSAGE))
+    ]
+    first = min(in_line, key=lambda each: (each.kind != Kind.NEWS, each.pk))
+    if first.pk not in due_ids and first.attempts.filter(started_at__gte=are_due[-1].written_at).exists():
+        Notice.objects.filter(pk__in=due_ids).update(due_at=first.due_at)  # It has already gone early for them.
+        return []
+    if not first.announcement:
+        return [first]
+    joined = (each for each in in_line if each is not first and each.event_id == first.event_id)  # type: ignore[attr-defined]
+    return [first, *joined]
+
+
+def _lease(messages: Sequence[Sequence[Notice]], now: datetime) -> list[Attempt]:
+    def attempt(notice: Notice, lead: Attempt | None = None) -> Attempt:
+        return Attempt(notice=notice, number=notice.tries + 1, started_at=now, joined_to=lead)
+
+    rows = Notice.objects.filter(pk__in=[notice.pk for message in messages for notice in message])
+    rows.update(state=State.SENDING, due_at=now + lease_time(), tries=F("tries") + 1)
+    leads = Attempt.objects.bulk_create(attempt(message[0]) for message in messages)
+    for lead, message in zip(leads, messages, strict=True):
+        lead.joined = [attempt(notice, lead) for notice in message[1:]]
+    Attempt.objects.bulk_create(each for lead in leads for each in lead.joined)
+    return leads
 
 
 def _hand_over(channel: Channel, attempts: Sequence[Attempt]) -> Sequence[Attempt]:
     """The attempts that were made, each with its outcome. It stops at trouble, or when the batch runs long."""
-    stop_at = time.monotonic() + BATCH_SECONDS * 2
+    try:
+        prepare([notice for attempt in attempts for notice in attempt.notices])
+    except Exception:
+        logger.exception("A batch could not be prepared; each message will fetch its own facts.")
+    began = time.monotonic()
     for made, attempt in enumerate(attempts, 1):
+        if made > 1 and channel.per_second:
+            time.sleep(max(began + (made - 1) / channel.per_second - time.monotonic(), 0))
         try:
             attempt.reference = channel.send(attempt)[:100]
             attempt.outcome, attempt.left_at = Outcome.ACCEPTED, clock.now()
         except NotSent as error:
-            attempt.outcome, attempt.detail = error.outcome, error.detail
+            attempt.outcome, attempt.detail, attempt.cause = error.outcome, error.detail, error.cause
+            attempt.doubted_at = clock.now() if error.cause in DOUBTS else None
         except Exception as error:
             # One notice that cannot be composed must not stop the rest.
             logger.exception("Notice %s could not be sent.", attempt.notice_id)
-            attempt.outcome, attempt.detail = Outcome.UNKNOWN, f"An error in the portal ({type(error).__name__})."
-        if attempt.outcome in (Outcome.BUSY, Outcome.UNKNOWN) or time.monotonic() > stop_at:
+            attempt.outcome, attempt.cause = Outcome.UNKNOWN, Cause.MESSAGE
+            attempt.detail = f"An error in the portal ({type(error).__name__})."
+        if _in_trouble(attempts[:made]) or time.monotonic() > began + BATCH_SECONDS * 2:
             return attempts[:made]
     return attempts
 
 
-def record(tried: Sequence[Attempt], untried: Sequence[Attempt], *, now: datetime) -> None:
-    """Write the outcomes, without undoing what a callback or another sender has written meanwhile."""
-    accepted = [attempt for attempt in tried if attempt.outcome == Outcome.ACCEPTED]
-    failed = [attempt for attempt in tried if attempt.outcome != Outcome.ACCEPTED]
-    for attempt in failed:
-        if attempt.outcome == Outcome.BROKEN:
-            blame_contact(attempt.notice, attempt.detail, now=now)
-    with transaction.atomic():
-        batch = Notice.objects.filter(pk__in=[attempt.notice_id for attempt in (*tried, *untried)]).order_by("pk")
-        leases = set(batch.select_for_update(no_key=True).values_list("pk", "tries", "state"))
-        leased = {each.pk for each in (*tried, *untried) if (each.notice_id, each.number, State.SENDING) in leases}
-        sent = Notice.objects.filter(pk__in=[attempt.notice_id for attempt in accepted], state=State.SENDING)
-        sent.update(state=State.SENT, due_at=None, problem="")
-        started = Attempt.objects.filter(outcome=Outcome.STARTED)
-        started.filter(pk__in=[attempt.pk for attempt in accepted]).update(outcome=Outcome.ACCEPTED)
-        Attempt.objects.bulk_create(
-            accepted, update_conflicts=True, unique_fields=["id"], update_fields=["left_at", "reference"]
-        )
-        for attempt in failed:
-            started.filter(pk=attempt.pk).update(outcome=attempt.outcome, detail=attempt.detail)
-            if attempt.pk in leased:
-                final = attempt.outcome == Outcome.BROKEN
-                fail(attempt.notice, attempt.detail, None if final else _retry_at(attempt, now))
-        if untried:
-            Attempt.objects.filter(pk__in=[attempt.pk for attempt in untried]).delete()
-            returned = Notice.objects.filter(pk__in=[each.notice_id for each in untried if each.pk in leased])
-            returned.update(state=State.WAITING, due_at=now, tries=F("tries") - 1)
+def _in_trouble(tried: Sequence[Attempt]) -> bool:
+    refused = sum(attempt.outcome != Outcome.ACCEPTED for attempt in tried[-REFUSALS_IN_A_ROW:])
+    return tried[-1].outcome in (Outcome.BUSY, Outcome.UNKNOWN) or refused == REFUSALS_IN_A_ROW
 
 
-def fail(notice: Notice, problem: str, retry_at: datetime | None) -> None:
-    state, due_at = (State.WAITING, min(retry_at, notice.expires_at)) if retry_at else (State.FAILED, None)
-    Notice.objects.filter(pk=notice.pk).update(state=state, due_at=due_at, problem=problem)
-
-
-def _retry_at(attempt: Attempt, now: datetime) -> datetime:
-    """Each wait is twice the last, up to a limit, but tries come closer together as the deadline nears."""
-    first = timedelta(seconds=settings.NOTICE_TIMEOUT / 3)
-    wait = first * min(2 ** min(attempt.number - 1, 10), LONGEST_WAIT_IN_FIRST_WAITS)
-    if now < attempt.notice.needed_by:
-        wait = min(wait, max(first, (attempt.notice.needed_by - now) / 2))
-    return now + wait
+def _record(tried: Sequence[Attempt], untried: Sequence[Attempt]) -> None:
+    """Outcomes are kept through a restart of the database, or the whole batch would be sent again."""
+    give_up_at = time.monotonic() + lease_time().total_seconds()
+    while True:
+        try:
+            return record(tried, untried, now=clock.now())
+        except (OperationalError, InterfaceError):
+            if connection.in_atomic_block or time.monotonic() > give_up_at:
+                raise
+            connection.close()
+            time.sleep(0.5)

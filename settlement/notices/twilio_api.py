@@ -16,17 +16,9 @@ from urllib3.exceptions import MaxRetryError
 from enrollment.core.letters import public_url
 from settlement.notices.channels import NotSent
 from settlement.notices.models import Attempt
+from settlement.notices.refusals import TWILIO
 
 Outcome = Attempt.Outcome
-STOPPED = "This number replied STOP. Text START from it to get notices again."
-FINAL_ERRORS = {
-    "21610": STOPPED,
-    "21211": "This is not a valid phone number.",
-    "21217": "This is not a valid phone number.",
-    "13224": "This is not a valid phone number.",
-    "21614": "This number cannot receive texts.",
-    "30006": "This number is a landline, or its carrier cannot be reached.",
-}
 
 _unlogged = logging.Logger("twilio", logging.CRITICAL)  # Its request log would hold phone numbers and links.
 
@@ -54,14 +46,24 @@ class Twilio:
                 raise NotSent(Outcome.BUSY, "Could not reach Twilio.") from error
             raise NotSent(Outcome.UNKNOWN, "Twilio did not answer.") from error
 
+    def check(self) -> None:
+        """Fetching the account costs nothing, and shows that Twilio is there and knows us."""
+        if not is_set_up():
+            return
+        url = f"{settings.TWILIO_URL}/2010-04-01/Accounts/{settings.TWILIO_ACCOUNT_SID}.json"
+        try:
+            reply = self.http.request("GET", url, auth=(settings.TWILIO_ACCOUNT_SID, settings.TWILIO_AUTH_TOKEN))
+        except RequestException as error:
+            raise NotSent(Outcome.BUSY, "Could not reach Twilio.") from error
+        if reply.status_code in (401, 503):
+            raise NotSent(Outcome.BUSY, f"Twilio answered {reply.status_code}.")
+
 
 def _refusal(error: TwilioRestException) -> NotSent:
-    if reason := FINAL_ERRORS.get(str(error.code)):
-        return NotSent(Outcome.BROKEN, reason)
+    if known := TWILIO.get(str(error.code)):
+        return NotSent.because(*known)
     detail = f"Twilio answered {error.status}" + (f" with error {error.code}." if error.code else ".")
-    if error.status in (401, 403, 404, 429, 503):
-        return NotSent(Outcome.BUSY, detail)
-    return NotSent(Outcome.UNKNOWN if error.status >= 500 else Outcome.RETRY, detail)
+    return NotSent.of_status(error.status, detail)
 
 
 def callback_url(route: str, attempt: Attempt) -> str:

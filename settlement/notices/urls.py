@@ -1,6 +1,6 @@
 from django.urls import path
 
-from settlement.notices.views import acknowledging, board, feed, proof, sender, testing, twilio
+from settlement.notices.views import acknowledging, board, feed, on_call, proof, sender, testing, twilio, webhooks
 
 app_name = "notices"
 urlpatterns = [
@@ -17,6 +17,10 @@ urlpatterns = [
     path("staff/events/<int:event_id>/board/load/", board.board_load, name="board_load"),
     path("staff/events/results/<int:participation_id>/reached/", proof.reached, name="reached"),
     path("staff/notices/", sender.sender, name="sender"),
+    path("staff/notices/retry/", sender.retry, name="retry"),
+    path("staff/notices/on-call/", on_call.on_call, name="on_call"),
+    path("staff/notices/on-call/end/", on_call.off_call, name="off_call"),
+    path("anymail/<slug:provider>/tracking/", webhooks.tracking, name="mail_tracking"),
     path("twilio/status/", twilio.status, name="twilio_status"),
     path("twilio/key/", twilio.key, name="twilio_key"),
     path("twilio/inbound/", twilio.inbound, name="twilio_inbound"),

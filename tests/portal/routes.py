@@ -11,7 +11,7 @@ from portal.assets import PLOTLY_VERSION
 from settlement.notices.openadr.api import COLLECTIONS
 
 MODELS = {f"{model._meta.model_name}_id": model for model in apps.get_models()}
-FIXED = {"year": 2026, "month": 7, "token": "unknown", "key": "1"}
+FIXED = {"year": 2026, "month": 7, "token": "unknown", "key": "1", "provider": "postmark"}
 
 
 @dataclass(frozen=True)

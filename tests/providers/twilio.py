@@ -14,6 +14,7 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 from xml.etree import ElementTree
 
 ACCOUNT, TOKEN, FROM = "AC" + "0" * 32, "stand-in-token", "+14055550199"
+LOGIN = "Basic " + b64encode(f"{ACCOUNT}:{TOKEN}".encode()).decode()
 REFUSALS = {
     "limit": (429, 20429, "Too Many Requests"),
     "fail": (503, 20503, "Service unavailable"),
@@ -96,7 +97,7 @@ class TwilioStandIn:
         self._server.server_close()
 
     def refusal(self, resource, authorization, fields):
-        if authorization != "Basic " + b64encode(f"{ACCOUNT}:{TOKEN}".encode()).decode():
+        if authorization != LOGIN:
             return 401, 20003, "Authenticate"
         if resource is None:
             return 404, 20404, "The requested resource was not found"
@@ -116,6 +117,11 @@ class TwilioStandIn:
 class _Handler(BaseHTTPRequestHandler):
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
+
+    def do_GET(self):
+        if self.headers["Authorization"] != LOGIN:
+            return self.refuse(401, 20003, "Authenticate")
+        return self.reply(200, {"sid": ACCOUNT, "status": "active"})
 
     def do_POST(self):
         stand_in, length = self.server.stand_in, int(self.headers["Content-Length"])

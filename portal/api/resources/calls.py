@@ -18,6 +18,7 @@ from settlement.events.actions import calling, changes
 from settlement.events.models import Event
 from settlement.events.planning import plan_call
 from settlement.events.queries import sites_without_a_working_contact
+from settlement.notices.forecast import delays, outages
 from settlement.rules.calling import Call
 
 
@@ -74,6 +75,7 @@ class PreviewSerializer(fields.Serializer):
     into_voluntary_hours = fields.ListField(child=fields.IntegerField())
     no_working_contact = fields.ListField(child=fields.IntegerField())
     fingerprint = fields.CharField(source="plan.fingerprint")
+    warnings = fields.ListField(child=fields.CharField(), help_text="What is down, or cannot all leave in time.")
 
 
 class ChangeSerializer(SitesSerializer):
@@ -113,12 +115,14 @@ class Calls(Readable):
     @action(["post"], detail=False)
     def preview(self, request: Request) -> Response:
         """Who would be called, and who left out. Nothing is sent."""
-        plan = plan_call(**self.given(ProposalSerializer), now=clock.now())
+        proposal, now = self.given(ProposalSerializer), clock.now()
+        plan = plan_call(**proposal, now=now)
         found = {
             "plan": plan,
             "left_out": [{"site": site.pk, "why": why} for site, why in plan.left_out],
             "into_voluntary_hours": [each.site.pk for each in plan.voluntary],
             "no_working_contact": sorted(sites_without_a_working_contact(plan.site_ids)),
+            "warnings": outages(plan.site_ids, now) + delays(plan.site_ids, proposal["call"].start, now),
         }
         return Response(PreviewSerializer(found).data)
 

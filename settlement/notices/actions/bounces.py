@@ -1,13 +1,19 @@
-"""Bounces that come back as mail, after our server had accepted the notice (RFC 3464)."""
+"""What became of an e-mail after it was accepted: told by returned mail (RFC 3464), or by a provider's webhook."""
 
 import email
+import json
 import re
 from datetime import datetime
 
+from anymail.signals import AnymailTrackingEvent, EventType, RejectReason
+
 from settlement.notices.actions.reports import record_report
-from settlement.notices.mail import blames_the_address
 from settlement.notices.models import Attempt
+from settlement.notices.refusals import Cause, mail_cause
 from settlement.notices.tokens import Token
+
+CAME_BACK = (EventType.BOUNCED, EventType.REJECTED, EventType.FAILED)
+ON_ITS_WAY = (EventType.QUEUED, EventType.SENT, EventType.DEFERRED)
 
 
 def record_bounce(raw: bytes, *, now: datetime) -> bool:
@@ -25,7 +31,42 @@ def record_bounce(raw: bytes, *, now: datetime) -> bool:
         named = (str(failure.get(field, "")) for field in ("Original-Recipient", "Final-Recipient"))
         if attempt.notice.address.lower() in {each.rpartition(";")[2].strip(" <>").lower() for each in named}:
             said = f"{failure.get('Status', '')} {str(failure.get('Diagnostic-Code', '')).partition(';')[2]}"
-            detail, final = f"The e-mail bounced: {said}", blames_the_address(said)
-            record_report(attempt.pk, Attempt.Report.UNDELIVERED, detail, final=final, now=now)
+            _bounced(attempt, said, mail_cause(said), now)
             return True
     return False
+
+
+def _bounced(attempt: Attempt, said: str, cause: Cause, now: datetime) -> None:
+    record_report(attempt.pk, Attempt.Report.UNDELIVERED, f"The e-mail bounced: {said}", cause=cause, now=now)
+
+
+def record_tracking(event: AnymailTrackingEvent, *, now: datetime) -> None:
+    """Opens and clicks prove nothing, since scanners make them. Nor does word of a letter, or of another recipient."""
+    attempt = _tracked(event)
+    if attempt is None or attempt.notice.address.lower() != (event.recipient or attempt.notice.address).lower():
+        return
+    if event.event_type == EventType.DELIVERED:
+        record_report(attempt.pk, Attempt.Report.DELIVERED, now=now)
+    elif event.event_type in ON_ITS_WAY:
+        record_report(attempt.pk, None, now=now)
+    elif event.event_type in CAME_BACK:
+        said = " ".join(map(str, filter(None, [event.mta_response, event.description])))
+        # The provider would not even try: the address is malformed, or on its list of those that bounced.
+        unusable = event.event_type == EventType.REJECTED and event.reject_reason in (
+            RejectReason.INVALID,
+            RejectReason.BOUNCED,
+        )
+        cause = Cause.UNUSABLE if unusable else mail_cause(said)
+        _bounced(attempt, said or f"The provider gave the reason “{event.reject_reason or 'none'}”.", cause, now)
+
+
+def _tracked(event: AnymailTrackingEvent) -> Attempt | None:
+    """Providers echo the signed Message-ID, or our copy of it, in different fields. An API also gives its own name."""
+    echoed = re.findall(r"\b[a-z0-9]{33,45}\b", json.dumps(event.esp_event, default=str))
+    leads = Attempt.objects.filter(notice__channel="email", joined_to=None).select_related("notice")
+    if attempt_id := next(filter(None, map(Token.BOUNCE.read, echoed)), 0):
+        return leads.filter(pk=attempt_id).first()
+    if event.message_id and event.recipient:
+        theirs = leads.filter(notice__contact__address=event.recipient.lower(), reference=str(event.message_id)[:100])
+        return theirs.first()
+    return None

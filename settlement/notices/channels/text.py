@@ -13,12 +13,18 @@ class Text(Channel):
         self.twilio = Twilio()
 
     def send(self, attempt: Attempt) -> str:
-        notice = attempt.notice
-        matters_for = int((notice.expires_at - attempt.started_at).total_seconds())
+        notices = attempt.notices
+        matters_for = int((max(each.expires_at for each in notices) - attempt.started_at).total_seconds())
         return self.twilio.create(
             "messages",
-            to=notice.address,
-            body=text(notice),
+            to=attempt.notice.address,
+            body=text(*notices),
             validity_period=min(max(matters_for, 10), LONGEST_VALIDITY_SECONDS),
             status_callback=callback_url("notices:twilio_status", attempt),
         )
+
+    def page(self, address: str, words: str, url: str) -> None:
+        self.twilio.create("messages", to=address, body=f"{words} {url}", validity_period=LONGEST_VALIDITY_SECONDS)
+
+    def check(self) -> None:
+        self.twilio.check()

@@ -20,7 +20,7 @@ class Voice(Channel):
     def send(self, attempt: Attempt) -> str:
         script = VoiceResponse()
         script.gather(num_digits=1, action=callback_url("notices:twilio_key", attempt)).say(
-            speech(attempt.notice), loop=2
+            speech(*attempt.notices), loop=2
         )
         return self.twilio.create(
             "calls",
@@ -29,3 +29,11 @@ class Voice(Channel):
             machine_detection="DetectMessageEnd",  # Waits for the beep, so that voicemail gets the whole message.
             status_callback=callback_url("notices:twilio_status", attempt),
         )
+
+    def page(self, address: str, words: str, url: str) -> None:
+        script = VoiceResponse()
+        script.say(words, loop=2)
+        self.twilio.create("calls", to=address, twiml=str(script), machine_detection="DetectMessageEnd")
+
+    def check(self) -> None:
+        self.twilio.check()

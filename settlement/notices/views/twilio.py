@@ -14,7 +14,8 @@ from enrollment.core.access import View, Who, allow
 from settlement.notices.actions.acknowledging import acknowledge_notice
 from settlement.notices.actions.reports import record_report, record_start, record_stop
 from settlement.notices.models import Attempt, Notice
-from settlement.notices.twilio_api import FINAL_ERRORS, signed_by_twilio
+from settlement.notices.refusals import twilio_refusal
+from settlement.notices.twilio_api import signed_by_twilio
 
 Report = Attempt.Report
 REPORTS = {
@@ -51,13 +52,14 @@ def status(request: HttpRequest) -> None:
     said = request.POST
     report, detail = REPORTS.get(said.get("MessageStatus") or said.get("CallStatus", ""), (None, ""))
     code, answered_by = said.get("ErrorCode", ""), said.get("AnsweredBy", "")
+    cause = None
     if report == Report.UNDELIVERED and code:
-        detail = FINAL_ERRORS.get(code, f"{detail} Error {code}.")
+        cause, detail = twilio_refusal(code, f"{detail} Error {code}.")
     elif answered_by == "fax":
         report, detail = Report.UNANSWERED, "A fax machine answered."
     elif answered_by.startswith("machine"):
         detail = "A message was left on voicemail."
-    record_report(_attempt_id(request), report, detail, final=code in FINAL_ERRORS, now=clock.now())
+    record_report(_attempt_id(request), report, detail, cause=cause, now=clock.now())
 
 
 @callback

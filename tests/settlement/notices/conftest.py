@@ -1,3 +1,4 @@
+import itertools
 import re
 from decimal import Decimal
 from urllib.parse import urlsplit
@@ -20,6 +21,7 @@ class Day:
 
     def __init__(self, traveller, mail, twilio):
         self.traveller, self.mail, self.twilio, self.staff = traveller, mail, twilio, make_staff()
+        self.numbers = itertools.count(1)
 
     def at(self, wall):
         return at(wall if "-" in wall else f"2026-07-14 {wall}")
@@ -37,6 +39,20 @@ class Day:
         for channel in channels:
             make_contact(site, channel, ADDRESSES[channel])
         return site
+
+    def sites(self, count, *channels, **terms):
+        """Each with addresses of its own: site1@example.com, +14055551001 for texts and +14055552001 for calls."""
+        made = []
+        for number in itertools.islice(self.numbers, count):
+            made.append(site := self.site(name=f"Site {number}", **terms))
+            own = {
+                "email": f"site{number}@example.com",
+                "text": f"+14055551{number:03}",
+                "voice": f"+14055552{number:03}",
+            }
+            for channel in channels:
+                make_contact(site, channel, own[channel])
+        return made
 
     def call(self, wall="09:00", start="14:00", end="18:00"):
         call = Call(self.at(start), self.at(end), Decimal("0.35"))

@@ -103,8 +103,7 @@ def test_the_link_costs_few_queries(day, site, client, django_assert_max_num_que
 
 
 def test_answers_at_once_are_all_kept(day, transactional_db):
-    for _ in range(4):
-        day.site("email", "text")
+    day.sites(4, "email", "text")
     day.call()
     links = [day.link(each.body) for each in day.mails] + [day.link(each.words) for each in day.texts]
     assert race(*[lambda link=link: Client().post(link, {"revision": 1}).status_code for link in links]) == [302] * 8

@@ -7,8 +7,9 @@ from enrollment.core.models import Letter
 from settlement.events.actions.changes import cancel_event, extend_event, release_event, void_site
 from settlement.events.models import Event, Participation
 from settlement.events.told import Change
+from settlement.notices.forecast import calls_in_time_warning
 from settlement.notices.models import Notice
-from settlement.notices.outbox import announce, calls_in_time_warning
+from settlement.notices.outbox import announce
 from tests.factories import make_contact
 
 
@@ -146,7 +147,7 @@ def test_a_contact_removed_before_its_notice_left_is_not_told(day):
 
 def test_staff_are_warned_when_the_calls_cannot_all_start_in_time(day, settings):
     settings.TWILIO_CALLS_PER_SECOND = 1 / 60
-    sites = [day.site("voice", "email").pk for _ in range(4)] + [day.site("voice", notice_minutes=60).pk]
+    sites = [site.pk for site in day.sites(4, "voice", "email") + day.sites(1, "voice", notice_minutes=60)]
     assert calls_in_time_warning(sites, day.at("14:00"), day.at("09:56")) == ""
     assert calls_in_time_warning(sites, day.at("14:00"), day.at("09:58:30")).startswith("2 of the 5 voice calls")
 

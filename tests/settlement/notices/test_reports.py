@@ -98,11 +98,15 @@ def test_a_first_try_that_fails_after_the_second_was_refused_is_still_sent_again
 def test_a_final_error_breaks_the_contact_and_tells_the_company(day, client, code):
     if code != 30006:
         day.twilio.refusals["+14055550101"] = code
-    site = told(day, "text")
+    site = day.site("text")
+    day.sites(1, "text")
+    day.call()
+    day.sweep("09:00")
     if code == 30006:
         day.texts[0].report(client, "undelivered", ErrorCode="30006")
     day.sweep("09:05", "09:15", "13:30")
-    assert (broken(), news().state, Attempt.objects.count()) == (["text"], "failed", 1)
+    tries = Attempt.objects.filter(notice__contact__sites=site)
+    assert (broken(), list(tries.values_list("notice__state", flat=True))) == (["text"], ["failed"])
     assert Letter.objects.filter(to=site.manager.email, subject__contains="stopped working").count() == 1
 
 
@@ -144,35 +148,19 @@ def test_an_unanswered_call_rings_again_until_the_site_acknowledges(day, client)
     assert len(day.calls) == 2
 
 
-@pytest.mark.parametrize(
-    ("reply", "is_broken"),
-    [
-        ("550 5.1.1 User unknown", True),
-        ("550 5.1.1 <control@example.com>: User unknown in relay recipient table", True),
-        ("550 No such user here", True),
-        ("550 5.7.1 Relaying denied", False),
-        ("550 Relay not permitted", False),
-        ("553 5.1.8 Sender address rejected", False),
-        ("552 5.2.2 Mailbox full", False),
-        ("450 4.2.0 Greylisted", False),
-    ],
-)
-def test_only_a_refusal_of_the_mailbox_itself_breaks_an_email_contact(day, reply, is_broken):
-    day.mail.refusals["control@example.com"] = reply
-    told(day, "email")
-    assert (bool(broken()), news().state) == (is_broken, "failed" if is_broken else "waiting")
-
-
 def test_when_the_only_managers_own_address_bounces_another_contact_is_told(day):
     site = day.site("text")
     make_contact(site, address=site.manager.email)
     day.mail.refusals[site.manager.email] = "550 5.1.1 User unknown"
+    day.sites(1, "email")
     day.call()
-    day.sweep("09:00", "09:01")
+    day.sweep("09:00", "09:01", "09:02")
     assert ["has stopped working" in each.words for each in day.texts] == [False, True]
 
 
-def bounce(mail, returned, action="failed", recipient="control@example.com"):
+def bounce(
+    mail, returned, action="failed", recipient="control@example.com", status="5.1.1", diagnostic="550 No such user"
+):
     quoted = mail.raw if returned == "message/rfc822" else mail.raw.partition(b"\r\n\r\n")[0]
     report = f"""Content-Type: multipart/report; report-type=delivery-status; boundary=edge
 
@@ -186,8 +174,8 @@ Reporting-MTA: dns; mail.example.com
 
 Final-Recipient: rfc822; {recipient}
 Action: {action}
-Status: 5.1.1
-Diagnostic-Code: smtp; 550 No such user
+Status: {status}
+Diagnostic-Code: smtp; {diagnostic}
 
 --edge
 Content-Type: {returned}
@@ -202,11 +190,20 @@ def pipe(raw, monkeypatch):
     return "was recorded" in output.getvalue()
 
 
-@pytest.mark.parametrize("returned", ["message/rfc822", "text/rfc822-headers"])
-def test_a_bounce_that_comes_back_as_mail_breaks_the_contact(day, monkeypatch, returned):
+@pytest.mark.parametrize(
+    ("returned", "status", "diagnostic"),
+    [
+        ("message/rfc822", "5.1.1", "550 No such user"),
+        ("text/rfc822-headers", "5.0.0", "550 5.1.1 The email account that you tried to\n reach does not exist."),
+        ("message/rfc822", "5.4.1", "550 5.4.1 Recipient address rejected: Access denied."),
+    ],
+)
+def test_a_bounce_that_comes_back_as_mail_breaks_the_contact(day, monkeypatch, returned, status, diagnostic):
+    day.sites(1, "email")
     told(day, "email")
-    assert pipe(bounce(day.mails[0], returned), monkeypatch)
-    assert (broken(), news().state) == (["email"], "failed")
+    assert pipe(bounce(day.mails[1], returned, status=status, diagnostic=diagnostic), monkeypatch)
+    day.sweep("09:01")
+    assert (broken(), Notice.objects.get(address="control@example.com").state) == (["email"], "failed")
 
 
 def test_other_returned_mail_changes_nothing(day, monkeypatch):

@@ -72,8 +72,7 @@ def test_a_provider_that_is_down_is_not_an_unknown_outcome(day, settings):
 
 
 def test_a_rate_limit_leaves_the_rest_of_the_batch_untried_and_due(day):
-    for _ in range(3):
-        day.site("text")
+    day.sites(3, "text")
     day.call()
     day.twilio.trouble = once("limit")
     day.sweep("09:00")
@@ -117,11 +116,11 @@ def test_a_sender_that_lost_its_lease_cannot_undo_its_successors_work(day):
 
 
 def test_the_nearest_deadline_goes_first(day):
-    day.site("email", name="One hour", notice_minutes=60)
-    day.site("email", name="Four hours")
+    day.sites(1, "email", notice_minutes=60)
+    day.sites(1, "email")
     day.call()
     day.sweep("09:00")
-    assert "Four hours" in day.mails[0].body
+    assert [mail.recipients for mail in day.mails] == [["site2@example.com"], ["site1@example.com"]]
 
 
 @pytest.mark.parametrize("missing", ["TWILIO_ACCOUNT_SID", "TWILIO_AUTH_TOKEN", "TWILIO_FROM"])
@@ -187,8 +186,7 @@ def test_one_slow_channel_does_not_hold_up_the_others(unwoken):
 
 def test_all_senders_together_keep_to_the_accounts_rate_of_calls(unwoken, settings, monkeypatch):
     day, waits = unwoken, []
-    for _ in range(5):
-        day.site("voice")
+    day.sites(5, "voice")
     day.call()
     settings.TWILIO_CALLS_PER_SECOND = 2
     monkeypatch.setattr("settlement.notices.sender.time", type("Clock", (), {**vars(time), "sleep": waits.append}))
@@ -221,7 +219,7 @@ def test_two_senders_never_claim_one_notice(unwoken, monkeypatch, locking):
 
 
 def test_an_extension_keeps_the_place_in_line_of_the_call_that_it_overtook(day):
-    extended, _ = day.site("email"), day.site("email", notice_minutes=60)
+    extended, _ = day.sites(1, "email") + day.sites(1, "email", notice_minutes=60)
     extend_event(day.call(), day.at("20:00"), site_ids=[extended.pk], **day.by_staff("09:01"))
     (first,) = claim("email", 1, now=day.at("09:01"))
     assert (first.notice.announcement.change, first.notice.needed_by) == ("extended", day.at("10:00"))
