@@ -165,7 +165,8 @@ def site_panel(request: Request, site: Site, now: datetime) -> str:
     }
     if Who.PROGRAM.admits(request.user) or Who.BILLING.admits(request.user):
         coming = offer_to_prepare(site, now)
-        context["may_require_prepayment"] = coming.posted and coming.posted.edition.meter_prepayment
+        context["may_charge"], owed = True, any(each.is_owed for each in offer.prepayments)
+        context["may_require_prepayment"] = coming.posted and coming.posted.edition.meter_prepayment and not owed
     if Who.PROGRAM.admits(request.user):
         by_site = offer.posted and offer.posted.edition.late_enrollment is LateEnrollment.BY_SITE
         context["coming"] = coming if coming.posted and not coming.is_executed else None

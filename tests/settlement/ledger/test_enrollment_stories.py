@@ -185,6 +185,7 @@ def test_a_meter_prepayment_is_billed_once_and_holds_up_acceptance_until_it_is_p
     signed = plant.sign()
     time_machine.move_to(MARCH)
     client.force_login(staff)
+    assert "Require a meter prepayment" in client.get(plant.site.get_absolute_url()).text
     for _ in range(2):
         client.post(
             reverse("agreements:require_prepayment", args=[plant.site.pk]), {"amount": "1,450", "reason": "Meter"}
@@ -192,7 +193,9 @@ def test_a_meter_prepayment_is_billed_once_and_holds_up_acceptance_until_it_is_p
     assert "$1,450.00 in advance" in plant.letters("Meter prepayment")[0].body
     with pytest.raises(Refused, match=r"owes \$1,450.00 for its meter"):
         applying.accept(signed, by=staff, now=MARCH)
-    client.post(reverse("agreements:prepayment", args=[MeterPrepayment.objects.get().pk]), {"paid_on": "2026-03-10"})
+    record = reverse("agreements:prepayment", args=[MeterPrepayment.objects.get().pk])
+    assert record in client.get(plant.site.get_absolute_url()).text
+    client.post(record, {"paid_on": "2026-03-10"})
     applying.accept(signed, by=staff, now=MARCH)
     close_through(SEPTEMBER)
     assert prepaid() == [(3, "-1450.00")]
