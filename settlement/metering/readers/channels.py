@@ -9,11 +9,11 @@ import polars as pl
 from enrollment.tariff.money import counted
 from settlement.metering.readers.job import Job, listed
 from settlement.metering.readers.model import NotIntervalData, Unreadable
-from settlement.metering.readers.readings import LENGTHS, Channel, Readings, per_key
+from settlement.metering.readers.readings import KEY, LENGTHS, SECONDS, VALUE, Channel, Readings, per_key
 from settlement.metering.readers.timing.lengths import not_interval_data
 from settlement.metering.readers.units import UNITS
 
-KEY, VALUE, SECONDS = pl.col("key"), pl.col("value"), pl.col("seconds")
+ALL = "all"
 Meters = dict[str, list[int]]
 
 
@@ -83,21 +83,21 @@ def _give_units(readings: Readings, keys: list[int], job: Job) -> None:
 
 
 def _prefer_energy(readings: Readings, meters: Meters, job: Job) -> None:
-    """Demand beside energy is often the interval's peak rather than its average."""
-    channels = readings.channels
-    is_power = [bool(channel.meaning.unit and channel.meaning.unit.is_power) for channel in channels]
-    if len({is_power[key] for keys in meters.values() for key in keys}) < 2:
+    """Interval energy is better than a running total, and either than demand, which is often the interval's peak."""
+    meanings = [channel.meaning for channel in readings.channels]
+    rank = [2 if meaning.unit and meaning.unit.is_power else int(meaning.dial > 1) for meaning in meanings]
+    if len({rank[key] for keys in meters.values() for key in keys}) < 2:
         return
     spans = readings.frame.group_by("key").agg(SECONDS.min(), first=pl.col("start").min(), last=pl.col("start").max())
     span = {key: rest for key, *rest in spans.iter_rows()}
 
-    def covers(energy: int, power: int) -> bool:
-        (length, first, last), (other_length, other_first, other_last) = span[energy], span[power]
-        return not is_power[energy] and length <= other_length and first <= other_last and other_first <= last
+    def covers(better: int, worse: int) -> bool:
+        (length, first, last), (other_length, other_first, other_last) = span[better], span[worse]
+        return rank[better] < rank[worse] and length <= other_length and first <= other_last and other_first <= last
 
     for keys in meters.values():
-        if spare := [key for key in keys if is_power[key] and any(covers(other, key) for other in keys)]:
-            job.understand("Left out", "Demand readings for the same times as the energy readings")
+        if spare := [key for key in keys if rank[key] and any(covers(other, key) for other in keys)]:
+            job.understand("Left out", "Demand readings or running totals for the same times as the energy readings")
             keys[:] = [key for key in keys if key not in spare]
 
 
@@ -107,7 +107,8 @@ def _rivals(readings: Readings, meters: Meters) -> Meters:
     if not shared:
         return {}
     owner = {key: keys[0] for keys in shared for key in keys}
-    frame = readings.frame.filter(KEY.is_in(list(owner)))
+    # An estimate is no rival: it gives way to the actual reading.
+    frame = readings.frame.filter(KEY.is_in(list(owner)), ~pl.any_horizontal(False, pl.col("^estimated$")))
     frame = frame.with_columns(meter=per_key([owner.get(key) for key in range(len(readings.channels))], pl.UInt32))
     time = ("meter", "start", "seconds")
     disputed = (KEY.min().over(time) != KEY.max().over(time)) & (VALUE.n_unique().over(time) > 1)
@@ -124,6 +125,16 @@ def _rivals(readings: Readings, meters: Meters) -> Meters:
 def _name(channel: Channel, rivals: list[Channel]) -> str:
     source = channel.source if len({rival.source for rival in rivals}) > 1 else ""
     return " ".join(filter(None, (source, channel.label))) or "block 1"
+
+
+def _add_up(readings: Readings, keys: list[int]) -> None:
+    """Make the first of these channels their sum, at the times that all of them have."""
+    parts = readings.frame.filter(KEY.is_in(keys)).unique(["key", "start", "seconds", "value"])
+    sums = parts.group_by("start", "seconds").agg(
+        KEY.min(), pl.col("line").min(), VALUE.sum(), pl.col("^estimated$").any(), rows=pl.len(), keys=KEY.n_unique()
+    )
+    whole = sums.filter(rows=len(keys), keys=len(keys)).select(parts.columns)
+    readings.frame = pl.concat([readings.frame.filter(~KEY.is_in(keys)), whole])
 
 
 def _settle_rivals(readings: Readings, meters: Meters, job: Job) -> None:
@@ -144,6 +155,11 @@ def _settle_rivals(readings: Readings, meters: Meters, job: Job) -> None:
             continue
         choices = list(dict.fromkeys(names.values()))
         answer = (job.options.channel or "").strip().casefold()
+        can_add = len({(rival.meaning, rival.multiplier) for rival in rivals}) == 1 and len(choices) == len(keys)
+        if answer == ALL and can_add:
+            job.understand("Channel", f"{listed(choices)}, added together")
+            _add_up(readings, keys)
+            continue
         chosen = [name for name in choices if answer in (name.casefold(), name.casefold().removeprefix("block "))]
         positive = {name for key, name in names.items() if signs[key] == (False, True)}
         if not answer and len(positive) == 1:
@@ -157,8 +173,10 @@ def _settle_rivals(readings: Readings, meters: Meters, job: Job) -> None:
             raise job.question(
                 "channel",
                 f"The file has {len(choices)} different sets of readings{_of_meter(meter)} for the same times "
-                f"({listed(choices)}). Which is the electricity delivered to the customer?",
-                [(name, name) for name in choices],
+                f"({listed(choices)}). Which is the electricity delivered to the customer?"
+                + " Parts of one load can be added together."
+                * can_add,
+                [(name, name) for name in choices] + [(ALL, "All of them, added together")] * can_add,
             )
         job.understand("Channel", chosen[0])
         meters[meter] = [key for key in meters[meter] if names.get(key, chosen[0]) == chosen[0]]

@@ -2,13 +2,14 @@
 
 import polars as pl
 
+from enrollment.tariff.calendar import CENTRAL
 from settlement.metering.readers.model import Unreadable
-from settlement.metering.readers.readings import Readings
-from settlement.metering.readers.timing.zones import DAY
+from settlement.metering.readers.readings import METER, SECONDS, START, VALUE, Readings
+from settlement.metering.readers.timing.zones import DAY, HOUR
 
-START, SECONDS, VALUE, METER = pl.col("start"), pl.col("seconds"), pl.col("value"), pl.col("meter")
 SAME_METER = METER.shift() == METER
 SPIKE_TIMES = 10
+NEAR_ZERO = 0.02  # of the median
 
 
 def _refuse_if_most(readings: Readings, lost: int, problem: str) -> None:
@@ -47,6 +48,11 @@ def drop_duplicates(readings: Readings) -> None:
     frame = readings.frame.with_columns(again=again)
     if not frame["again"].any():
         return
+    if "estimated" in frame.columns:
+        readings.leave_out(
+            pl.col("estimated") & ~pl.col("estimated").all().over("meter", "start"), "estimated beside an actual one"
+        )
+        frame = readings.frame.with_columns(again=again)
     frame = frame.with_columns(time=(~pl.col("again")).cum_sum())
     disputed = frame.filter(pl.col("again") & (VALUE.shift() != VALUE))["time"]
     readings.frame = frame
@@ -60,14 +66,34 @@ def drop_duplicates(readings: Readings) -> None:
         _refuse_if_most(readings, lost // 2 + 1, problem)
 
 
+def _flag_zeros(readings: Readings, idle: list[int]) -> None:
+    """A dead meter writes zeros, but so does a site that shuts down at the same hours on most days."""
+    zero, rate = VALUE == 0, pl.when(VALUE != 0).then(VALUE.cast(pl.Float64) / SECONDS)
+    run = (~SAME_METER | (START.diff() != SECONDS.shift()) | (zero != zero.shift())).fill_null(True).cum_sum()
+    frame = readings.frame.filter(METER.is_in(idle)).with_columns(run=run)
+    frame = frame.with_columns(lasts=pl.when(zero).then(SECONDS.cast(pl.Int64).sum().over("run")).otherwise(0))
+    lasting = frame.filter(pl.col("lasts") >= DAY)
+    readings.report(lasting, "The file has {} of zero for a day or more on end, kept as zero and not as missing")
+    doubtful = pl.col("lasts").is_between(HOUR, DAY - 1)
+    if frame.select(doubtful.any()).item():
+        frame = frame.with_columns(
+            clock=pl.from_epoch(START).dt.replace_time_zone("UTC").dt.convert_time_zone(CENTRAL.key).dt.time()
+        )
+        frame = frame.with_columns(habit=((zero.sum() > 1) & (zero.mean() >= 0.5)).over("meter", "clock"))
+        busy = ((rate.quantile(0.05, "lower") > NEAR_ZERO * rate.median()) & (rate.count() > 3)).over("meter")
+        readings.report(
+            frame.filter(doubtful & busy & (pl.col("habit").mean().over("run") < 0.75)),
+            "The file has {} of exactly zero for an hour or more on end, though the meter is otherwise never near "
+            "zero. They were kept, but may be a dead meter or an outage",
+        )
+
+
 def flag_surprises(readings: Readings, negative: list[int], idle: list[int], peaked: list[int]) -> None:
-    """Negative values, days of zeros and spikes stay in. Only the meters that are listed can have them."""
+    """Negative values, runs of zeros and spikes stay in. Only the meters that are listed can have them."""
     if negative:
         readings.report(readings.frame.filter(VALUE < 0), "The file has {} with a negative value, kept as written")
     if idle:
-        zeros = readings.frame.filter(VALUE == 0).with_columns(run=(~SAME_METER | (START.diff() != SECONDS)).cum_sum())
-        lasting = zeros.filter(SECONDS.sum().over(pl.col("run").fill_null(0)) >= DAY)
-        readings.report(lasting, "The file has {} of zero for a day or more on end, kept as zero and not as missing")
+        _flag_zeros(readings, idle)
     if peaked:
         rate = VALUE.cast(pl.Float64) / SECONDS
         high = rate.filter(rate > 0).quantile(0.95, "lower").over("meter")

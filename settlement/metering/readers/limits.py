@@ -15,6 +15,7 @@ MAX_MEMBERS = 10_000
 MAX_NESTING = 2
 MAX_CHANNELS = 100_000
 MAX_OTHER_LINES = 500_000
+WORKBOOK_SECONDS = 120
 FIRST_YEAR, LAST_YEAR = 1990, 2099
 
 
@@ -31,6 +32,11 @@ class Allowance:
                 f"The file is too large: the limit is {self.limit // MEGABYTE} MB after unpacking. "
                 "Split it into smaller files."
             )
+
+
+def workbook_memory(size: int) -> int:
+    """An honest workbook needs memory in proportion to its size, so that is all it is given."""
+    return min(40 * MEGABYTE + 300 * size, 2000 * MEGABYTE)
 
 
 def check_shape(rows: int, columns: int, max_cells: int) -> None:

@@ -32,8 +32,9 @@ NOT_ELECTRICITY = (
         EXPORT,
         r"receiv(?!ed (from|by (the )?(customer|you)))|export|generat(ion|ed|or)|surplus"
         r"|produced|production(?! (line|floor|hall))"
-        r"|reverse"
-        r"|outflow|inject|einspeis|terugle|\b(solar|pv|sold|rev|rec|rcvd?|recd|gen|feed in|returned|kwh (out|r)"
+        r"|reverse|out of (the )?(load|site|premises?)|back ?fe+d|outgoing|outbound|negative (active|real|energy|kwh)"
+        r"|\b(energy|k?wh|kw) (out|neg)\b|into (the )?grid|\b2 (8|29) \d\b"
+        r"|outflow|inject|einspeis|terugle|\b(solar|pv|sold|rev|rec|rcvd?|recd|gen|feed in|returned|kwh r"
         r"|to (the )?(grid|utility)|(from|by) (the )?customer$(?<!received by customer))\b",
     ),
 )

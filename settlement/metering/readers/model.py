@@ -30,6 +30,7 @@ CHOICES = {
         ("utc", "UTC"),
     ],
     "values": [("interval", "The use in each interval"), ("cumulative", "A running total, as on the meter's dial")],
+    "multiplier": [("included", "The values already include it"), ("apply", "The values must be multiplied by it")],
 }
 
 
@@ -48,6 +49,8 @@ class Options:
     clock: str | None = None  # local, standard or utc
     values: str | None = None  # interval or cumulative
     channel: str | None = None
+    flags: str | None = None  # such as "X=missing, Q=estimated"
+    multiplier: str | None = None  # included or apply
 
 
 class Unreadable(Refused):

@@ -3,12 +3,18 @@
 import polars as pl
 
 from settlement.metering.readers.job import Job
+from settlement.metering.readers.quality import quality_of
 from settlement.metering.readers.readings import PLACES
 
 BLANKS = [
     *("", "-", "--", "---", "–", "—", ".", "?", "*"),
     *("nan", "na", "n/a", "n.a.", "#n/a", "null", "none", "missing", "no data", "nd", "\\n", "<na>"),
 ]
+NOT_A_NUMBER = "Left out {} whose value is not a number"
+# A flag in the cell with its number: "3.2 E", "3.2*", "3.2 (est)" or "E 3.2". K and W belong to units.
+_FLAG = r"[(\[]?(?P<flag>[a-jl-vx-z]|est|estimated?|sub|substituted|missing|bad|invalid|actual|[*?#†~!]+)\.?[)\]]?"
+_NUMBER = r"(?P<number>-?\d(?:[\d,.' ]*\d)?(?: ?[km]?wh?)?)"
+FLAGGED = (rf"(?i)^\s*{_NUMBER}\s*{_FLAG}\s*$", rf"(?i)^\s*{_FLAG}\s*{_NUMBER}\s*$")
 GROUPED = {"point": r"^-?[1-9]\d{0,2}([, '’]\d{3})+(\.\d*)?$", "comma": r"^-?[1-9]\d{0,2}([. '’]\d{3})+(,\d*)?$"}
 PLAIN = {"point": r"^-?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$", "comma": r"^-?(\d+,?\d*|,\d+)(e[-+]?\d+)?$"}
 
@@ -80,3 +86,19 @@ def parse(texts: pl.Series, separator: str, job: Job, unit: str = "") -> tuple[p
     known = known.select("text", pl.when("fits").then("value"), blank=pl.col("tidy").is_in(BLANKS))
     found = texts.to_frame("text").join(known, on="text", how="left", maintain_order="left")
     return found["value"], found["value"].is_null() & ~found["blank"].fill_null(True)
+
+
+def with_flags(texts: pl.Series, separator: str, job: Job, unit: str = "") -> pl.DataFrame:
+    """Each cell's `value` and whether it is `unread`, with a `mark` if any cell has a flag beside its number."""
+    values, unread = parse(texts, separator, job, unit)
+    if unread.any():
+        after, before = (pl.when(unread).then(texts).str.extract_groups(pattern) for pattern in FLAGGED)
+        found = pl.select(**{part: pl.coalesce(after.struct[part], before.struct[part]) for part in ("number", "flag")})
+        # A stray letter here and there is a slip of the hand, unless it is one that is known.
+        tally = found["flag"].drop_nulls().value_counts().iter_rows()
+        codes = [code for code, count in tally if count > 2 or not code.isalpha() or quality_of(code)]
+        found = found.select(pl.when(pl.col("flag").is_in(codes)).then(pl.all()))
+        if codes:
+            values, unread = parse(found["number"].fill_null(texts), separator, job, unit)
+            return pl.DataFrame({"value": values, "unread": unread, "mark": found["flag"]})
+    return pl.DataFrame({"value": values, "unread": unread})

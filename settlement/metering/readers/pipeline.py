@@ -1,4 +1,4 @@
-"""From a file to its series: unpack, read each document in its format, choose channels, check and total."""
+"""From a file to its series: unpack, read each document in its format, judge quality, choose channels, total."""
 
 import logging
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from pathlib import Path
 
 from polars.exceptions import PanicException, PolarsError
 
-from settlement.metering.readers import archives, channels, series
+from settlement.metering.readers import archives, channels, quality, series
 from settlement.metering.readers.archives import Document
 from settlement.metering.readers.formats import FORMATS
 from settlement.metering.readers.job import Job, listed
@@ -48,6 +48,7 @@ def _read_documents(whole: Document, job: Job) -> Readings:
 def _read(document: Document, job: Job) -> MeterFile:
     try:
         readings = _read_documents(document, job)
+        quality.judge(readings, job)
         meters = channels.choose(readings, job)
         job.progress(0.85)
         found = series.assemble(readings, meters, job)

@@ -7,11 +7,11 @@ from functools import lru_cache
 
 import polars as pl
 
-from settlement.metering.readers.readings import per_key
+from settlement.metering.readers.readings import METER, SECONDS, START, VALUE, per_key
 from settlement.rules.load import MISSING, quarters_in, slot
 
 QUARTER = 900
-START, SECONDS, VALUE, METER = pl.col("start"), pl.col("seconds"), pl.col("value"), pl.col("meter")
+ESTIMATED = pl.col("^estimated$")  # absent if no reading is
 
 
 @lru_cache(maxsize=65_536)
@@ -34,10 +34,10 @@ def _milliwatt_hours(kwh_per_value: list[Fraction]) -> pl.Expr:
 
 
 def _by_quarter(frame: pl.DataFrame, kwh_per_value: list[Fraction]) -> pl.DataFrame:
-    frame = frame.select("meter", "start", "seconds", "value")
+    frame = frame.select("meter", "start", "seconds", "value", ESTIMATED)
     if (frame["seconds"] < QUARTER).any():
         quarters = frame.group_by("meter", START - START % QUARTER, maintain_order=True)
-        frame = quarters.agg(SECONDS.sum(), VALUE.sum()).filter(SECONDS >= QUARTER)
+        frame = quarters.agg(SECONDS.sum(), VALUE.sum(), ESTIMATED.any()).filter(SECONDS >= QUARTER)
     frame = frame.with_columns(value=_milliwatt_hours(kwh_per_value))
     if (frame["seconds"] > QUARTER).any():
         parts, part = SECONDS // QUARTER, pl.col("part")
@@ -60,6 +60,12 @@ class Quarters:
         self.runs: dict[int, list[tuple[int, int, int]]] = {}
         for (row, meter, start), end in zip(firsts.iter_rows(), ends, strict=False):
             self.runs.setdefault(meter, []).append((start, row, end - row))
+        self.estimated: dict[int, dict[date, int]] = {}
+        if "estimated" in frame.columns:
+            for meter, start in frame.filter("estimated").select("meter", "start").iter_rows():
+                day, position, _ = day_slot(start)
+                days = self.estimated.setdefault(meter, {})
+                days[day] = days.get(day, 0) | 1 << position
 
     def load(self, meter: int) -> dict[date, "array[int]"]:
         days: dict[date, array[int]] = {}

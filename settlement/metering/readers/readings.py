@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 
 import polars as pl
 
@@ -18,6 +19,7 @@ COLUMNS = {
     "seconds": pl.Int32,
     "value": pl.Int128,  # the number in the file × 10^PLACES
 }
+KEY, METER, STAMP, START, SECONDS, VALUE = map(pl.col, ("key", "meter", "stamp", "start", "seconds", "value"))
 
 
 @dataclass
@@ -31,6 +33,7 @@ class Channel:
     account: str = ""
     dial_at_end: bool = False  # a running total would have been read at the end of its interval
     warnings: list[str] = field(default_factory=list)
+    multiplier: Fraction = Fraction(1)
 
 
 def on_lines(lines: Sequence[int], count: int, source: str) -> str:
@@ -41,7 +44,7 @@ def on_lines(lines: Sequence[int], count: int, source: str) -> str:
 
 @dataclass
 class Readings:
-    """`frame` ends with COLUMNS; on the way there a format may keep others in it."""
+    """`frame` ends with COLUMNS, and with a `mark` if the file has any (see `quality`). Others may come and go."""
 
     frame: pl.DataFrame
     channels: list[Channel]
@@ -78,10 +81,10 @@ def joined(parts: Sequence[Readings]) -> Readings:
     frames: list[pl.DataFrame] = []
     channels: list[Channel] = []
     for part in parts:
-        frame = part.frame.select(pl.col(name).cast(kind) for name, kind in COLUMNS.items())
+        frame = part.frame.select(*(pl.col(name).cast(kind) for name, kind in COLUMNS.items()), pl.col("^mark$"))
         frames.append(frame.with_columns(pl.col("key") + len(channels)) if channels else frame)
         channels += part.channels
-    return Readings(pl.concat(frames), channels)
+    return Readings(pl.concat(frames, how="diagonal"), channels)
 
 
 def per_key(values: Sequence[object], kind: type[pl.DataType], key: str = "key") -> pl.Expr:

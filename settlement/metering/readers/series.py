@@ -14,10 +14,9 @@ from settlement.metering.readers.channels import Meters
 from settlement.metering.readers.job import Job, listed
 from settlement.metering.readers.model import Gap, Series, Unreadable
 from settlement.metering.readers.quarters import Quarters, day_slot
-from settlement.metering.readers.readings import PLACES, Readings, per_key
+from settlement.metering.readers.readings import METER, PLACES, SECONDS, START, VALUE, Readings, per_key
 from settlement.metering.readers.units import Unit
 
-START, SECONDS, VALUE, METER = pl.col("start"), pl.col("seconds"), pl.col("value"), pl.col("meter")
 # Beyond any reading or running total. With the next, it keeps sums within 128 bits.
 MAX_KWH = 10**10
 FINEST_KWH = Fraction(1, 10**21)
@@ -36,9 +35,9 @@ def _decimal(number: Fraction) -> Decimal:
 
 
 @lru_cache(maxsize=256)
-def _worth(unit: Unit, seconds: int) -> tuple[Fraction, int]:
+def _worth(unit: Unit, seconds: int, multiplier: Fraction) -> tuple[Fraction, int]:
     """The kWh in a value of 1, and the largest value that can be real."""
-    kwh = unit.kwh(seconds) / 10**PLACES
+    kwh = unit.kwh(seconds) * multiplier / 10**PLACES
     return kwh, int(MAX_KWH / kwh)
 
 
@@ -56,7 +55,7 @@ def _to_one_scale(readings: Readings, owners: dict[int, int], job: Job) -> list[
         unit = readings.channels[key].meaning.unit
         assert unit
         job.understand("Unit", unit.name)
-        kwh, largest = _worth(unit, seconds)
+        kwh, largest = _worth(unit, seconds, readings.channels[key].multiplier)
         worth[key, seconds], ceiling = kwh, min(ceiling, largest)
         scale = scales.setdefault(owners[key], kwh)
         if scale is not kwh:
@@ -84,6 +83,7 @@ def _totals(frame: pl.DataFrame) -> dict[int, list[dict[str, int]]]:
         total=VALUE.sum(),
         high=VALUE.max(),
         low=VALUE.min(),
+        estimates=pl.col("estimated").sum() if "estimated" in frame.columns else 0,
     )
     totals: dict[int, list[dict[str, int]]] = {}
     for row in figures.sort("meter", "len", "length", descending=[False, True, False]).iter_rows(named=True):
@@ -170,6 +170,8 @@ def assemble(readings: Readings, meters: Meters, job: Job) -> list[Series]:
                 warnings=warnings,
                 load=partial(quarters.load, number),
                 other_minutes=_other_minutes(frame, number, usual) if len(parts) > 1 else {},
+                estimated=quarters.estimated.get(number, {}),
+                estimates=sum(part["estimates"] for part in parts),
             )
         )
     return found

@@ -16,7 +16,7 @@ OTHER_KINDS = (
     ((b"\x89PNG", b"\xff\xd8\xff", b"GIF8"), "a picture"),
     ((b"7z\xbc\xaf", b"Rar!"), "an archive other than a zip"),
 )
-WANTED = "Send a CSV, TSV, .xlsx or Green Button XML file."
+WANTED = "Send a CSV, TSV, .xlsx, CMEP or Green Button XML file."
 OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "cp950", "gbk"]
 SAMPLE = 65_536
 CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")

@@ -12,7 +12,7 @@ from settlement.metering.readers.model import CHOICES
 HELP = {
     "time_zone": "the zone of times that have no offset, and of the output (default %(default)s)",
     "unit": "the unit of the readings",
-    "column": "the column of readings: its name, or its number from 1",
+    "column": "the column of readings: its name, or its number from 1; or 2+3, to add two",
     "stamps": "whether each time is the start or the end of its interval",
     "meter": "the meter to read, where the file has several",
     "date_order": "the order of month, day and year",
@@ -20,7 +20,9 @@ HELP = {
     "minutes": "the length of an interval, where the times do not show it",
     "clock": "the clock of times that have no offset",
     "values": "whether values are each interval's use or a running total",
-    "channel": "the set of readings to take, where a meter has several for the same times",
+    "channel": "the set of readings to take, where a meter has several for the same times; or all, to add them",
+    "flags": "what the file's quality codes mean, such as X=missing,Q=estimated,0=actual",
+    "multiplier": "whether the values already include the multiplier that the file gives",
 }
 SHOWN = 20
 
@@ -43,13 +45,14 @@ def _as_json(series: Series) -> dict[str, Any]:
             for gap in series.gaps
         ],
         "warnings": series.warnings,
-    }
+    } | ({"estimated": series.estimates} if series.estimates else {})
 
 
 def _as_text(series: Series, understood: list[tuple[str, str]]) -> str:
     facts = [
         *([("Meter", series.meter)] if series.meter else []),
         ("Readings", f"{series.readings:,}"),
+        *([("Estimated", f"{series.estimates:,}")] if series.estimates else []),
         ("From", series.first_start.isoformat(" ", "minutes")),
         ("To", series.last_end.isoformat(" ", "minutes")),
         ("Total", f"{series.total_kwh:,f} kWh"),
@@ -72,7 +75,7 @@ class Command(BaseCommand):
     requires_system_checks = []
 
     def add_arguments(self, parser: CommandParser) -> None:
-        parser.add_argument("file", type=Path, metavar="FILE", help="CSV, TSV, .xlsx, Green Button XML, or a zip")
+        parser.add_argument("file", type=Path, metavar="FILE", help="CSV, TSV, .xlsx, CMEP, Green Button XML, or a zip")
         parser.add_argument("--json", action="store_true", help="print the result as JSON")
         for option in fields(Options):
             values = "|".join(value for value, _ in CHOICES.get(option.name, ())) or None

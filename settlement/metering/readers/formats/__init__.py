@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Protocol
 
 from settlement.metering.readers.archives import Document
-from settlement.metering.readers.formats import delimited, green_button, workbook
+from settlement.metering.readers.formats import cmep, delimited, green_button, unread, workbook
 from settlement.metering.readers.job import Job
 from settlement.metering.readers.readings import Readings
 
@@ -15,4 +15,4 @@ class Format(Protocol):
     def read(self, document: Document, job: Job) -> Iterable[Readings]: ...
 
 
-FORMATS: tuple[Format, ...] = (workbook, green_button, delimited)
+FORMATS: tuple[Format, ...] = (workbook, green_button, cmep, unread, delimited)

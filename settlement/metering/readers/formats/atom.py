@@ -16,7 +16,7 @@ class Entry:
     kind: str = ""
     links: dict[str, list[str]] = field(default_factory=dict)
     fields: dict[str, str] = field(default_factory=dict)
-    # Each is a line number, start, duration, value and quality.
+    # Each is a line number, start, duration, value and its qualities, joined by bars.
     readings: list[tuple[int, str | None, str | None, str | None, str | None]] = field(default_factory=list)
 
     def link(self, relation: str) -> str:
@@ -84,9 +84,10 @@ class _Feed:
             if not self.entry.kind:
                 self.entry.kind = "IntervalBlock"
                 self.entries.append(self.entry)
-            quality = said("quality") or said("readingQuality")
-            self.entry.readings.append((self.line, said("start"), said("duration"), said("value"), quality))
+            self.entry.readings.append((self.line, said("start"), said("duration"), said("value"), said("quality")))
             self.reading = None
+        elif name in ("quality", "readingQuality", "ReadingQuality") and text:
+            self.reading["quality"] = f"{self.reading.get('quality', '')}|{text}".lstrip("|")[:MAX_TEXT]
         elif text:
             self.reading[name] = text
 

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from dataclasses import replace
 from fractions import Fraction
+from functools import lru_cache
 
 import polars as pl
 
@@ -13,22 +14,23 @@ from settlement.metering.readers.formats.atom import Entry, entries
 from settlement.metering.readers.job import Job
 from settlement.metering.readers.meaning import Meaning, meaning_of
 from settlement.metering.readers.model import NotIntervalData, Unreadable
-from settlement.metering.readers.numbers import exact
+from settlement.metering.readers.numbers import NOT_A_NUMBER, exact
+from settlement.metering.readers.quality import GREEN_BUTTON, explained
 from settlement.metering.readers.readings import Channel, Readings
 from settlement.metering.readers.text import WANTED, opening
-from settlement.metering.readers.timing.lengths import inferred_lengths
+from settlement.metering.readers.timing.lengths import with_lengths
 from settlement.metering.readers.timing.zones import FIRST_SECOND, LAST_SECOND
 from settlement.metering.readers.units import UNITS, Unit
 
 UNIT_CODES = {"72": UNITS["Wh"], "38": UNITS["W"]}
 OTHER_UNIT_CODES = dict.fromkeys(("61", "63", "71", "73"), meaning.REACTIVE) | {"169": meaning.GAS}
 SERVICES = {"0": "", "1": meaning.GAS, "2": meaning.WATER}
-COMMODITIES = {"0": "", "1": "", "2": "", "7": meaning.GAS, "8": meaning.GAS, "9": meaning.WATER}
+COMMODITIES = {"0": "", "1": "", "2": "", "26": "", "7": meaning.GAS, "8": meaning.GAS, "9": meaning.WATER}
 FLOWS = {"0": "", "1": "", "4": "", "19": meaning.EXPORT, "20": "delivered and exported energy added together"}
 NET_FLOW = "4"
 RUNNING_TOTALS = ("1", "2", "3", "9")
-ESTIMATES = ["8", "9", "ESTIMATED"]
-RAW = {"line": pl.UInt32, "start": pl.String, "seconds": pl.String, "text": pl.String, "quality": pl.String}
+EXTREMES = dict.fromkeys(("8", "9", "16", "17", "23", "24", "25"), "maximum or minimum values, not interval energy")
+RAW = {"line": pl.UInt32, "start": pl.String, "seconds": pl.String, "text": pl.String, "mark": pl.String}
 
 
 def recognises(data: bytes) -> bool:
@@ -54,6 +56,7 @@ def _meaning(reading_type: Entry | None, usage_point: Entry | None) -> Meaning:
         or COMMODITIES.get(fields.get("commodity", "0"), meaning.OTHER)
         or ("" if code in UNIT_CODES else OTHER_UNIT_CODES.get(code, meaning.OTHER))
         or FLOWS.get(flow, meaning.OTHER)
+        or EXTREMES.get(fields.get("dataQualifier", ""), "")
     )
     return Meaning(_unit(fields), other, flow == NET_FLOW, 2 * (fields.get("accumulationBehaviour") in RUNNING_TOTALS))
 
@@ -124,6 +127,11 @@ def _short_names(paths: set[str]) -> dict[str, str]:
     return {path: names[-1] if uses[names[-1]] == 1 else "/".join(names[-3::2]) for path, names in parts.items()}
 
 
+@lru_cache(maxsize=256)
+def _mark(codes: str | None) -> str | None:
+    return codes and "|".join(explained(code, GREEN_BUTTON) for code in codes.split("|"))
+
+
 def _number(name: str) -> pl.Expr:
     return pl.col(name).str.replace(r"\.0+$", "").cast(pl.Int64, strict=False)
 
@@ -156,8 +164,12 @@ def read(document: Document, job: Job) -> list[Readings]:
             job.warn(f"The file states its unit, {said.unit.name}, so the unit {job.options.unit} was not used.")
         label = meter_reading.link("self").rpartition("/")[2] if meter_reading else ""
         key = keys.setdefault((_meter_path(block, usage_point), said, label), len(keys))
-        usual = block.fields.get("secondsPerInterval") or (reading_type and reading_type.fields.get("intervalLength"))
-        rows += [(key, line, start, seconds or usual, *rest) for line, start, seconds, *rest in block.readings]
+        defaults = reading_type.fields if reading_type else {}
+        usual = block.fields.get("secondsPerInterval") or defaults.get("intervalLength")
+        rows += [
+            (key, line, start, seconds or usual, text, _mark(codes or defaults.get("defaultQuality")))
+            for line, start, seconds, text, codes in block.readings
+        ]
 
     names = _short_names({path for path, _, _ in keys})
     channels = [Channel(names[path], said, document.name, label, dial_at_end=True) for path, said, label in keys]
@@ -170,10 +182,7 @@ def read(document: Document, job: Job) -> list[Readings]:
     )
     readings = Readings(frame, channels)
     unreadable = pl.col("value").is_null() & pl.col("text").is_not_null()
-    readings.report(frame.filter(unreadable), "Left out {} whose value is not a number")
+    readings.report(frame.filter(unreadable), NOT_A_NUMBER)
     readings.leave_out(~pl.col("start").is_between(FIRST_SECOND, LAST_SECOND).fill_null(False), "with no valid time")
-    if readings.frame["seconds"].has_nulls():
-        spacing = inferred_lengths(readings.frame.with_columns(stamp="start"), job)
-        readings.frame = readings.frame.with_columns(pl.col("seconds").fill_null(spacing))
-    readings.report(readings.frame.filter(pl.col("quality").is_in(ESTIMATES)), "The file marks {} as estimated")
+    readings.frame = with_lengths(readings.frame.with_columns(stamp="start"), job)
     return [readings]

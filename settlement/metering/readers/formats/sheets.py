@@ -1,18 +1,19 @@
 """A workbook's cells, as the library gives them.
 
-The library believes the sizes that an old .xls declares, and aborts when it cannot have that much memory. So for
-those this file runs as a process of its own, with a cap, and it must import nothing of the portal.
+The library lays each sheet out as a full rectangle with every text copied, so a tiny file can ask for all the memory
+there is. This file therefore runs as a process of its own, with a cap, and it must import nothing of the portal.
 """
 
 import io
 import pickle
+import re
 import resource
 import sys
 from contextlib import suppress
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-MAX_MEMORY = 1_000_000_000
+DAMAGED = 3  # an exit status
 
 
 def load(data: bytes) -> list[tuple[str, list[list]]]:
@@ -21,8 +22,19 @@ def load(data: bytes) -> list[tuple[str, list[list]]]:
     return [(name, book.get_sheet_by_name(name).to_python(skip_empty_area=False)) for name in names]
 
 
-if __name__ == "__main__":
-    with suppress(ValueError):  # macOS has no such limit.
-        resource.setrlimit(resource.RLIMIT_AS, (MAX_MEMORY, MAX_MEMORY))
+def _cap_memory(more: int) -> None:
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    sys.stdout.buffer.write(pickle.dumps(load(sys.stdin.buffer.read())))
+    # macOS has no such limit, and a lower one may be in force already.
+    with suppress(OSError, ValueError), open("/proc/self/statm") as sizes:
+        cap = int(sizes.read().split()[0]) * resource.getpagesize() + more
+        resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+
+
+if __name__ == "__main__":
+    _cap_memory(int(sys.argv[1]))
+    try:
+        pickle.dump(load(sys.stdin.buffer.read()), sys.stdout.buffer)
+    except MemoryError:
+        raise
+    except BaseException as error:  # A panic in the library is not an Exception.
+        sys.exit(1 if re.search("PyObject|alloc|capacity", str(error)) else DAMAGED)

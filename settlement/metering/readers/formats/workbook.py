@@ -1,54 +1,26 @@
 """Excel workbooks (.xlsx and .xls)."""
 
 import pickle
-import re
 import subprocess
 import sys
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 
-from settlement.metering.readers.archives import Document, is_workbook, members, unpack
+from settlement.metering.readers.archives import Document, is_workbook
 from settlement.metering.readers.formats import sheets
 from settlement.metering.readers.job import Job
-from settlement.metering.readers.limits import MAX_BYTES, MAX_WORKBOOK_CELLS, Allowance, check_shape
+from settlement.metering.readers.limits import MAX_WORKBOOK_CELLS, WORKBOOK_SECONDS, check_shape, workbook_memory
 from settlement.metering.readers.model import NotIntervalData, Unreadable
 from settlement.metering.readers.readings import Readings
 from settlement.metering.readers.table import read_grids
 from settlement.metering.readers.table.grid import Grid, grid_of
 
-FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br\s*=\s*["']([A-Za-z]{1,9})(\d{1,12})["'][^<>/]*>""")
-SHARED_TEXT = re.compile(rb"""\bt=["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d{1,9})<""")
 OLD_OFFICE = b"\xd0\xcf\x11\xe0"
-OLD_WORKBOOK_SECONDS = 60
 HALF_SECOND = timedelta(milliseconds=500)
 
 
 def recognises(data: bytes) -> bool:
     return data.startswith(OLD_OFFICE) or is_workbook(data)
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters.upper())))
-
-
-def _check_size(data: bytes, max_cells: int) -> None:
-    """A sheet is loaded as a full rectangle with its texts copied out, so a tiny file can ask for all memory."""
-    archive, parts = members(data)
-    texts: list[int] = []
-    allowance = Allowance(MAX_BYTES)
-    for part in sorted(parts, key=lambda part: "sharedstrings" not in part.filename.lower()):
-        xml = unpack(archive, part)
-        if b"<!ENTITY" in xml:
-            raise Unreadable("The workbook defines XML entities, which no spreadsheet program writes.")
-        if "sharedstrings" in part.filename.lower():
-            texts = [len(text) for text in re.split(rb"<(?:\w+:)?si\b", xml)[1:]]
-            continue
-        rows, columns = 0, set()
-        for cell in FILLED_CELL.finditer(xml):
-            columns.add(cell[1])
-            rows = max(rows, int(cell[2]))
-        check_shape(rows, max(map(_column_number, columns), default=0), max_cells)
-        allowance.spend(sum(texts[at] for use in SHARED_TEXT.finditer(xml) if (at := int(use[1])) < len(texts)))
 
 
 def _clock(elapsed: timedelta) -> str:
@@ -77,32 +49,30 @@ def _text(cell: object) -> str:
     return str(cell)
 
 
-def _old_sheets(data: bytes, max_cells: int) -> list[tuple[str, list[list]]]:
-    command = [sys.executable, "-P", sheets.__file__]
+def _sheets(data: bytes, max_cells: int) -> list[tuple[str, list[list]]]:
+    memory = workbook_memory(len(data))
+    too_large = Unreadable(
+        "The workbook is too large once opened: its cells lie far apart, or repeat very long texts. "
+        "Delete the rows and columns that are not needed, or save the sheet as CSV."
+    )
     try:
-        done = subprocess.run(command, input=data, capture_output=True, check=True, timeout=OLD_WORKBOOK_SECONDS)
-    except subprocess.SubprocessError as error:
+        command = [sys.executable, "-P", sheets.__file__, str(memory)]
+        done = subprocess.run(command, input=data, capture_output=True, timeout=WORKBOOK_SECONDS)
+    except subprocess.TimeoutExpired as error:
+        raise too_large from error
+    if done.returncode and data.startswith(OLD_OFFICE):
         raise NotIntervalData(
             "The file is an Office document that is damaged, too large, protected by a password or not a workbook. "
             "Save it as .xlsx with no password."
-        ) from error
-    Allowance(MAX_BYTES).spend(len(done.stdout))
+        )
+    if done.returncode == sheets.DAMAGED:
+        raise Unreadable("The workbook is damaged. Open it in a spreadsheet program and save it again.")
+    if done.returncode or len(done.stdout) > memory / 8:
+        raise too_large
     found = pickle.loads(done.stdout)
     for _, rows in found:
         check_shape(len(rows), max(map(len, rows), default=0), max_cells)
     return found
-
-
-def _sheets(data: bytes, max_cells: int) -> list[tuple[str, list[list]]]:
-    if data.startswith(OLD_OFFICE):
-        return _old_sheets(data, max_cells)
-    _check_size(data, max_cells)
-    try:
-        return sheets.load(data)
-    except (KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # A panic in the library is not an Exception.
-        raise Unreadable("The workbook is damaged. Open it in a spreadsheet program and save it again.") from error
 
 
 def grids(data: bytes, source: str = "", max_cells: int = MAX_WORKBOOK_CELLS) -> Iterator[Grid]:

@@ -25,9 +25,6 @@ def _read_table(table: Table, job: Job) -> Readings:
     if table.strays:
         where = on_lines(table.strays, len(table.strays), table.grid.source)
         job.warn(f"Left out {where}, where no date can be read.")
-    for multiplier in dict.fromkeys(section.notes.multiplier for section in table.sections):
-        if multiplier:
-            job.warn(f"The file mentions a multiplier of {multiplier}. The readings were taken to include it already.")
     return found
 
 

@@ -2,13 +2,13 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import polars as pl
 
-from settlement.metering.readers.meaning import words
-from settlement.metering.readers.numbers import BLANKS
+from settlement.metering.readers.meaning import speaks_of_use, words
+from settlement.metering.readers.numbers import BLANKS, FLAGGED
 from settlement.metering.readers.table.cells import Kind, clean, kind_of
 
 SAMPLE = 16
@@ -19,6 +19,7 @@ class Column:
     at: int
     name: str
     cells: pl.Series
+    parts: list["Column"] = field(default_factory=list)  # if it is the sum of other columns
 
     @property
     def title(self) -> str:
@@ -36,9 +37,15 @@ class Column:
         picked = cells.head(SAMPLE).to_list() + cells.slice(SAMPLE).gather_every(step).to_list()
         return [cell for cell in map(clean, picked) if cell.lower() not in BLANKS]
 
+    def _kind_of(self, cell: str) -> Kind:
+        """“3.2 E” is a reading with its flag, but “32E” may be a name, unless the heading says otherwise."""
+        kind = kind_of(cell)
+        flagged = kind is Kind.TEXT and re.match(FLAGGED[0], cell)
+        return Kind.NUMBER if flagged and (re.search("[., ]", cell) or speaks_of_use(self.name)) else kind
+
     @cached_property
     def kind(self) -> Kind:
-        kinds = Counter(map(kind_of, self.sample))
+        kinds = Counter(map(self._kind_of, self.sample))
         if kinds[Kind.STAMP] and kinds[Kind.STAMP] + kinds[Kind.DATE] > len(self.sample) / 2:
             return Kind.STAMP
         if kinds[Kind.NUMBER] * 3 > len(self.sample) and kinds[Kind.NUMBER] + kinds[Kind.TEXT] == len(self.sample):

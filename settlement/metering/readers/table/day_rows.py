@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import polars as pl
@@ -12,7 +12,7 @@ from settlement.metering.readers.job import Job
 from settlement.metering.readers.meaning import UNIT_WORDS, Meaning, meaning_of, words
 from settlement.metering.readers.model import Unreadable
 from settlement.metering.readers.readings import LENGTHS, Readings
-from settlement.metering.readers.table import keys, names, numbered, time_columns, values
+from settlement.metering.readers.table import flags, keys, names, numbered, time_columns, values
 from settlement.metering.readers.table.cells import Kind, time_of_day
 from settlement.metering.readers.table.columns import Column
 from settlement.metering.readers.table.sections import Table
@@ -63,7 +63,6 @@ def _headed_slots(columns: list[Column]) -> tuple[str, list[Slot]] | None:
         for said, slots in sets.items()
         if len(slots) >= (4 if slots[0].is_clock else FEWEST) and slots[0].mark <= (DAY if slots[0].is_clock else 100)
         if sum(slot.column.kind is Kind.TEXT for slot in slots[:FEWEST]) < 3
-        and not names.QUALITY.search(said)
         and names.meter_rank(said.partition(" ")[0]) is None
     }
     if not found:
@@ -77,7 +76,7 @@ def _meaning(said: str) -> Meaning:
 
 def _bare_slots(columns: list[Column], first_date: int) -> list[Slot] | None:
     """With no header, a day's worth of numbers after the date."""
-    numeric = [column for column in columns[first_date + 1 :] if column.kind is Kind.NUMBER]
+    numeric = [column for column in columns if column.at > first_date and column.kind is Kind.NUMBER]
     if not any(len(numeric) * length in (DAY, DAY + HOUR) for length in LENGTHS):
         return None
     return [Slot(column, number) for number, column in enumerate(numeric, 1)]
@@ -117,7 +116,7 @@ def _in_seconds(slots: list[Slot], side: str | None, job: Job) -> tuple[int, str
 def _spare_slots(slots: list[Slot], columns: list[Column], width: int, length: int, side: str) -> list[Slot]:
     """Columns for the hour that repeats: called DST or the like, or unnamed at the end of the long day's row."""
     taken = {slot.column for slot in slots}
-    rare = [c for c in columns[slots[0].column.at :] if c not in taken and c.kind is Kind.NUMBER]
+    rare = [c for c in columns if c.at > slots[0].column.at and c not in taken and c.kind is Kind.NUMBER]
     named = [column for column in rare if re.search(r"\bdst|extra|repeat", column.said) and "flag" not in column.said]
     first = length * (side == "end")
     if len(named) * length == HOUR:
@@ -126,6 +125,16 @@ def _spare_slots(slots: list[Slot], columns: list[Column], width: int, length: i
     if unnamed and slots[-1].column.at != width - 1:
         raise Unreadable("Some rows have more cells than the header, so their readings cannot be matched to times.")
     return [Slot(column, DAY + first + at * length) for at, column in enumerate(unnamed)]
+
+
+def _numbers(slots: list[Slot], flagging: flags.Flags, separator: str, job: Job) -> pl.DataFrame:
+    """All the slots' cells, one column after another."""
+    columns = [slot.column for slot in slots]
+    stacked = replace(columns[0], cells=pl.concat([column.cells for column in columns], rechunk=True))
+    marks = flags.marks_of(flagging, columns)
+    unmarked = [pl.repeat(None, len(columns[0].cells), dtype=pl.String, eager=True)]
+    said = [pl.concat([flags.together(marks.get(column, unmarked)) for column in columns])] if marks else []
+    return values.numbers_in(stacked, said, separator, job)
 
 
 def _unit_of_total(spare: list[Column], frame: pl.DataFrame, separator: str, job: Job) -> Meaning:
@@ -143,6 +152,8 @@ def read(table: Table, rows: pl.DataFrame, columns: list[Column], job: Job) -> R
     """None if the table has another layout."""
     if len(columns) < 5:
         return None
+    flagging = flags.find(columns, job)
+    columns = [column for column in columns if column not in flagging]
     said, slots = _headed_slots(columns) or ("", [])
     if table.header and not slots:
         return None
@@ -151,7 +162,8 @@ def read(table: Table, rows: pl.DataFrame, columns: list[Column], job: Job) -> R
     day = min(dated, key=lambda stamp: stamp.side == "end")
     slots = slots or _bare_slots(columns, day.date.at) or []
     if not slots or (
-        not slots[0].is_clock and any(c.variety > 2 and c.kind is Kind.TIME for c in columns[: slots[0].column.at])
+        not slots[0].is_clock
+        and any(c.variety > 2 and c.kind is Kind.TIME and c.at < slots[0].column.at for c in columns)
     ):
         return None
     if day.has_time and len({cell[-8:] for cell in day.date.sample}) > 3 and not slots[0].is_clock:
@@ -174,25 +186,21 @@ def read(table: Table, rows: pl.DataFrame, columns: list[Column], job: Job) -> R
     count = len(slots)
     places = pl.int_range(rows.height * count, dtype=pl.UInt32, eager=True)
     row, at = places // count, places % count
-    texts = pl.concat([slot.column.cells for slot in slots], rechunk=True)
-    value, unreadable = numbers.parse(texts, table.grid.separator, job, values.unit_in_cells(slots[0].column))
-    cell = at * rows.height + row
+    cells = _numbers(slots, flagging, table.grid.separator, job)[at * rows.height + row]
     frame = pl.DataFrame(
         {
             "line": rows["line"].gather(row),
             "day": days.gather(row),
             "stamp": days.gather(row) + pl.Series([slot.mark for slot in slots]).gather(at),
             "repeat": pl.Series([slot.repeat for slot in slots]).gather(at),
-            "value": value.gather(cell),
         }
-    ).with_columns(seconds=pl.lit(length, pl.Int32))
+    ).with_columns(*cells, seconds=pl.lit(length, pl.Int32))
     meaning = Meaning(values.meaning_of_column(slots[0].column).unit) | _meaning(said)
     corner = Meaning(meaning_of(day.date.name).unit)
     meaning |= corner | _unit_of_total(spare, frame, table.grid.separator, job) if not notes.meaning.unit else corner
     key, channels = keys.channels_of(table, rows["section"], owners, days, UNIT_WORDS.sub("", said), meaning, job)
     readings = Readings(frame.with_columns(key=key.gather(row)), channels)
-    if unreadable.any():
-        readings.report(readings.frame.filter(unreadable.gather(cell)), "Left out {} whose value is not a number")
+    readings.report(readings.frame.filter("unread"), numbers.NOT_A_NUMBER)
     stated = clock_stated(f"{day.date.name} {slots[0].column.name}")
     clock = stated if stated.zone or stated.offset is not None else notes.clock
     placing.place(readings, placing.Stamps(side, certain=True, clock=clock), job)

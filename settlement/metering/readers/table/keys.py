@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 
 import polars as pl
 
@@ -16,11 +17,12 @@ from settlement.metering.readers.meaning import (
     Meaning,
     meaning_of_label,
     speaks_of_use,
+    units_in,
     words,
 )
 from settlement.metering.readers.model import Unreadable
 from settlement.metering.readers.readings import Channel
-from settlement.metering.readers.table import names, rate_periods
+from settlement.metering.readers.table import multipliers, names, rate_periods
 from settlement.metering.readers.table.cells import Kind, clean
 from settlement.metering.readers.table.columns import Column
 from settlement.metering.readers.table.grid import distinct
@@ -41,10 +43,11 @@ class Owners:
     meters: list[Column] = field(default_factory=list)  # the most exact first
     labels: list[Column] = field(default_factory=list)
     others: list[Column] = field(default_factory=list)
+    factors: list[Column] = field(default_factory=list)  # a meter's multiplier, or its transformers' ratios
 
     @property
     def used(self) -> set[Column]:
-        return {*self.meters, *self.labels}
+        return {*self.meters, *self.labels, *self.factors}
 
     def of_values(self, values: Column, columns: list[Column]) -> "Owners":
         """Without the unit columns of other numbers, as in Usage, Usage Unit, Demand, Demand Unit."""
@@ -73,22 +76,34 @@ def _is_label(column: Column) -> bool:
     return evident or bool(named)
 
 
+def _holds_names(column: Column, spare: list[Column]) -> bool:
+    """With no heading, whole numbers are meters only if they come in runs or in turns, and readings remain."""
+    cells = column.cells
+    if not column.mostly(r"[\w-]*\d[\w-]*") or (different := cells.n_unique()) * 2 > len(cells):
+        return False
+    in_turns = (cells == cells.shift(different)).sum() * 2 > len(cells)
+    orderly = in_turns or len(cells.rle()) <= 2 * different or column.mostly(r"\d{4,}")
+    return column.kind is not Kind.NUMBER or (orderly and sum(other.kind is Kind.NUMBER for other in spare) > 1)
+
+
 def owner_columns(spare: list[Column], first_date: int) -> Owners:
+    factors = [c for c in spare if c.kind is Kind.NUMBER and names.MULTIPLIER.search(c.said) and not units_in(c.name)]
+    spare = [column for column in spare if column not in factors]
     ranked = [(rank, c.at, c) for c in spare if (rank := names.meter_rank(c.said)) is not None and c.sample]
     # A column called just "Meter" may hold its readings.
     meters = [column for _, _, column in sorted(ranked) if not column.mostly(r"-?\d*[.,]\d*[1-9]\d*")]
     if not meters:
         unnamed = [c for c in spare if c.said in ("", "id") and c.sample and c.at < first_date]
-        meters = [c for c in unnamed if c.mostly(r"[\w-]*\d[\w-]*") and c.cells.n_unique() * 2 <= len(c.cells)][:1]
+        meters = [column for column in unnamed if _holds_names(column, spare)][:1]
     labels = [column for column in spare if column not in meters and _is_label(column)]
     others = [
         column
         for column in spare
-        if column not in meters and column not in labels and not names.QUALITY.search(column.said)
+        if column not in meters and column not in labels
         if column.kind is Kind.TEXT
         or (column.sample and column.name and column.mostly(r"\d+") and not speaks_of_use(column.name))
     ]
-    return Owners(meters, labels, others)
+    return Owners(meters, labels, others, factors)
 
 
 def _label_meaning(column: Column, text: str) -> Meaning:
@@ -163,9 +178,10 @@ def channels_of(
     context_codes = pl.Series([numbers[s.notes, s.block] for s in table.sections], dtype=pl.UInt32).gather(sections)
     meters = owners.meters[:1]
     coded = {column: distinct(_meter_cells(column)) for column in meters}
+    coded |= {column: distinct(column.cells.forward_fill().backward_fill()) for column in owners.factors}
     coded |= {column: distinct(column.cells) for column in owners.labels}
     meant = {c: [_label_meaning(c, clean(text)) for text in coded[c][0].head(MAX_CHANNELS)] for c in owners.labels}
-    known = [context_codes, *(coded[column][1] for column in meters)]
+    known = [context_codes, *(coded[column][1] for column in meters + owners.factors)]
     for column, meanings in meant.items():
         if len(meanings) == MAX_CHANNELS:
             raise Unreadable(f"The column {column.title} has too many different values.")
@@ -181,7 +197,7 @@ def channels_of(
     places = {column: codes.gather(firsts).to_list() for column, (_, codes) in coded.items()}
     texts = {column: [clean(text) for text in values.gather(places[column])] for column, (values, _) in coded.items()}
     has_choice = len({kind.unit for meanings in meant.values() for kind in meanings} - {None}) > 1
-    keys: dict[tuple[str, Meaning, str], int] = {}
+    keys: dict[tuple[str, Meaning, str, Fraction], int] = {}
     account = next((column for column in owners.meters if names.meter_rank(column.said) == names.ACCOUNT), None)
     accounts = account.cells.gather(firsts).to_list() if account else [None] * len(firsts)
     account_of: dict[str, str] = {}
@@ -201,9 +217,14 @@ def channels_of(
         account_of[meter] = clean(accounts[at]) or notes.account
         labels = [texts[column][at] for column in splitting if column not in naming]
         label = " ".join(filter(None, (*labels, notes.channel, f"block {block + 1}" if block else "")))
-        key_of.append(keys.setdefault((meter, _with_option(said, has_choice, job), label), len(keys)))
+        factors = {column.title: texts[column][at] for column in owners.factors}
+        times = Fraction(1) if said.other else multipliers.to_apply(factors, notes.multiplier, heading, job)
+        key_of.append(keys.setdefault((meter, _with_option(said, has_choice, job), label, times), len(keys)))
     for column in naming:
         job.understand("Meters", f"From {column.title}")
-    channels = [Channel(meter, said, table.grid.source, label, account_of[meter]) for meter, said, label in keys]
+    channels = [
+        Channel(meter, said, table.grid.source, label, account_of[meter], multiplier=times)
+        for meter, said, label, times in keys
+    ]
     same = key_of == list(range(len(key_of)))
     return combination if same else pl.Series(key_of, dtype=pl.UInt32).gather(combination), channels

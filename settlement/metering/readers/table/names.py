@@ -20,7 +20,19 @@ MINUTE = re.compile(r"^(min|mins|minute|minutes)( (end|ending|start|beginning))?
 DURATION = re.compile(r"duration|length|resolution|^(interval )?(minutes|mins|seconds|secs)$|^interval( size)?$")
 ZONE = re.compile(r"zone|offset|\btz\b")
 DAYLIGHT = re.compile(r"\bdst|daylight|repeated|\bfold\b|summer time")
-QUALITY = re.compile(r"quality|status|flag|estimat|valid|notes?\b|read(ing)? type")
+# A column of quality codes; one that answers yes or no; and, more loosely, any that may speak of quality.
+FLAG = re.compile(r"quality|status|flag|validation|condition|indicator|\b(qual|qlty|stat|flg|vee|qc|qf|dq)\d*\b")
+YES_OR_NO = re.compile(
+    r"estimat|substitut|interpolat|edited|missing|error|suspect|valid|\b(est|bad|good|gap|actual|measured)\b"
+)
+QUALITY = re.compile(
+    rf"\w*({FLAG.pattern}|{YES_OR_NO.pattern})\w*|\b(notes?|comments?|remarks?|type|code|source|method|[qfs])(?=\d*\b)"
+)
+NOT_ABOUT_QUALITY = re.compile(
+    r"\b(account|acct|service|customer|contract|enroll\w*|bill|billing|rate|tariff|tou|(?<!kw )peak|holiday|week\w*"
+    r"|season|event|weather|phase|chan\w*|direction|flow|commodity|fuel|relay|switch|breaker|occup\w*|power quality)\b"
+)
+MULTIPLIER = re.compile(r"multiplier|\b(mult|constant|scalar|[cpv]t ratio|(scale|scaling|meter|billing) factor)\b")
 CHANNEL = re.compile(
     r"chan|direction|flow|register|commodity|fuel|measure|metric|quantity|\b(uom|units?|type|service|kind|eenheid)\b"
     r"|description|variable|parameter"

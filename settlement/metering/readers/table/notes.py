@@ -113,7 +113,7 @@ def read_notes(rows: Sequence[Sequence[str]]) -> Notes:
                 meaning = meaning_of_label(value)
                 stated |= replace(meaning, other="") if meaning.other in (MONEY, OTHER) else meaning
                 notes = replace(notes, channel=value) if label.startswith("channel") else notes
-            elif re.search(r"multiplier|meter constant", label) and not re.fullmatch(r"[01]([.,]0*)?|\D*", value):
+            elif names.MULTIPLIER.search(label) and not re.fullmatch(r"[01]([.,]0*)?|\D*", value):
                 notes = replace(notes, multiplier=value)
         if TITLE.match(said):
             stated |= meaning_of(line)

@@ -5,22 +5,17 @@ from dataclasses import replace
 
 import polars as pl
 
-from settlement.metering.readers import numbers
 from settlement.metering.readers.job import Job
 from settlement.metering.readers.meaning import EXPORT, GAS, Meaning, meaning_of
 from settlement.metering.readers.model import Unreadable
+from settlement.metering.readers.numbers import NOT_A_NUMBER
 from settlement.metering.readers.readings import Readings
-from settlement.metering.readers.table import keys, names, values
+from settlement.metering.readers.table import flags, keys, values
 from settlement.metering.readers.table.cells import Kind
 from settlement.metering.readers.table.columns import Column
 from settlement.metering.readers.table.row_times import row_times
 from settlement.metering.readers.table.sections import Table
 from settlement.metering.readers.timing import placing
-
-MARKS = {
-    "missing": r"(?i)^\W*(missing|no ?data|no ?read(ing)?|invalid|not available|unavailable)\b",
-    "estimated": r"(?i)^\s*(e|est)\s*$|estimated",
-}
 
 
 def _overflow(table: Table, columns: list[Column], job: Job) -> tuple[list[Column], pl.Series | None]:
@@ -44,15 +39,6 @@ def _overflow(table: Table, columns: list[Column], job: Job) -> tuple[list[Colum
     return (columns[:width], spilt) if spilt.any() else (columns, None)
 
 
-def _marks(spare: list[Column]) -> list[pl.Expr]:
-    """What the file's own quality columns say of each row."""
-    quality = [column.cells for column in spare if column.kind is Kind.TEXT and names.QUALITY.search(column.said)]
-    return [
-        pl.any_horizontal(False, *(cells.str.contains(pattern) for cells in quality)).alias(name)
-        for name, pattern in MARKS.items()
-    ]
-
-
 def _beside(times: Column) -> Meaning:
     """A heading such as "Energy received time period" says what the column beside it holds."""
     other = meaning_of(times.name).other
@@ -62,14 +48,15 @@ def _beside(times: Column) -> Meaning:
 def read(table: Table, rows: pl.DataFrame, columns: list[Column], job: Job) -> Readings:
     columns, spilt = _overflow(table, columns, job)
     times = row_times(columns, table.sections[0].notes, job)
-    owners = keys.owner_columns([column for column in columns if column not in times.used], times.read[0].at)
-    spare = [column for column in columns if column not in times.used and column not in owners.used]
+    flagging = flags.find([column for column in columns if column not in times.used], job)
+    spare = [column for column in columns if column not in times.used and column not in flagging]
+    owners = keys.owner_columns(spare, times.read[0].at)
+    spare = [column for column in spare if column not in owners.used]
     chosen = values.value_columns(columns, spare, job)
+    marks = flags.marks_of(flagging, [column for column in spare if column.kind is Kind.NUMBER])
     side_by_side = len(chosen) > 1
     job.understand("Layout", "One column for each meter" if side_by_side else "One reading a row")
-    frame = times.frame.with_columns(
-        rows["line"], *_marks([] if side_by_side else spare), spilt=False if spilt is None else spilt
-    )
+    frame = times.frame.with_columns(rows["line"], spilt=False if spilt is None else spilt)
     readings, parts = Readings(frame, []), []
     for column, meaning in chosen:
         job.understand("Value column", column.title)
@@ -78,14 +65,13 @@ def read(table: Table, rows: pl.DataFrame, columns: list[Column], job: Job) -> R
         key, channels = keys.channels_of(table, rows["section"], own, frame["stamp"], column.name, meaning, job)
         if side_by_side:
             channels = [replace(channel, meter=values.meter_of(column), label=channel.meter) for channel in channels]
-        value, unreadable = numbers.parse(column.cells, table.grid.separator, job, values.unit_in_cells(column))
-        parts.append(frame.with_columns(key=key + len(readings.channels), value=value, unreadable=unreadable))
+        said = [mark for part in column.parts or [column] for mark in marks.get(part, ())]
+        found = values.numbers_in(column, said, table.grid.separator, job)
+        parts.append(frame.with_columns(*found, key=key + len(readings.channels)))
         readings.channels += channels
-    readings.frame = pl.concat(parts)
-    readings.report(readings.frame.filter("unreadable"), "Left out {} whose value is not a number")
+    readings.frame = pl.concat(parts, how="diagonal")
+    readings.report(readings.frame.filter("unread"), NOT_A_NUMBER)
     readings.blank_out(readings.frame["spilt"], "in a row with more cells than the others")
-    readings.blank_out(readings.frame["missing"], "that the file marks as missing or invalid")
-    readings.report(readings.frame.filter("estimated").drop_nulls("value"), "The file marks {} as estimated")
-    readings.frame = readings.frame.drop("unreadable", "spilt", *MARKS)
+    readings.frame = readings.frame.drop("unread", "spilt")
     placing.place(readings, times.stamps, job)
     return readings

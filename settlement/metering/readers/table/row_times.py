@@ -76,7 +76,8 @@ def _from_stamps(stamps: list[Stamp], job: Job) -> RowTimes:
 def _add_details(times: RowTimes, columns: list[Column], notes: Notes) -> None:
     """Take in the columns that give a daylight flag, a zone or a length, and what the notes say."""
     clock = clock_stated(" ".join(column.name for column in times.read))
-    for column in columns:
+    # Of two columns that say the same kind of thing, the fuller speaks for the readings.
+    for column in sorted(columns, key=lambda column: -len(column.sample)):
         added = {}
         if names.DAYLIGHT.search(column.said) and column.variety < 4:
             offsets = time_columns.stated_offsets(column) if column.kind is Kind.TEXT else None

@@ -1,7 +1,12 @@
 """Which column of a table holds the readings."""
 
 import re
+from collections.abc import Sequence
+from math import isclose
 
+import polars as pl
+
+from settlement.metering.readers import numbers
 from settlement.metering.readers.job import Job, listed
 from settlement.metering.readers.meaning import (
     EXPORT,
@@ -13,15 +18,16 @@ from settlement.metering.readers.meaning import (
     words,
 )
 from settlement.metering.readers.model import NotIntervalData, Unreadable
-from settlement.metering.readers.table import names, rate_periods
+from settlement.metering.readers.table import flags, names, rate_periods
 from settlement.metering.readers.table.cells import NUMBER, Kind
 from settlement.metering.readers.table.columns import Column
+from settlement.metering.readers.table.dates import as_floats
 from settlement.metering.readers.units import UNITS, unit_named
 
 PRICE = re.compile(r"\b(lmp|price)\b")
 GENERIC = re.compile(
     r"\b(usage|use|used|consumption|energy|demand|load|power|real|active|average|avg|max|maximum|peak|interval|value"
-    r"|delivered|del|import|imported|electric|electricity|in|inflow|net|total|metered|reading|fwd|forward)\b"
+    r"|delivered|del|import|imported|electric|electricity|in|inflow|net|total|metered|reading|fwd|forward|into|the)\b"
 )
 DELIVERED = re.compile(r"\b(delivered|del|import|imported|inflow|fwd|forward)\b")
 AVERAGE = re.compile(r"\b(avg|average)\b")
@@ -29,7 +35,7 @@ HIGHEST = re.compile(r"\b(max|maximum|peak)\b")
 # Longer totals, comparisons and parts of the load, which stand beside the readings themselves.
 ASIDE = re.compile(
     r"\b(daily|weekly|monthly|(day|month) total|to date|[my]td|(previous|prior|last) (year|month|week)|neighbou?rs?"
-    r"|min|minimum|phase [abc123])\b"
+    r"|min|minimum|raw|unscaled|phase [abc123])\b"
 )
 
 
@@ -47,12 +53,30 @@ def meaning_of_column(column: Column) -> Meaning:
     return Meaning(unit_named(unit_in_cells(column))) | meaning_of(column.name)
 
 
+def numbers_in(column: Column, marks: list[pl.Series], separator: str, job: Job) -> pl.DataFrame:
+    """Each row's `value`, whether it is `unread`, and a `mark` if these flags, the cells or the heading give any."""
+    parts = [numbers.with_flags(part.cells, separator, job, unit_in_cells(part)) for part in column.parts or [column]]
+    marks = marks + [part["mark"] for part in parts if "mark" in part.columns]
+    if re.match(r"(estimated|est|forecast) ", column.said):
+        marks.append(pl.repeat("Estimated", len(column.cells), eager=True))
+    found = parts[0].select("value", "unread")
+    if column.parts:
+        values = [part["value"] for part in parts]
+        # Where the idle parts are written as zeros, a blank among them is a missing reading.
+        whole = pl.all_horizontal(value.is_not_null() for value in values)
+        some = pl.any_horizontal(value.is_not_null() for value in values) & (whole.mean() < 0.5)
+        unread = pl.any_horizontal(part["unread"] for part in parts)
+        total = sum((value.fill_null(0) for value in values[1:]), values[0].fill_null(0))
+        found = pl.select(value=pl.when(whole | some, ~unread).then(total), unread=unread)
+    return found.with_columns(mark=flags.together(marks)) if marks else found
+
+
 def _subject(column: Column) -> str:
     """What is left of the name without its unit and the usual words: which load it is."""
     return " ".join(GENERIC.sub("", UNIT_WORDS.sub("", column.said)).split())
 
 
-def _ask(problem: str, numeric: list[Column], job: Job) -> Unreadable:
+def _ask(problem: str, numeric: list[Column], job: Job, rivals: Sequence[Column] = ()) -> Unreadable:
     titles = [column.name for column in numeric]
     choices = [
         (
@@ -63,11 +87,22 @@ def _ask(problem: str, numeric: list[Column], job: Job) -> Unreadable:
         )
         for column in numeric
     ]
-    return job.question("column", f"{problem} Which holds the readings: {listed(c.title for c in numeric)}?", choices)
+    message = f"{problem} Which holds the readings: {listed(column.title for column in numeric)}?"
+    if len(units := {meaning_of_column(column).unit for column in rivals}) == 1 and None not in units:
+        together = f"{listed(column.title for column in rivals)}, added together"
+        choices.append(("+".join(str(column.at + 1) for column in rivals), together))
+        message += " Parts of one load can be added together."
+    return job.question("column", message, choices)
 
 
 def _named(answer: str, columns: list[Column], numeric: list[Column], job: Job) -> Column:
-    found = [c for c in columns if c.name == answer] or [c for c in columns if c.said and c.said == words(answer)]
+    found = [c for c in columns if c.name == answer]
+    if not found and len(terms := [term.strip() for term in answer.split("+")]) > 1 and all(terms):
+        parts = list(dict.fromkeys(_named(term, columns, numeric, job) for term in terms))
+        if len({meaning_of_column(part).unit for part in parts}) > 1:
+            raise _ask(f"The columns “{answer}” have different units, so they cannot be added.", numeric, job)
+        return rate_periods.added(parts)
+    found = found or [c for c in columns if c.said and c.said == words(answer)]
     found = found or [c for c in columns if c.said and c.said.replace(" ", "") == words(answer).replace(" ", "")]
     if answer.isdecimal() and len(answer) < 6 and not any(column in numeric for column in found):
         found = [column for column in columns if column.at + 1 == int(answer)]
@@ -82,12 +117,22 @@ def _is_energy(column: Column, meaning: Meaning) -> bool:
     return not meaning.unit.is_power if meaning.unit else bool(re.search("usage|consumption|energy", column.said))
 
 
+def _is_subtotal(column: Column, others: list[Column]) -> bool:
+    """Hourly sums or means beside their quarters: far fewer numbers, which come to the same."""
+    if not others[1:] or (own := as_floats(column.cells).drop_nulls()).len() * 1.9 > len(column.cells):
+        return False
+    finer = [cells for other in others if len(cells := as_floats(other.cells).drop_nulls()) >= 1.9 * len(own) > 0]
+    totals = [float(cells.sum()) * share for cells in finer for share in (1, len(own) / len(cells))]
+    return any(isclose(own.sum(), total, rel_tol=0.02) for total in totals)
+
+
 def _narrowed(columns: list[Column], job: Job) -> list[Column]:
     """Drop the columns that are plainly a worse form of another."""
     meanings = {column: meaning_of_column(column) for column in columns}
     given = UNITS.get(job.options.unit or "")
     for is_better in (
         lambda column: not ASIDE.search(column.said),
+        lambda column: not _is_subtotal(column, list(meanings)),
         lambda column: speaks_of_use(column.name) or meanings[column].unit,
         lambda column: meanings[column].dial < 2,
         lambda column: not meanings[column].dial or not re.search(r"start|end|prev|begin|present", column.said),
@@ -99,6 +144,8 @@ def _narrowed(columns: list[Column], job: Job) -> list[Column]:
     subjects = {_subject(column) for column in energy}
     if len(energy) == 1 and meanings[energy[0]].unit and speaks_of_use(UNIT_WORDS.sub("", energy[0].said)):
         subjects.add("")
+    if any(meanings[column].unit and not _subject(column) for column in energy):
+        subjects |= {_subject(c) for c in columns if (unit := meanings[c].unit) and unit.is_power}
     columns = [column for column in columns if column in energy or _subject(column) not in subjects]
     columns = [column for column in columns if not meanings[column].net] or columns
     if any(map(_subject, columns)):
@@ -149,7 +196,7 @@ def value_columns(columns: list[Column], spare: list[Column], job: Job) -> list[
     found = meters if len(meters) > 1 and _are_meters(meters) else _narrowed(wanted, job)
     if len(found) > 1 and not _are_meters(found):
         if not (whole := rate_periods.as_one(found)):
-            raise _ask("The file has several columns of numbers.", numeric, job)
+            raise _ask("The file has several columns of numbers.", numeric, job, found)
         numeric, found = [column for column in numeric if column not in found], [whole]
     for column in numeric:
         if column not in found:

@@ -27,12 +27,15 @@ def _after_spring(rows: list[Row], change: Change, at_end: bool) -> list[int | N
     # The interval that ends as the clocks change may be stamped 02:00 or 03:00, with a blank or zero for the other.
     weight = {row.stamp: (row.value is not None) + bool(row.value) for row in rows}
     by_new_clock = at_end and weight.get(change.wall + change.shift, 0) > weight.get(change.wall, 0)
+    # Likewise a logger may write 02:00 for 03:00. That is the same instant, if the file does not have both.
+    skipped = [row for row in rows if row.value and 0 <= row.stamp - row.seconds * at_end - change.wall < change.shift]
+    by_old_clock = not any(weight.get(row.stamp + change.shift) for row in skipped)
     starts: list[int | None] = []
     for row in rows:
         wall = row.stamp - row.seconds * at_end
         if by_new_clock and row.stamp - change.wall in (0, change.shift):
             starts.append(change.at - row.seconds if row.stamp > change.wall else None)
-        elif wall < change.wall:
+        elif wall < change.wall or (by_old_clock and row in skipped):
             starts.append(wall - change.before)
         else:
             starts.append(wall - change.after if wall >= change.wall + change.shift else None)
@@ -68,6 +71,11 @@ def _second_pass(rows: list[Row], change: Change, walls: list[int]) -> list[bool
 
 
 def _after_fall(rows: list[Row], change: Change, at_end: bool) -> list[int | None]:
+    if not at_end:
+        # The first start after the change may still be written by the old clock: 01:45, 02:00, 01:15.
+        for at, (row, following) in enumerate(pairwise(rows)):
+            if row.stamp == change.wall and following.stamp == row.stamp + change.shift + row.seconds < change.wall:
+                rows = [*rows[:at], row._replace(stamp=row.stamp + change.shift), *rows[at + 1 :]]
     stamps = Counter(row.stamp for row in rows)
     # The interval that ends as the clocks change may be stamped 02:00 or, like the one an hour before, 01:00.
     by_new_clock = at_end and stamps[change.wall + change.shift] > max(stamps[change.wall], 1)

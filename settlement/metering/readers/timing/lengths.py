@@ -7,12 +7,12 @@ import polars as pl
 from enrollment.tariff.money import counted
 from settlement.metering.readers.job import Job
 from settlement.metering.readers.model import NotIntervalData
-from settlement.metering.readers.readings import LENGTHS, per_key
+from settlement.metering.readers.readings import KEY, LENGTHS, SECONDS, STAMP, per_key
 from settlement.metering.readers.timing.zones import DAY, HOUR, changes
 
-STAMP, SECONDS = pl.col("stamp"), pl.col("seconds")
 # So many equal steps in a row are a different interval, not a pattern of gaps.
 LONG_RUN = 20
+FEWEST_CROWDED = 3
 KEY_SPAN = 2**33
 ASK_FOR_INTERVALS = "Ask the utility for an hourly or 15-minute export."
 
@@ -82,6 +82,27 @@ def inferred_lengths(frame: pl.DataFrame, job: Job, at_end: bool = False) -> pl.
     )
     step = pl.col("step").forward_fill().backward_fill().over("key")
     return rows.with_columns(step).sort("index")["step"].cast(pl.Int32).fill_null(lengths)
+
+
+def with_lengths(frame: pl.DataFrame, job: Job, at_end: bool = False) -> pl.DataFrame:
+    """Give each row its `seconds`: as stated, unless none is or the rows come faster, and then as they are spaced."""
+    instants = frame.with_columns(STAMP - pl.col("offset").fill_null(0)) if "offset" in frame.columns else frame
+    if "seconds" not in frame.columns:
+        return frame.with_columns(seconds=inferred_lengths(instants, job, at_end))
+    step = STAMP.diff().abs()
+    crowded = (step < SECONDS) & step.is_in(LENGTHS) & (SECONDS.diff() == 0) & (KEY.diff() == 0)
+    if frame.select(crowded.sum()).item() >= FEWEST_CROWDED:
+        # Rows that state different lengths are spaced apart, since hourly sums may stand among their quarters.
+        apart = instants.with_columns(key=pl.struct("key", "seconds").rank("dense").cast(pl.UInt32))
+        spacing = inferred_lengths(apart, job, at_end)
+        if stale := (spacing < frame["seconds"]).sum():
+            job.warn(
+                f"{counted(int(stale), 'reading')} came sooner than the stated duration, so their spacing was used."
+            )
+            frame = frame.with_columns(seconds=pl.min_horizontal(SECONDS, spacing))
+    if frame["seconds"].has_nulls():
+        frame = frame.with_columns(SECONDS.fill_null(inferred_lengths(instants, job, at_end)))
+    return frame
 
 
 def lengths_from_ends(frame: pl.DataFrame, zone: ZoneInfo) -> pl.DataFrame:

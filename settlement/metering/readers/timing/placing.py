@@ -10,13 +10,12 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from settlement.metering.readers.job import Job, listed
-from settlement.metering.readers.readings import Readings
+from settlement.metering.readers.readings import KEY, STAMP, Readings
 from settlement.metering.readers.timing import clock_changes
-from settlement.metering.readers.timing.lengths import inferred_lengths
+from settlement.metering.readers.timing.lengths import with_lengths
 from settlement.metering.readers.timing.zones import DAY, HOUR, UNSTATED, StatedClock, day_of, standard_offset
 
-STAMP, SECONDS = pl.col("stamp"), pl.col("seconds")
-SAME_CHANNEL = pl.col("key") == pl.col("key").shift()
+SAME_CHANNEL = KEY.shift() == KEY
 ORDER_SAMPLE = 20_000
 MAX_DRIFT = 5
 
@@ -155,21 +154,12 @@ def _side(readings: Readings, stamps: Stamps, ordered: bool, zone: ZoneInfo, job
         side = side or ("end" if any(signs_of_ends) else None)
         _mend_drift(readings, job)
     frame = readings.frame
-    stated = frame["seconds"] if "seconds" in frame.columns else None
-
-    def with_lengths(at_end: bool) -> pl.DataFrame:
-        if stated is not None and not stated.has_nulls():
-            return frame
-        instants = frame.with_columns(STAMP - pl.col("offset").fill_null(0)) if "offset" in frame.columns else frame
-        lengths = inferred_lengths(instants, job, at_end)
-        return frame.with_columns(seconds=lengths if stated is None else stated.fill_null(lengths))
-
-    readings.frame = with_lengths(side == "end")
+    readings.frame = with_lengths(frame, job, side == "end")
     if side is None:
         is_dial = all(channel.meaning.dial > 1 for channel in readings.channels) or job.options.values == "cumulative"
         side = _side_by_shape(readings.frame, zone, job) if not is_dial else "start"
         if side == "end":
-            readings.frame = with_lengths(True)
+            readings.frame = with_lengths(frame, job, True)
     return side
 
 

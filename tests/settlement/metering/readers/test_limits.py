@@ -1,6 +1,8 @@
 import gzip
 import io
 import struct
+import subprocess
+import sys
 import zipfile
 
 import pytest
@@ -67,19 +69,68 @@ def test_xml_entities_are_refused(definition, encoding, series_of):
         series_of(f"<!DOCTYPE feed [{definition}]><feed>&b;</feed>".encode(encoding))
 
 
-def test_a_workbook_with_one_far_cell_is_refused(series_of):
+def far_cells(sheets, cell):
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
-        sheet = book.add_worksheet()
-        sheet.write("A1", 1)
-        sheet.write("XFD2000", 1)
-    with pytest.raises(Unreadable, match="cells"):
-        series_of(buffer.getvalue())
+        for _ in range(sheets):
+            sheet = book.add_worksheet()
+            sheet.write("A1", 1)
+            sheet.write(cell, 1)
+    return buffer.getvalue()
 
 
-def test_a_workbook_that_repeats_a_long_text_is_refused(series_of):
-    with pytest.raises(Unreadable, match="too large"):
-        series_of(workbook({"Data": [["a" * 32_000] * 100] * 80}))
+def with_sheet(rows):
+    with zipfile.ZipFile(io.BytesIO(workbook({"Data": [[1]]}))) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    return zipped(parts | {"xl/worksheets/sheet1.xml": f"<worksheet><sheetData>{rows}</sheetData></worksheet>"})
+
+
+# The cap makes a failure end in an error. The peaks are the reader's own growth, and its largest child.
+UNDER_A_CAP = """
+import resource, sys
+from pathlib import Path
+from settlement.metering.readers import Unreadable, pipeline, read
+from settlement.metering.readers.tables import read_table
+peak = lambda who: resource.getrusage(who).ru_maxrss // 1000
+held = lambda name: int(Path("/proc/self/status").read_text().split(name)[1].split()[0])
+before, cap = held("VmRSS:") // 1000, held("VmSize:") * 1024 + 500_000_000
+resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+for path in sys.argv[1:]:
+    for reader in (read, read_table):
+        try:
+            reader(Path(path))
+        except Unreadable as refusal:
+            print(refusal)
+print(max(held("VmHWM:") // 1000, peak(resource.RUSAGE_CHILDREN)) - before)
+"""
+
+
+def assert_refused_in_little_memory(paths):
+    if sys.platform != "linux":
+        pytest.skip("Only Linux caps a process's memory")
+    done = subprocess.run([sys.executable, "-c", UNDER_A_CAP, *paths], capture_output=True, text=True, check=True)
+    *refusals, megabytes = done.stdout.splitlines()
+    assert ["too large once opened" in refusal for refusal in refusals] == [True] * 2 * len(paths)
+    assert int(megabytes) < 50
+
+
+def test_a_small_workbook_that_opens_huge_is_refused_in_little_memory(tmp_path):
+    one = "<c><v>1</v></c>"
+    bombs = [
+        far_cells(1, "XFD2000"),
+        far_cells(60, "J50000"),
+        workbook({"Data": [["a" * 32_000] * 10] * 700}),
+        with_sheet(f'<row r="1">{one * 300}</row><row r="60000">{one}</row>'),
+    ]
+    for number, bomb in enumerate(bombs):
+        (tmp_path / str(number)).write_bytes(bomb)
+    assert_refused_in_little_memory(list(tmp_path.iterdir()))
+
+
+def test_the_sample_workbooks_are_refused_in_little_memory(shared):
+    paths = list((shared / "samples/faults").glob("*.xlsx"))
+    assert len(paths) == 3
+    assert_refused_in_little_memory(paths)
 
 
 @pytest.mark.parametrize(

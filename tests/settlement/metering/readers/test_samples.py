@@ -1,9 +1,13 @@
 """The public sample files, against the answers in their expected.tsv."""
 
 import csv
+import json
+import re
 from decimal import Decimal
+from io import StringIO
 
 import pytest
+from django.core.management import CommandError, call_command
 
 from settlement.metering.readers import Options, Question, Unreadable, read, read_one
 from settlement.rules.load import MISSING
@@ -111,3 +115,42 @@ def test_the_campus_file_asks_for_its_column_and_reports_its_conflicts(sample):
 
 def test_the_steel_plant_file_needs_only_its_zone(sample):
     assert sample(READABLE[4], unit=None, column=None, stamps=None).first_start == sample(READABLE[4]).first_start
+
+
+def outcome(path):
+    """What kind of answer `read_meter` gives, its figures and its words."""
+    output = StringIO()
+    try:
+        call_command("read_meter", path, "--json", stdout=output)
+    except CommandError as error:
+        return "question" if isinstance(error.__cause__, Question) else "refusal", {}, str(error)
+    figures = json.loads(output.getvalue())
+    return "read", figures, " ".join(figures["warnings"])
+
+
+def test_every_faulty_meter_file_gets_its_expected_result(samples):
+    with (samples / "faults/expected.tsv").open(encoding="utf-8") as file:
+        rows = [row for row in csv.DictReader(file, delimiter="\t") if row["expect"] != "account list"]
+    assert len(rows) >= 19
+    for row in rows:
+        kind, figures, said = outcome(samples / "faults" / row["file"])
+        assert kind == ("read" if row["expect"] in ("figures", "warning") else row["expect"]), row
+        assert re.search(row["message_has"], said, re.IGNORECASE), row
+        assert said or "warning" not in row["note"], row
+        if row["expect"] == "figures":
+            names = ("readings", "total_kwh", "max_kw")
+            assert [Decimal(figures[name]) for name in names] == [Decimal(row[name]) for name in names], row
+            assert figures["first_start"] == row["first_start"], row
+
+
+@pytest.mark.parametrize(
+    ("name", "answers", "readings", "total"),
+    [
+        ("value_first_no_header.csv", {"unit": "kWh"}, 48, "320"),
+        ("register_stands_still.csv", {"values": "cumulative"}, 96, "3049.91"),
+        ("two_registers.csv", {"values": "cumulative"}, 96, "10653.57"),
+    ],
+)
+def test_a_faulty_file_gives_its_figures_once_answered(name, answers, readings, total, samples):
+    series = read_one(samples / "faults" / name, Options(**answers))
+    assert (series.readings, series.total_kwh) == (readings, Decimal(total))
