@@ -35,6 +35,8 @@ ANSWER_LABELS = {
     "clock": "The file's clock",
     "values": "Each value is",
     "channel": "Channel",
+    "flags": "Quality flags",
+    "multiplier": "The file's multiplier",
 }
 ANSWER_CHOICES = {option: dict(choices) for option, choices in CHOICES.items()}
 
@@ -124,7 +126,8 @@ class AnswersForm(VersionForm):
             offered = {"": "As the file says"} | choices
             offered.setdefault(given, given)
             self.fields[option] = forms.ChoiceField(label=label, required=False, choices=offered)
-        self.fields["column"].help_text = "Its name, or its number counting from 1."
+        self.fields["column"].help_text = "Its name, or its number counting from 1. To add two: 2+3."
+        self.fields["flags"].help_text = "What each code means, such as X=missing, Q=estimated, 0=actual."
 
 
 def _stored_year(day: date) -> None:

@@ -20,8 +20,10 @@ def remember(upload: Upload) -> None:
         option: value for option, value in upload.answers.items() if option not in ("meter", SITE_METER, "channel")
     }
     known, _ = RememberedLayout.objects.get_or_create(key=_key(upload))
-    known.replies |= {option: value for option, value in answers.items() if option in upload.asked}
-    known.overrides = {option: value for option, value in answers.items() if option not in upload.asked}
+    # What a flag means holds for the next file even if that one raises no question, or a different one.
+    asked = set(upload.asked) - {"flags"}
+    known.replies |= {option: value for option, value in answers.items() if option in asked}
+    known.overrides = {option: value for option, value in answers.items() if option not in asked}
     known.save()
 
 

@@ -162,7 +162,7 @@ def _drop_placeholders(readings: Readings) -> None:
     shown = listed(
         f"{Decimal(value).scaleb(-PLACES).normalize():f}" for value in frame["value"].filter(faulty).unique()
     )
-    readings.leave_out(faulty, f"written as {shown}, a placeholder for a missing value")
+    readings.strike(faulty, f"written as {shown}, a placeholder for a missing value")
 
 
 def judge(readings: Readings, job: Job) -> None:
@@ -174,12 +174,14 @@ def judge(readings: Readings, job: Job) -> None:
     meanings = _meanings(readings, job)
     marks: dict[str, list[str]] = {quality: [] for quality in QUALITIES}
     for mark in readings.frame["mark"].drop_nulls().unique():
-        marks[max((meanings.get(code, ACTUAL) for code in mark.split("|")), key=QUALITIES.index)].append(mark)
+        # A code that stands only beside blanks was not asked about.
+        said = (meanings.get(code) or (quality_of(code) or MISSING if code else ACTUAL) for code in mark.split("|"))
+        marks[max(said, key=QUALITIES.index)].append(mark)
 
     def codes(quality: str) -> str:
         return listed(f"“{code}”" for code in meanings if meanings[code] == quality)
 
-    readings.leave_out(MARK.is_in(marks[MISSING]), f"that the file marks as missing or bad, with {codes(MISSING)}")
+    readings.strike(MARK.is_in(marks[MISSING]), f"that the file marks as missing or bad, with {codes(MISSING)}")
     if marks[ESTIMATED]:
         readings.frame = readings.frame.with_columns(estimated=MARK.is_in(marks[ESTIMATED]).fill_null(False))
         estimates = readings.frame.filter("estimated").drop_nulls("value")

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import polars as pl
 
-from settlement.metering.readers.readings import METER, SECONDS, START, VALUE, per_key
+from settlement.metering.readers.readings import LENGTHS, METER, SECONDS, START, VALUE, per_key
 from settlement.rules.load import MISSING, quarters_in, slot
 
 QUARTER = 900
@@ -33,6 +33,21 @@ def _milliwatt_hours(kwh_per_value: list[Fraction]) -> pl.Expr:
     return pl.when(VALUE < 0).then(-size).otherwise(size)
 
 
+def _quarters_of(rows: pl.DataFrame) -> pl.DataFrame:
+    touched = pl.int_ranges(START - START % QUARTER, START + SECONDS, QUARTER)
+    return rows.filter(SECONDS.is_in(LENGTHS)).select("meter", start=touched).explode("start").drop_nulls()
+
+
+def _by_day(quarters: pl.DataFrame) -> dict[int, dict[date, int]]:
+    """For each meter and day, a bit for each of these quarter hours."""
+    found: dict[int, dict[date, int]] = {}
+    for meter, start in quarters.iter_rows():
+        day, position, _ = day_slot(start)
+        days = found.setdefault(meter, {})
+        days[day] = days.get(day, 0) | 1 << position
+    return found
+
+
 def _by_quarter(frame: pl.DataFrame, kwh_per_value: list[Fraction]) -> pl.DataFrame:
     frame = frame.select("meter", "start", "seconds", "value", ESTIMATED)
     if (frame["seconds"] < QUARTER).any():
@@ -50,7 +65,7 @@ def _by_quarter(frame: pl.DataFrame, kwh_per_value: list[Fraction]) -> pl.DataFr
 class Quarters:
     """All meters' quarter hours in one column, which is cut into days only for the meter that is asked for."""
 
-    def __init__(self, frame: pl.DataFrame, kwh_per_value: list[Fraction]) -> None:
+    def __init__(self, frame: pl.DataFrame, kwh_per_value: list[Fraction], struck: pl.DataFrame | None = None) -> None:
         frame = _by_quarter(frame, kwh_per_value)
         self.values = frame["value"]
         breaks = ((METER.diff() != 0) | (START.diff() != QUARTER)).fill_null(True)
@@ -61,11 +76,11 @@ class Quarters:
         for (row, meter, start), end in zip(firsts.iter_rows(), ends, strict=False):
             self.runs.setdefault(meter, []).append((start, row, end - row))
         self.estimated: dict[int, dict[date, int]] = {}
+        self.flagged: dict[int, dict[date, int]] = {}
         if "estimated" in frame.columns:
-            for meter, start in frame.filter("estimated").select("meter", "start").iter_rows():
-                day, position, _ = day_slot(start)
-                days = self.estimated.setdefault(meter, {})
-                days[day] = days.get(day, 0) | 1 << position
+            self.estimated = _by_day(_quarters_of(frame.filter("estimated").with_columns(seconds=QUARTER)))
+        if struck is not None:
+            self.flagged = _by_day(_quarters_of(struck).join(frame, on=["meter", "start"], how="anti"))
 
     def load(self, meter: int) -> dict[date, "array[int]"]:
         days: dict[date, array[int]] = {}

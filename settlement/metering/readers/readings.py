@@ -48,6 +48,7 @@ class Readings:
 
     frame: pl.DataFrame
     channels: list[Channel]
+    struck: list[pl.DataFrame] = field(default_factory=list)  # the rows that the file itself says have no reading
 
     def report(self, rows: pl.DataFrame, finding: str) -> None:
         """Warn each channel about its share of these rows. `finding` has a {} for their number."""
@@ -69,6 +70,11 @@ class Readings:
         self.report(lost, f"Left out {{}} {reason}")
         self.frame = self.frame.filter(~mask)
         return lost.height
+
+    def strike(self, faulty: pl.Expr | pl.Series, reason: str) -> None:
+        """Like `leave_out`, but it is remembered that the file denies these readings, and is not just silent."""
+        self.struck.append(self.frame.filter(faulty).select("key", "start", "seconds"))
+        self.leave_out(faulty, reason)
 
     def blank_out(self, faulty: pl.Series, reason: str) -> None:
         """Like `leave_out`, but the rows stay as blanks, whose times still show how the file is laid out."""

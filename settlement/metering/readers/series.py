@@ -115,6 +115,7 @@ def _check(readings: Readings, meters: Meters, job: Job) -> list[Fraction]:
     owners = {key: number for number, keys in enumerate(meters.values()) for key in keys}
     meter = per_key([owners.get(key) for key in range(len(readings.channels))], pl.Int32)
     readings.frame = readings.frame.with_columns(meter=meter)
+    readings.struck = [rows.with_columns(meter=meter) for rows in readings.struck]
     checks.drop_off_grid(readings)
     checks.drop_overlaps(readings)
     scales = _to_one_scale(readings, owners, job)
@@ -132,7 +133,8 @@ def _check(readings: Readings, meters: Meters, job: Job) -> list[Fraction]:
 def assemble(readings: Readings, meters: Meters, job: Job) -> list[Series]:
     scales = _check(readings, meters, job)
     frame = readings.frame
-    totals, gaps, quarters = _totals(frame), _gaps(frame, job), Quarters(frame, scales)
+    totals, gaps = _totals(frame), _gaps(frame, job)
+    quarters = Quarters(frame, scales, pl.concat(readings.struck) if readings.struck else None)
     checks.flag_surprises(
         readings,
         negative=[meter for meter, parts in totals.items() if any(part["low"] < 0 for part in parts)],
@@ -171,6 +173,7 @@ def assemble(readings: Readings, meters: Meters, job: Job) -> list[Series]:
                 load=partial(quarters.load, number),
                 other_minutes=_other_minutes(frame, number, usual) if len(parts) > 1 else {},
                 estimated=quarters.estimated.get(number, {}),
+                flagged=quarters.flagged.get(number, {}),
                 estimates=sum(part["estimates"] for part in parts),
             )
         )

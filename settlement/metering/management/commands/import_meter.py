@@ -44,6 +44,8 @@ OPTION_HELP = {
     "clock": "local, standard or utc",
     "values": "interval or cumulative",
     "channel": "which of a meter's series to take",
+    "flags": "what the file's quality codes mean, such as X=missing,Q=estimated",
+    "multiplier": "included or apply",
 }
 
 

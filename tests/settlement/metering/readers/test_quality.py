@@ -66,6 +66,12 @@ def test_a_reading_marked_as_missing_is_a_gap(header, good, bad, series_of):
     assert qualities(series) == (BAD_QUARTERS, [])
     assert series.total_kwh == sum(use(hour) for hour in HOURS if hour not in BAD)
     assert "Left out 4 readings" in " ".join(series.warnings)
+    assert series.flagged == {DAY: sum(1 << quarter for quarter in BAD_QUARTERS)}
+
+
+def test_a_blank_is_flagged_only_if_the_file_marks_it(series_of):
+    assert series_of(hourly("kWh,Status", "{},A", ",")).flagged == {}
+    assert series_of(hourly("kWh,Status", "{},A", ",M")).flagged == {DAY: 0xFFFF << 56}
 
 
 @pytest.mark.parametrize(
