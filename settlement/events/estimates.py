@@ -7,7 +7,8 @@ from datetime import date
 from enrollment.tariff.calendar import local
 from enrollment.tariff.money import counted
 from settlement.events.models import Participation
-from settlement.metering.store import estimated_on
+from settlement.events.workings import Line
+from settlement.metering.store import estimated_on, quality
 from settlement.rules.event import Span
 from settlement.rules.load import wall_slot
 
@@ -18,6 +19,7 @@ class Estimates:
 
     actual: Collection[int]
     baseline: Mapping[date, Collection[int]]
+    day: date | None = None  # The first in the event that holds one, or else the latest such baseline day.
 
     def __bool__(self) -> bool:
         return bool(self.actual or self.baseline)
@@ -27,6 +29,13 @@ class Estimates:
 
     def in_baseline(self, span: Span) -> bool:
         return any(span.first <= quarter < span.stop for quarters in self.baseline.values() for quarter in quarters)
+
+    def qualities(self, row: Line) -> tuple[str, str]:
+        """Of the row's baseline, and of its actual use."""
+        return (
+            quality(missing=row.baseline is None, estimated=self.in_baseline(row.span)),
+            quality(missing=row.actual is None, estimated=self.in_actual(row.span)),
+        )
 
     @property
     def sentence(self) -> str:
@@ -51,7 +60,9 @@ def estimates_in(parts: Collection[Participation]) -> dict[int, Estimates]:
                 day: [place for place, time in enumerate(times) if wall_slot(day, time) in estimated.get(day, ())]
                 for day in baseline_days
             }
-            found_in[part.pk] = Estimates(actual, {day: places for day, places in baseline.items() if places})
+            baseline = {day: places for day, places in baseline.items() if places}
+            day = part.call.slots[actual[0]][0] if actual else max(baseline, default=None)
+            found_in[part.pk] = Estimates(actual, baseline, day)
     return found_in
 
 

@@ -5,8 +5,10 @@ from decimal import Decimal
 from typing import Any
 
 from enrollment.core.charts import ACCENT, CHARGE, CREDIT, INK, MUTED, points
+from settlement.events.estimates import NO_ESTIMATES, Estimates
 from settlement.events.tables import fixed
 from settlement.events.workings import Line, clock_label, span_labels
+from settlement.metering.charts import ESTIMATE
 
 MOST_TICKS = 6
 CUT_WASH, SHORT_WASH, RANGE_WASH = "#dcefe4", "#f9dedc", "#7b879433"
@@ -43,7 +45,20 @@ def _hover(label: str, row: Line) -> str:
     return "<br>".join([f"<b>{label}</b>", *known])
 
 
-def event_figure(rows: list[Line]) -> dict[str, Any]:
+def _estimated(rows: list[Line], estimates: Estimates) -> dict[str, Any]:
+    marked = [(row, row.baseline) for row in rows if estimates.in_baseline(row.span)]
+    marked += [(row, row.actual) for row in rows if estimates.in_actual(row.span)]
+    return {
+        "name": "Estimated",
+        "x": [(row.span.first + row.span.stop) / 8 for row, _ in marked],
+        "y": points(row.kw(kwh) for row, kwh in marked),
+        "mode": "markers",
+        "marker": {"symbol": "diamond", "size": 10, "color": ESTIMATE},
+        "hoverinfo": "skip",
+    }
+
+
+def event_figure(rows: list[Line], estimates: Estimates = NO_ESTIMATES) -> dict[str, Any]:
     """Mean kW in each row. The axis counts elapsed hours, so the hour that repeats in autumn is drawn twice."""
     cut = [(row, row.actual, row.reduction) for row in rows if row.reduction and row.reduction > 0]
     short = [(row, (row.baseline or 0) - row.due, row.shortfall) for row in rows if row.shortfall]
@@ -53,6 +68,7 @@ def event_figure(rows: list[Line]) -> dict[str, Any]:
         _steps("Actual", rows, [row.actual for row in rows], color=ACCENT, width=3),
         _blocks("Load cut", cut, color=CUT_WASH),
         _blocks("Shortfall", short, color=SHORT_WASH, pattern={"shape": "/", "fgcolor": CHARGE, "solidity": 0.2}),
+        _estimated(rows, estimates),
     ]
     hover = {
         "x": [(row.span.first + row.span.stop) / 8 for row in rows],

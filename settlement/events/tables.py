@@ -4,7 +4,10 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
+from django.utils.html import format_html
+
 from enrollment.tariff.money import ZERO, rounded
+from settlement.events.estimates import NO_ESTIMATES, Estimates, estimates_of
 from settlement.events.models import Participation
 from settlement.events.workings import Line, is_provisional, span_labels
 from settlement.rules.baseline import Measurement
@@ -22,13 +25,22 @@ def _total(values: list[Decimal | None]) -> Decimal | None:
     return None if None in values else sum(filter(None, values), ZERO)
 
 
-def result_table(rows: list[Line]) -> dict[str, Any]:
+def _written(row: Line, cells: tuple[Decimal | None, ...], places: int, estimates: Estimates) -> list[str]:
+    """The baseline and the actual use come first."""
+    written = [fixed(cell, places) for cell in cells]
+    for place, estimated in enumerate((estimates.in_baseline(row.span), estimates.in_actual(row.span))):
+        if estimated and cells[place] is not None:
+            written[place] = format_html("{}<small>estimated</small>", written[place])
+    return written
+
+
+def result_table(rows: list[Line], estimates: Estimates = NO_ESTIMATES) -> dict[str, Any]:
     figures = [(row.baseline, row.actual, row.reduction, row.due, row.shortfall) for row in rows]
     labels = span_labels([row.span for row in rows])
     places = int(sum(row.baseline or row.actual or 0 for row in rows) < WHOLE_KWH_FROM)
     return {
         "rows": [
-            (label, row.span.obligated, bool(row.shortfall), *(fixed(cell, places) for cell in cells))
+            (label, row.span.obligated, bool(row.shortfall), *_written(row, cells, places, estimates))
             for label, row, cells in zip(labels, rows, figures, strict=True)
         ],
         "totals": [fixed(_total(list(column)), places) for column in zip(*figures, strict=True)],
@@ -66,14 +78,27 @@ def csv_rows(part: Participation, rows: list[Line], settled: Settlement | None) 
         *("Site", "Account", "Start", "End", "Obligated"),
         *(f"{name} kWh" for name in energies),
         *("Multiplier", "Price per kWh", "Energy LAF", "Performance credit", "Buy-through charge", "Net"),
+        *("Baseline quality", "Actual quality"),
     ]
     site = [part.site.name, part.site.account_number]
     rates = [plain(part.event.price_per_kwh), part.agreement.energy_laf]
     figures = [(row.baseline, row.target, row.actual, row.reduction, row.due, row.shortfall) for row in rows]
-    for (span, *_), cells in zip(rows, figures, strict=True):
+    estimates, no_money = estimates_of(part), [None] * 3
+    for row, cells in zip(rows, figures, strict=True):
+        span, qualities = row.span, estimates.qualities(row)
         obligated = "yes" if span.obligated else "no"
-        yield [*site, span.start, span.end, obligated, *map(plain, cells), span.multiplier, *rates, None, None, None]
+        yield [
+            *site,
+            span.start,
+            span.end,
+            obligated,
+            *map(plain, cells),
+            span.multiplier,
+            *rates,
+            *no_money,
+            *qualities,
+        ]
     if settled:
         totals = (plain(_total(list(column))) for column in zip(*figures, strict=True))
         money = [part.performance_credit, part.charge_due, part.net]
-        yield ["Total", site[1], part.start, part.end, None, *totals, None, *rates, *money]
+        yield ["Total", site[1], part.start, part.end, None, *totals, None, *rates, *money, None, None]

@@ -10,7 +10,7 @@ from settlement.metering import bulk
 from settlement.metering.models import CustomerDay, MeterDay
 from settlement.metering.packed import ESTIMATED, QUARTER_MINUTES, Day, flatten, pack, unpack
 from settlement.metering.service import Said, Source, services
-from settlement.rules.load import MISSING, Load, slot
+from settlement.rules.load import Load, slot
 
 QUALITIES = ("actual", "estimated", "missing")
 Estimated = Mapping[date, Collection[int]]  # Positions in each day that has any.
@@ -48,9 +48,9 @@ def is_estimated(site_id: int, start: datetime) -> bool:
     return position in estimated_on([site_id], [day])[site_id].get(day, ())
 
 
-def quality(value: int, *, estimated: bool) -> str:
+def quality(*, missing: bool, estimated: bool) -> str:
     """One of QUALITIES."""
-    return "missing" if value == MISSING else "estimated" if estimated else "actual"
+    return "missing" if missing else "estimated" if estimated else "actual"
 
 
 def adviser_load(site_id: int, first: date, end: date) -> Load:

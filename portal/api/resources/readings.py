@@ -69,7 +69,7 @@ class DaySerializer(fields.ModelSerializer):
 
     def get_quality(self, row: MeterDay) -> list[str]:
         day = Day(bytes(row.values), row.minutes, bytes(row.marks))
-        return [quality(value, estimated=mark == ESTIMATED) for value, mark in day.quarters()]
+        return [quality(missing=value == MISSING, estimated=mark == ESTIMATED) for value, mark in day.quarters()]
 
 
 class ReadingSerializer(fields.Serializer):

@@ -13,11 +13,11 @@ from django.shortcuts import redirect, render
 from enrollment.core import clock, formats
 from enrollment.core.access import Request, Who, allow, visible
 from enrollment.core.spreadsheets import csv_download
-from enrollment.tariff.calendar import HOUR, QUARTER, local_date
+from enrollment.tariff.calendar import HOUR, QUARTER, local_date, next_month
 from enrollment.tariff.money import cents, rounded
 from settlement.events.models import Participation
 from settlement.events.queries import latest_notices
-from settlement.metering.store import coarse_days, loads_on
+from settlement.metering.store import coarse_days, estimated_between, estimated_on, loads_on
 from settlement.pricing import charts, queries
 from settlement.pricing.billing import Biller, curtailment
 from settlement.pricing.views.subscriptions import SUBSCRIPTIONS
@@ -84,6 +84,7 @@ def bill(request: Request, subscription_id: int, year: int, month: int) -> HttpR
         "bill": shown.bill,
         "open": first == months[-1] and this.covers(today),
         "lacks": lacking_note(shown.bill.standard.lacks) if shown.bill.standard else "",
+        "estimated": sorted(estimated_between(this.site_id, first, next_month(first))),
         "so_far": _summed(parts),
         "ordinary": _summed([part for part in parts if part.call is None]),
         "events": [(event, _summed(each) if each else None) for event, each in events.items()],
@@ -150,6 +151,7 @@ def event(request: Request, participation_id: int) -> HttpResponse:
         "over": called.end <= now,
         "told": None if request.user.is_staff or called.end <= now else latest_notices([called.pk]).get(called.pk),
         "coarse": coarse_days(called.site_id, called.call.days),
+        "estimated": sorted(estimated_on([called.site_id], called.call.days)[called.site_id]),
         "complete": complete,
         "total": _summed(parts),
         "rows": [(part, per_kwh(part.price), cents(-part.amount), part.kind is Kind.VOLUNTARY) for part in parts],

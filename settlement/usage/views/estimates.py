@@ -1,5 +1,6 @@
 """Filling gaps with estimates, and letting a file's estimates and flags overrule stored readings."""
 
+from datetime import date, datetime
 from functools import partial
 from typing import Any
 
@@ -17,6 +18,7 @@ from settlement.metering import charts, store
 from settlement.metering.actions import importing
 from settlement.metering.forms import PeriodForm
 from settlement.metering.models import Upload
+from settlement.rules.baseline import BASELINE_DAYS, INCOMPLETE_DAY
 from settlement.usage import estimating
 from settlement.usage.estimating import InEvents
 from settlement.usage.forms import EstimateForm
@@ -41,11 +43,21 @@ def _figure(site: Site, fills: list[estimating.MeterFill], options: list[estimat
     return figure
 
 
+def _days_wanted(site: Site, event: str | None, now: datetime) -> dict[str, date]:
+    """The days that one of the site's results waits for, or else the recent ones."""
+    for part in site.participations.select_related("event"):
+        if str(part.pk) == event and (measured := part.measured):
+            lacking = [day for day, why in measured.passed_over if why == INCOMPLETE_DAY and not measured.has_baseline]
+            days = [*part.call.days, *sorted(lacking)[len(measured.days) - BASELINE_DAYS :]]
+            return {"first": min(days), "last": max(days)}
+    first, end = watched_days(now)
+    return {"first": first, "last": end - DAY}
+
+
 @allow(Who.BILLING)
 def estimate(request: Request, site_id: int) -> HttpResponse:
     site, now = visible(request, Site.objects.all(), site_id), clock.now()
-    first, end = watched_days(now)
-    period = PeriodForm(request.GET if "first" in request.GET else {"first": first, "last": end - DAY})
+    period = PeriodForm(request.GET if "first" in request.GET else _days_wanted(site, request.GET.get("event"), now))
     context: dict[str, Any] = {"site": site, "period": period, "back": reverse("metering:usage", args=[site.pk])}
     if not period.is_valid():
         return render(request, TEMPLATE, context)

@@ -149,7 +149,7 @@ def _lines(site: Site, load: Load, first: date, end: date) -> Iterator[list[obje
     for day in days_between(first, end):
         start = midnight(day)
         for position, value in enumerate(load.get(day) or [MISSING] * quarters_in(day)):
-            quality = store.quality(value, estimated=position in estimated.get(day, ()))
+            quality = store.quality(missing=value == MISSING, estimated=position in estimated.get(day, ()))
             yield [meter, start, start + QUARTER, "" if value == MISSING else kwh(value).normalize(), quality]
             start += QUARTER
 
