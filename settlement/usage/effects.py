@@ -10,7 +10,7 @@ from typing import NamedTuple
 from django.db import transaction
 from django.db.models import Sum
 
-from enrollment.customers.actions.locks import lock_register, lock_sites
+from enrollment.customers.actions.locks import lock_readings, lock_register, lock_sites
 from enrollment.tariff.calendar import local_date
 from enrollment.tariff.money import ZERO
 from enrollment.tariff.refusal import Refused
@@ -66,6 +66,7 @@ def _standing(site_ids: Collection[int], now: datetime) -> tuple[dict[str, Item]
 
 
 def _run(action: Action, site_ids: Collection[int], asked: object, now: datetime) -> Effect:
+    lock_readings()
     lock_register()
     lock_sites(pk__in=site_ids)
     before, read_before = _standing(site_ids, now)

@@ -12,7 +12,7 @@ from django.db.models import TextChoices
 from enrollment.agreements.queries import current_calendar
 from enrollment.core import formats
 from enrollment.core.access import Who
-from enrollment.customers.actions.locks import lock_register, lock_sites
+from enrollment.customers.actions.locks import lock_readings, lock_register, lock_sites
 from enrollment.customers.models import Site, User
 from enrollment.tariff.calendar import DAY, QUARTER, days_between, local_date, midnight
 from enrollment.tariff.money import number
@@ -144,6 +144,7 @@ def estimate(
     if not Who.BILLING.admits(by):
         raise Refused("Only billing staff can estimate readings.")
     reason = written(reason, "the reason why the readings will not come")
+    lock_readings()
     lock_register()
     lock_sites(pk=site.pk)
     if not (fills := plan(site, first, end, now=now).fills(in_events)):

@@ -13,7 +13,7 @@ from enrollment.customers.audit import record, record_for_each
 from enrollment.customers.checks import email_address, one_line
 from enrollment.customers.mail import tell_company
 from enrollment.customers.models import Company, Contact, Site, User
-from enrollment.customers.phones import dialable_number
+from enrollment.customers.phones import STOPPED, dialable_number
 from enrollment.tariff.calendar import local_date
 from enrollment.tariff.editions import EDITIONS, either
 from enrollment.tariff.refusal import Refused, require
@@ -56,7 +56,7 @@ def change_contact(
     by: User,
     now: datetime,
 ) -> Contact:
-    """Saving a broken contact puts it back in use."""
+    """Saving a broken contact puts it back in use, unless its number replied STOP."""
     agreed = contact.consented_at and not contact.broken_at and channel == contact.channel
     name, address = _checked(name, channel, address, consent, agreed_for=contact.address if agreed else "")
     _require_own(contact.company_id, sites)
@@ -122,7 +122,9 @@ def mark_broken(contact: Contact, reason: str, *, now: datetime) -> bool:
 
 @transaction.atomic
 def mark_working(contact: Contact, reason: str, *, now: datetime) -> None:
-    if Contact.objects.filter(pk=contact.pk).exclude(broken_at=None).update(broken_at=None, broken_reason=""):
+    """It does not lift a STOP."""
+    mendable = Contact.objects.filter(pk=contact.pk).exclude(broken_at=None).exclude(broken_reason=STOPPED)
+    if mendable.update(broken_at=None, broken_reason=""):
         facts = {"Contact": str(contact)}
         record_for_each(contact.sites.all(), "Contact works again", by=None, now=now, after=facts, reason=reason)
 
@@ -166,9 +168,11 @@ def _vouch_for(contact: Contact, by: User, now: datetime) -> None:
     was_broken = contact.broken_at is not None
     if contact.channel != Contact.Channel.EMAIL and (was_broken or contact.consented_at is None):
         contact.consented_at, contact.consented_by = now, by
-    contact.confirmed_at, contact.broken_at, contact.broken_reason = now, None, ""
+    stop = Contact.objects.stopped().filter(address=contact.address, channel=contact.channel).first()
+    contact.confirmed_at = now
+    contact.broken_at, contact.broken_reason = (stop.broken_at, STOPPED) if stop else (None, "")
     contact.save()
-    if was_broken:
+    if was_broken and not stop:
         record_for_each(contact.sites.all(), "Contact put back in use", by=by, now=now, after=_facts(contact))
 
 
@@ -190,7 +194,8 @@ def _attach(contact: Contact, sites: Sequence[Site], by: User, now: datetime) ->
 
 def _detach(contact: Contact, sites: Collection[Site], by: User, now: datetime) -> None:
     """A broken contact is no stand-in for a working one."""
-    others = (Contact.objects.live() if contact.broken_at else Contact.objects.working()).exclude(pk=contact.pk)
+    works = contact.is_set_up and not contact.broken_at
+    others = (Contact.objects.working() if works else Contact.objects.live()).exclude(pk=contact.pk)
     enrolled = Site.objects.filter(pk__in=binding_agreements(local_date(now)).filter(site__in=sites).values("site"))
     require(
         f"{site} is in the program and would have no working contact for notices. Add another one first."

@@ -1,12 +1,21 @@
-"""Locks are taken in this order: the register, sites, then their company or anything else of theirs."""
+"""Locks are taken in this order: the readings, the register, sites, then their company or anything else of theirs."""
 
 from typing import Any
 
+from enrollment.core.locks import take_in_turn
 from enrollment.customers.models import Company, Site, User
 
 
+def lock_readings() -> None:
+    """Whatever writes readings takes turns by this, and locks the sites only once it comes to their results.
+
+    So a long import does not keep an event from being called.
+    """
+    take_in_turn("readings")
+
+
 def lock_sites(**filters: Any) -> list[int]:
-    """Whatever changes a site's terms, contacts, readings, events or results holds this lock."""
+    """Whatever changes a site's terms, contacts, events or results holds this lock."""
     sites = Site.objects.filter(**filters).order_by("pk").select_for_update(no_key=True)
     return list(sites.values_list("pk", flat=True))
 

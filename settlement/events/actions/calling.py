@@ -8,7 +8,7 @@ from enrollment.agreements.models import ProgramYear
 from enrollment.core import formats
 from enrollment.customers.models import User
 from enrollment.tariff.money import counted
-from settlement.events.actions.revising import lock_year, publish, reopen
+from settlement.events.actions.revising import publish, reopen, wait_for_year
 from settlement.events.models import Event, Participation
 from settlement.events.planning import Plan, plan_call
 from settlement.events.told import Change
@@ -42,7 +42,7 @@ def call_event(
 
     `fingerprint` is that of the plan which the operator saw. A repeated `request_key` gives the first one's event.
     """
-    lock_year(year)
+    now = wait_for_year(year, now)
     if request_key and (earlier := Event.objects.filter(request_key=request_key).first()):
         return earlier
     year = ProgramYear.objects.get(pk=year.pk)
@@ -75,6 +75,7 @@ def add_sites(
     now: datetime,
 ) -> Event:
     """Call more sites, or all the rest, at the event's price: Direct Load Control goes first (sheet 51.33)."""
+    now = wait_for_year(event.program_year, now)
     event = reopen(event, revision)
     call = Call(start, end, event.price_per_kwh, event.by_quarter)
     plan = plan_call(event.program_year, call, site_ids=site_ids, joining=event, now=now)

@@ -12,7 +12,7 @@ from enrollment.customers.audit import record
 from enrollment.customers.models import User
 from enrollment.tariff.money import ZERO, counted
 from enrollment.tariff.refusal import Refused, require, written
-from settlement.events.actions.revising import publish, reopen
+from settlement.events.actions.revising import publish, reopen, wait_for_year
 from settlement.events.models import Event, Participation
 from settlement.events.planning import live_parts, plan_extension
 from settlement.events.told import Change
@@ -44,6 +44,7 @@ def extend_event(
     now: datetime,
 ) -> Event:
     """Sites that cannot have their notice before the added time keep their present end."""
+    now = wait_for_year(event.program_year, now)
     event = reopen(event, revision)
     plan = plan_extension(event, end, site_ids=site_ids, now=now)
     plan.confirm(fingerprint)
@@ -64,6 +65,7 @@ def release_event(
     now: datetime,
 ) -> Event:
     """End the event early. It is cancelled for sites that would not have started by then."""
+    now = wait_for_year(event.program_year, now)
     event = reopen(event, revision)
     if not is_on_a_quarter(end):
         raise Refused("An event ends on a quarter hour.", field="end")
@@ -99,6 +101,7 @@ def cancel_event(
     now: datetime,
 ) -> Event:
     """Cancel the event for the sites that have not started."""
+    now = wait_for_year(event.program_year, now)
     event = reopen(event, revision)
     parts = live_parts(event, site_ids)
     unstarted = [part.site_id for part in parts if now < part.start]
@@ -118,6 +121,7 @@ def cancel_event(
 def void_site(participation: Participation, *, reason: str, by: User, now: datetime) -> Event:
     """The rider does not apply when a system emergency interrupted the site's service (sheet 51.30)."""
     reason = written(reason)
+    now = wait_for_year(participation.event.program_year, now)
     event = reopen(participation.event, None)
     part = event.participations.get(pk=participation.pk)
     if not part.counts:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from django.db import transaction
 from django.db.models import Max, Min, Q, QuerySet
@@ -10,6 +10,7 @@ from django.db.models.functions import Coalesce
 
 from enrollment.agreements.actions.years import set_demonstration_date
 from enrollment.agreements.models import Agreement, ProgramYear
+from enrollment.core import clock
 from enrollment.customers.actions.locks import lock_sites
 from enrollment.customers.audit import record
 from enrollment.customers.models import Site, User
@@ -22,6 +23,7 @@ from settlement.events.settling import settle_sites
 from settlement.events.told import Change
 from settlement.notices.outbox import announce
 
+NOTICEABLE_WAIT = timedelta(seconds=1)
 CAUSES = {
     Change.CALLED: "An event was called",
     Change.EXTENDED: "An event was extended",
@@ -35,6 +37,14 @@ CAUSES = {
 def lock_year(year: ProgramYear) -> None:
     """Operators take turns: each sees the other's event before the 24-hour rule is checked."""
     lock_sites(pk__in=Agreement.objects.filter(program_year=year).values("site"))
+
+
+def wait_for_year(year: ProgramYear, now: datetime) -> datetime:
+    """Lock the year, and give the time as it then is: notice counts from when the wait ended."""
+    began = clock.now()
+    lock_year(year)
+    waited = clock.now() - began
+    return now + waited if waited >= NOTICEABLE_WAIT else now
 
 
 def reopen(event: Event, revision: int | None) -> Event:
@@ -67,7 +77,7 @@ def tell_changed_sites(*, now: datetime) -> None:
     years = _to_tell(Participation.objects.all(), now).values("event__program_year")
     for year in ProgramYear.objects.filter(pk__in=years):
         with transaction.atomic():
-            lock_year(year)
+            now = wait_for_year(year, now)
             _tell_changed_sites(Participation.objects.filter(event__program_year=year), now)
 
 

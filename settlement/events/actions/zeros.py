@@ -6,7 +6,7 @@ from django.db import transaction
 
 from enrollment.agreements.queries import current_calendar
 from enrollment.core import formats
-from enrollment.customers.actions.locks import lock_sites
+from enrollment.customers.actions.locks import lock_readings, lock_sites
 from enrollment.customers.audit import record
 from enrollment.customers.models import User
 from enrollment.tariff.calendar import DAY, local_date
@@ -40,7 +40,9 @@ def rule_on_zeros(
     if finding not in Finding.values:
         raise Refused("Say whether it was a real cut, an outage or a dead meter.", field="finding")
     reason = written(reason)
-    if finding == Finding.OUTAGE:
+    if finding == Finding.DEAD_METER:
+        lock_readings()
+    elif finding == Finding.OUTAGE:
         lock_year(participation.event.program_year)  # Voiding takes these, and locks are taken in one order.
     lock_sites(pk=participation.site_id)
     part = with_workings().get(pk=participation.pk)

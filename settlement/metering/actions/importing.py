@@ -10,7 +10,7 @@ from django.db import transaction
 
 from enrollment.agreements.queries import current_calendar
 from enrollment.core.access import Who
-from enrollment.customers.actions.locks import lock_sites
+from enrollment.customers.actions.locks import lock_readings, lock_sites
 from enrollment.customers.audit import record
 from enrollment.customers.models import Site, User
 from enrollment.tariff.calendar import DAY, midnight
@@ -64,7 +64,7 @@ def import_loads(
     loads: Mapping[Site, Load], *, name: str, by: User | None, now: datetime, minutes: int = QUARTER_MINUTES
 ) -> Upload:
     """Store readings that count for money. `minutes` is the interval that they were spread from, if longer."""
-    lock_sites(pk__in=[site.pk for site in loads])
+    lock_readings()
     serving, meters = services([site.pk for site in loads]), []
     for site, load in loads.items():
         span = (midnight(min(load)), midnight(max(load) + DAY)) if load and not serving[site.pk].plain else ()
@@ -84,7 +84,7 @@ def import_meters(
     by: User | None,
     now: datetime,
 ) -> Upload:
-    """An import with no file. The caller's transaction holds the sites' locks."""
+    """An import with no file. The caller's transaction holds the lock on readings."""
     if by and not by.is_staff:
         raise Refused("Only the utility's staff can import readings that count for money.")
     upload = Upload(name=printable(name), kind=kind, reason=reason, by=by, at=now, imported_by=by)
@@ -100,7 +100,7 @@ def foresee(upload: Upload, meters: Iterable[Incoming]) -> Effect:
 
 
 def store(upload: Upload, meters: Iterable[Incoming], *, now: datetime) -> None:
-    """The whole of an import. The caller's transaction holds the locks of the sites and of the upload."""
+    """The whole of an import. The caller's transaction holds the lock on readings, and the upload's."""
 
     def write(batch: Sequence[tuple[Packed, str]], stored: Mapping[layers.Key, layers.Stored]) -> None:
         deliveries = Delivery.objects.bulk_create(
@@ -188,14 +188,16 @@ def _latest_imports(upload: Upload, batch: Sequence[Packed]) -> dict[tuple[int, 
 def follow(changed: Mapping[int, Collection[date]], *, cause: str, now: datetime) -> None:
     """Everything that rests on the readings of these sites' days."""
     if changed:
-        peaks.measure_changed(changed)
+        summers = peaks.read_changed(changed)
+        lock_sites(pk__in=list(changed))
+        peaks.keep(summers)
         readings_changed(changed, cause=cause, now=now)
 
 
 def _lock_standing(upload: Upload, by: User) -> tuple[Upload, list[Delivery]]:
     require_may_change(by, upload.company_id)
+    lock_readings()
     deliveries = list(upload.deliveries.select_related("site"))
-    lock_sites(pk__in=[delivery.site_id for delivery in deliveries])
     upload = lock_upload(upload)
     if upload.status != Status.IMPORTED or len(deliveries) != upload.deliveries.count():
         raise Refused("This import has already been undone." if upload.undone_at else "This file is not imported.")

@@ -8,7 +8,7 @@ from django.db import transaction
 from django.db.models import Max
 
 from enrollment.core import formats
-from enrollment.customers.actions.locks import lock_register, lock_site
+from enrollment.customers.actions.locks import lock_readings, lock_register, lock_site
 from enrollment.customers.audit import record
 from enrollment.customers.models import Site, User
 from enrollment.customers.site_details import read_detail
@@ -30,6 +30,7 @@ def _changing(site: Site, what: str, *, reason: str, by: User, now: datetime) ->
     """Gives the site's meters to be edited in place. Then it checks them, saves them and follows the change."""
     require_may_change(by, None)
     with transaction.atomic():
+        lock_readings()
         lock_register()
         site = lock_site(site.pk)
         meters = list(service_of(site).meters)

@@ -7,7 +7,7 @@ from functools import partial
 
 from django.db import transaction
 
-from enrollment.customers.actions.locks import lock_sites
+from enrollment.customers.actions.locks import lock_readings
 from enrollment.customers.models import Site, User
 from enrollment.tariff.refusal import Refused
 from settlement.metering import layers
@@ -25,7 +25,7 @@ def mark_missing(site: Site, starts: Collection[datetime], *, reason: str, by: U
     require_may_change(by, None)
     if not reason.strip():
         raise Refused("Say why the readings are not true.", field="reason")
-    lock_sites(pk=site.pk)
+    lock_readings()
     wanted = defaultdict[date, set[int]](set)
     for day, position in map(slot, starts):
         wanted[day].add(position)

@@ -7,7 +7,7 @@ from typing import Any
 
 from django.db import transaction
 
-from enrollment.customers.actions.locks import lock_sites
+from enrollment.customers.actions.locks import lock_readings
 from enrollment.tariff.refusal import Refused
 from settlement.metering import matching, memory, readers
 from settlement.metering.actions.importing import foresee, store
@@ -112,7 +112,7 @@ def _read_and_apply(upload: Upload, now: datetime, progress: Progress) -> None:
     else:
         upload.report = report | {"chart": upload.report.get("chart")}
         with transaction.atomic():
-            lock_sites(pk__in=[site.pk for _, site in match.matched])
+            lock_readings()
             if _still_wanted(upload).select_for_update(no_key=True).values_list("pk").first():
                 store(upload, meters(), now=now)
     progress(1)

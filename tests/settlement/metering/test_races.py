@@ -20,7 +20,7 @@ def locked(request, monkeypatch):
     """Every test runs again without its lock, where it must go wrong."""
     if not request.param:
         for module in (importing, working):
-            monkeypatch.setattr(module, "lock_sites", lambda **filters: [])
+            monkeypatch.setattr(module, "lock_readings", lambda: None)
     return request.param
 
 
