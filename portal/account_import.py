@@ -17,6 +17,7 @@ from enrollment.core.forms import done, posted, show_refusal
 from enrollment.core.spreadsheets import csv_download, download
 from enrollment.customers.account_file import HEADINGS, FaultyFile
 from enrollment.customers.actions.importing import Imported, import_accounts
+from enrollment.customers.forms.dating import DatingForm
 from enrollment.tariff.refusal import Refused
 from settlement.metering.readers.model import Unreadable
 from settlement.metering.readers.tables import read_table
@@ -25,7 +26,10 @@ MOST_MEGABYTES = 10
 FAULTS_SHOWN = 200
 
 
-class ImportForm(forms.Form):
+class ImportForm(DatingForm):
+    field_order = ["file", "update"]
+    question = "If the file changes a schedule or service level: is it new, or was it always wrong?"
+
     file = forms.FileField(label="CSV file or workbook", help_text="One row for each site, under a row of headings.")
     update = forms.BooleanField(
         label="Update sites that are already in the portal",
@@ -59,7 +63,7 @@ def upload(request: Request) -> HttpResponse:
     if form.is_valid():
         answers = form.cleaned_data
         try:
-            imported = import_accounts(answers["file"], update=answers["update"], by=request.user, now=clock.now())
+            imported = import_accounts(answers.pop("file"), **answers, must_say=True, by=request.user, now=clock.now())
         except FaultyFile as refusal:
             count = len(refusal.faults)
             form.add_error(

@@ -1,6 +1,6 @@
-from datetime import datetime
+from datetime import date, datetime
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 from django.conf import settings
 from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
@@ -11,6 +11,7 @@ from django.urls import reverse
 from django.utils import timezone
 
 from enrollment.core.access import STAFF_ROLES, Owned, Who
+from enrollment.customers.dated import DatedDetail, value_on
 from enrollment.customers.phones import STOPPED, readable_number
 from enrollment.tariff.calendar import local_date, midnight, window_start
 from enrollment.tariff.editions import SERVICE_LEVELS, STATES
@@ -103,7 +104,14 @@ class Membership(models.Model):
         return f"{self.user} at {self.company}"
 
 
+class SiteRate(NamedTuple):
+    schedule: str
+    service_level: int
+
+
 class Site(models.Model):
+    """`schedule` and `service_level` are today's. Whatever prices a day asks `rate_on`."""
+
     company = models.ForeignKey(Company, models.PROTECT, related_name="sites")
     name = models.CharField(max_length=200)
     account_number = models.CharField(max_length=40, unique=True)
@@ -126,6 +134,23 @@ class Site(models.Model):
 
     def get_absolute_url(self) -> str:
         return reverse("site", args=[self.pk])
+
+    def rate_on(self, day: date) -> SiteRate:
+        """One query, unless `rate_changes` is prefetched."""
+        rows = list(self.rate_changes.all())
+        return SiteRate(*(value_on(rows, field, day, getattr(self, field)) for field in SiteRate._fields))
+
+
+class RateChange(DatedDetail):
+    """A change to a site's schedule or service level, or a correction of one."""
+
+    site = models.ForeignKey(Site, models.PROTECT, related_name="rate_changes")
+
+    company_path = "site__company"
+    objects = Owned.as_manager()
+
+    def take_back_url(self) -> str:
+        return reverse("customers:take_back", args=[self.pk])
 
 
 def channels_set_up() -> list[str]:

@@ -9,6 +9,7 @@ from django.urls import reverse
 from enrollment.core.access import Request, Who
 from enrollment.core.overview import Link, Overview, Section, Todo
 from enrollment.customers.actions.claims import UNDECIDED
+from enrollment.customers.dated import standing
 from enrollment.customers.models import Claim, Contact, Site, User, review_began
 from enrollment.customers.queries import may_change, site_history
 
@@ -68,6 +69,7 @@ def site_panel(request: Request, site: Site, now: datetime) -> str:
         "site": site,
         "contacts": Contact.objects.live().filter(sites=site),
         "entries": site_history(site, request.user)[:ENTRIES_SHOWN],
+        "changes": standing(site.rate_changes.all()),
         "may_change": may_change(request.user, site.company_id),
         "user": request.user,
     }

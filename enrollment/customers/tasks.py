@@ -1,9 +1,16 @@
 from django.contrib.sessions.backends.db import SessionStore
 
 from enrollment.agreements.tasks import ask_to_confirm_contacts as ask_to_confirm_contacts
+from enrollment.core import clock
 from enrollment.core.background import sweep
+from enrollment.customers.actions.rate_changes import bring_into_force
 
 
 @sweep(seconds=3600)
 def forget_old_sessions() -> None:
     SessionStore.clear_expired()
+
+
+@sweep(seconds=600)
+def bring_rate_changes_into_force() -> None:
+    bring_into_force(now=clock.now())

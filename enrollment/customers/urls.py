@@ -1,6 +1,6 @@
 from django.urls import path
 
-from enrollment.customers.views import history, joining, profile, queues, register, team, texting, users
+from enrollment.customers.views import history, joining, profile, queues, rate_changes, register, team, texting, users
 
 app_name = "customers"
 urlpatterns = [
@@ -24,6 +24,7 @@ urlpatterns = [
     path("staff/companies/<int:company_id>/rename/", register.rename_company, name="rename_company"),
     path("staff/companies/<int:company_id>/add-site/", register.add_site, name="add_site"),
     path("staff/sites/<int:site_id>/edit/", register.change_site, name="change_site"),
+    path("staff/sites/changes/<int:ratechange_id>/take-back/", rate_changes.take_back, name="take_back"),
     path("staff/claims/", queues.claims, name="claims"),
     path("staff/claims/<int:claim_id>/", queues.review_claim, name="review_claim"),
     path("staff/contacts/broken/", queues.broken, name="broken"),

@@ -14,6 +14,7 @@ TARIFF_NAMES = {
     BUY_THROUGH: "Buy-through charge",
     "standard_bill": "Standard Bill",
     "best_bill_credit": "Best Bill credit",
+    "price_recovery": "Difference from the ordinary rate",
 }
 
 

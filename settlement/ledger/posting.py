@@ -92,6 +92,8 @@ def pending(first_open: date, through: date, site_ids: SiteIds = None) -> Pendin
         total, first = posted.pop(item.key, (0, None))
         if item.amount is None:
             waiting.append(item)
+            if item.stands:
+                continue
         if (to_cents(item.amount) if item.amount else 0) != total:
             changed.append((item, total, first))
     gone = {first: total for total, first in posted.values() if total}

@@ -1,8 +1,8 @@
 """From stored base lines, readings, prices and rates to monthly bills, and from those to the ledger."""
 
 import pickle
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
@@ -18,15 +18,16 @@ from enrollment.tariff.subscription import MonthCredit
 from settlement.events.models import Participation
 from settlement.metering.store import load_between
 from settlement.pricing import queries
-from settlement.pricing.models import PriceDay, Subscription
-from settlement.rules.dynamic.bill import MonthBill, MonthInputs, season_best_bill
-from settlement.rules.dynamic.energy import Curtailment
+from settlement.pricing.models import FacilitiesCharge, PriceDay, Subscription
+from settlement.rules.dynamic.bill import MonthBill, MonthInputs, recovery, season_best_bill
+from settlement.rules.dynamic.energy import EACH_HOUR_ONCE, Curtailment
 from settlement.rules.dynamic.hours import Hourly
 from settlement.rules.items import Item
 from settlement.rules.rates.best_bill import first_year_seasons
 from settlement.rules.rates.engine import Line, lacking_note, total
 from settlement.rules.rates.rate import rate_on
 
+BEST_BILL_LEAVES_EVENTS_OUT = "Best Bill is worked out as if no event had been called, so events keep their results"
 REMEMBERED_MONTHS = 10_000
 _remembered: dict[bytes, MonthBill] = {}
 
@@ -71,6 +72,9 @@ class Month:
     credit: MonthCredit | None
     best_bill_season: list[date]
     best_bill: Line | None
+    facilities: tuple[Line, ...] = ()
+    recovers: bool = False
+    recovery: Line | None = None
 
     @property
     def subscription_credit(self) -> Decimal | None:
@@ -78,7 +82,7 @@ class Month:
 
     @property
     def other(self) -> Decimal | None:
-        lines = [*self.bill.franchise, *filter(None, [self.best_bill])]
+        lines = [*self.bill.franchise, *self.facilities, *filter(None, [self.best_bill, self.recovery])]
         return total(lines) if lines else None
 
     @property
@@ -94,13 +98,18 @@ class Biller:
     def __init__(self, subscription: Subscription, book: Book | None = None) -> None:
         self.subscription, self.book = subscription, book or Book()
         self.base_lines = list(subscription.base_lines.all())
-        self._lafs: dict[int, Decimal | None] = {}
+        self._lafs: dict[tuple[int, int], Decimal | None] = {}
         self._bills: dict[date, MonthBill] = {}
 
     @cached_property
     def events(self) -> list[Participation]:
+        """Whatever their status: one that crosses the first or last midnight of service has hours on both sides."""
         called = Participation.objects.filter(site=self.subscription.site_id, status=Participation.Status.CO_SUBSCRIBED)
         return list(called.select_related("event").order_by("start"))
+
+    @cached_property
+    def facilities(self) -> list[FacilitiesCharge]:
+        return list(self.subscription.facilities_charges.all())
 
     @cached_property
     def best_bill_seasons(self) -> list[list[date]]:
@@ -120,11 +129,15 @@ class Biller:
     def events_in(self, month: date) -> list[Participation]:
         return [part for part in self.events if part.start < midnight(next_month(month)) and part.end > midnight(month)]
 
+    def energy_laf(self, month: date) -> Decimal | None:
+        year, level = contract_year_of(month), self.subscription.billing_on(month).service_level
+        if (year, level) not in self._lafs:
+            self._lafs[year, level] = queries.energy_laf(self.subscription, year, month)
+        return self._lafs[year, level]
+
     def inputs(self, month: date) -> MonthInputs:
-        this, year = self.subscription, contract_year_of(month)
-        if year not in self._lafs:
-            self._lafs[year] = queries.energy_laf(this, year)
-        laf = self._lafs[year]
+        this, laf = self.subscription, self.energy_laf(month)
+        billing = this.billing_on(month)
         return MonthInputs(
             tariff=this.tariff,
             month=month,
@@ -134,11 +147,13 @@ class Biller:
             costs=self.book.costs(month) if laf else {},  # With no loss factor there is no price.
             energy_laf=laf or ZERO,
             curtailments=tuple(map(curtailment, self.events_in(month))),
-            schedule=this.schedule,
-            rate=rate_on(self.book.rates, this.schedule, this.service_level, month),
+            schedule=billing.schedule,
+            rate=rate_on(self.book.rates, billing.schedule, billing.service_level, month),
             riders=self.book.riders,
-            account=this.account,
+            account=billing.account,
             first_year=any(month in season for season in self.best_bill_seasons),
+            suspended=this.recovers,
+            waits_for_factors=month.isoformat() not in this.posted_without_factors,
         )
 
     def bill(self, month: date) -> MonthBill:
@@ -150,45 +165,90 @@ class Biller:
         season = next((season for season in self.best_bill_seasons if season[-1] == month), [])
         return season, season_best_bill([self.bill(each) for each in season]) if season else None
 
+    def recovery(self, months: Sequence[date]) -> Line | None:
+        """What these months saved against the ordinary rate. The subscription must be one that `recovers`."""
+        credits = (self.best_bill(month)[1] for month in months)
+        return recovery([self.bill(month) for month in months], list(filter(None, credits)))
+
     def month(self, month: date) -> Month:
-        return Month(self.bill(month), self.credits.get(month), *self.best_bill(month))
+        charges = ((each, each.amount_in(month)) for each in self.facilities)
+        facilities = tuple(Line(each.label, amount, each.description) for each, amount in charges if amount)
+        recovers = month == self.subscription.recovery_month
+        recovered = self.recovery(self.subscription.months(month)) if recovers else None
+        return Month(self.bill(month), self.credits.get(month), *self.best_bill(month), facilities, recovers, recovered)
+
+
+def _why_changed(subscription: Subscription, month: date) -> str:
+    cause = "The readings, prices, base line, rates, events or terms behind this bill changed"
+    if told := [row for row in subscription.changes if row.starts <= month]:
+        latest = max(told, key=lambda row: (row.at, row.pk))
+        cause += f"\nThe latest change of terms: {latest}. {latest.reason}".rstrip()
+    return cause
+
+
+def _waits_only_for_factors(bills: Sequence[MonthBill]) -> bool:
+    return all(bill.waits_only_for_factors for bill in bills if bill.charges is None)
 
 
 def _month_items(biller: Biller, month: date) -> Iterator[Item]:
+    """Reading: an amount that has been posted stands while it waits for nothing but a rider's factor."""
     this, bill = biller.subscription, biller.bill(month)
-    url = reverse("pricing:bill", args=[this.pk, month.year, month.month])
+    url, changed = reverse("pricing:bill", args=[this.pk, month.year, month.month]), _why_changed(this, month)
 
-    def item(kind: str, label: str, charge: Decimal | None, workings: str, waiting: str = "") -> Item:
-        key, description = f"{kind}:{this.site_id}:{month:%Y-%m}", f"{label}, {formats.month(month)}"
+    def item(kind: str, label: str, charge: Decimal | None, workings: str = "", cause: str = changed) -> Item:
+        place = f"{kind}:{this.site_id}:{month:%Y-%m}", this.site_id, month, kind, f"{label}, {formats.month(month)}"
         if charge is None:
-            return Item(key, this.site_id, month, kind, description, None, url, waiting or " ".join(bill.waiting_for))
-        cause = "The readings, prices, base line, rates, events or terms behind this bill changed"
-        return Item(key, this.site_id, month, kind, description, ZERO - charge, url, cause, workings)
+            return Item(*place, None, url, " ".join(bill.waiting_for), stands=bill.waits_only_for_factors)
+        return Item(*place, ZERO - charge, url, cause, workings)
 
     if bill.standard and bill.energy_charge is not None:
         lines = "; ".join(f"{line.label} {dollars(line.amount)}" for line in bill.standard.lines)
-        workings = f"{this.schedule} on the base line: {lines}. {lacking_note(bill.standard.lacks)}".strip()
+        workings = f"{bill.standard.rate.code} on the base line: {lines}. {lacking_note(bill.standard.lacks)}".strip()
         yield item("standard_bill", "Standard Bill", bill.standard.total, workings)
     else:
-        yield item("standard_bill", "Standard Bill", None, "")
+        yield item("standard_bill", "Standard Bill", None)
     use = f"{number(bill.load_kwh)} kWh used against a base line of {number(bill.base_line_kwh)} kWh, priced by hour"
-    yield item("energy_charge", f"{this.tariff.name} energy charge", bill.energy_charge, use)
-    if this.franchise_percent:
-        amount = None if bill.charges is None else total(bill.franchise)
-        yield item("franchise_payment", "Franchise payment", amount, "".join(line.working for line in bill.franchise))
-    else:  # It may have been posted before the percentage was corrected.
-        yield item("franchise_payment", "Franchise payment", ZERO, "")
+    split = any(not all(map(this.covers, part.call.days)) for part in biller.events_in(month))
+    cause = f"{EACH_HOUR_ONCE}\n{changed}" if split else changed
+    yield item("energy_charge", f"{this.tariff.name} energy charge", bill.energy_charge, use, cause)
+    # With no percentage it is still an item: it may have been posted before the percentage was corrected.
+    franchise = None if bill.charges is None and bill.franchise_percent else total(bill.franchise)
+    percentage = "".join(line.working for line in bill.franchise)
+    yield item("franchise_payment", "Franchise payment", franchise, percentage, cause)
     season, line = biller.best_bill(month)
-    if season:
-        amount, workings = (line.amount, line.working) if line else (None, "")
-        yield item("best_bill_credit", "Best Bill credit", amount, workings, "A month of the season has no bill yet.")
+    if line:
+        cause = f"{BEST_BILL_LEAVES_EVENTS_OUT}\n{changed}" if any(map(biller.events_in, season)) else changed
+        yield item("best_bill_credit", line.label, line.amount, line.working, cause)
+    elif season:
+        stands = _waits_only_for_factors([biller.bill(each) for each in season])
+        waiting = item("best_bill_credit", "Best Bill credit", None)
+        yield replace(waiting, cause="A month of the season has no bill yet.", stands=stands)
+    for charge in biller.facilities:
+        if charge.falls_in(month):
+            cause = charge.ended_because or "Staff entered the charge"
+            priced = item("facilities_charge", charge.label, charge.amount_in(month), charge.description, cause)
+            yield replace(priced, key=f"facilities_charge:{charge.pk}:{month:%Y-%m}")
+
+
+def _recovery_item(biller: Biller, month: date) -> Item:
+    this = biller.subscription
+    months = this.months(month)
+    label = f"Difference from the ordinary rate, after suspension from {this.tariff.name}"
+    place = f"price_recovery:{this.pk}", this.site_id, month, "price_recovery", label
+    if line := biller.recovery(months):
+        cause = f"Prices were disclosed: {this.ended_because}"
+        return Item(*place, ZERO - line.amount, this.get_absolute_url(), cause, line.working)
+    stands = _waits_only_for_factors([biller.bill(each) for each in months])
+    return Item(*place, None, this.get_absolute_url(), "A month on the tariff has no bill yet.", stands=stands)
 
 
 def ledger_items(through: date, site_ids: Collection[int] | None = None) -> Iterator[Item]:
     """Every DAP and FP bill line of the months up to and including this one."""
-    subscriptions = queries.accepted_subscriptions().filter(starts__lte=through)
+    subscriptions = queries.with_changes(queries.accepted_subscriptions().filter(starts__lte=through))
     book = None
     for subscription in subscriptions if site_ids is None else subscriptions.filter(site__in=site_ids):
         biller = Biller(subscription, book := book or Book())
         for month in subscription.months(through):
             yield from _month_items(biller, month)
+        if (last := subscription.recovery_month) and last <= through:
+            yield _recovery_item(biller, last)

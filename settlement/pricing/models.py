@@ -1,18 +1,19 @@
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.db import models
 from django.db.models import F, Q
 from django.urls import reverse
 
 from enrollment.core.access import Owned
-from enrollment.customers.models import Site, User
+from enrollment.customers.dated import DatedDetail, governing, value_on
+from enrollment.customers.models import RateChange, Site, SiteRate, User
 from enrollment.tariff.calendar import DAY, next_month
 from settlement.rules.dynamic.cbl import Cbl
 from settlement.rules.dynamic.hours import hours_of_day
-from settlement.rules.dynamic.membership import Stay
+from settlement.rules.dynamic.membership import Stay, first_day_on
 from settlement.rules.dynamic.tariffs import TARIFFS, PriceTariff
 from settlement.rules.rates.documents import rate_from
 from settlement.rules.rates.rate import Program, Rate, RateClass, Unit
@@ -20,8 +21,24 @@ from settlement.rules.rates.riders import Account, Factor, Period, Rider
 from settlement.rules.rates.seasons import months_between
 
 
+class Billing(NamedTuple):
+    """What the Standard Bill is worked out from."""
+
+    schedule: str
+    service_level: int
+    franchise_percent: Decimal
+    exempt_from: list[str]
+
+    @property
+    def account(self) -> Account:
+        return Account(self.service_level, self.franchise_percent, exempt_from=tuple(self.exempt_from))
+
+
 class Subscription(models.Model):
-    """A site's time on Day-Ahead Pricing or Flex Price. The schedule and service level are those it joined with."""
+    """A site's time on Day-Ahead Pricing or Flex Price.
+
+    The billing details here are those it joined with, as corrected. Whatever prices a month asks `billing_on`.
+    """
 
     class Status(models.TextChoices):
         DRAFT = "draft", "Needs a base line"
@@ -43,6 +60,13 @@ class Subscription(models.Model):
     exempt_from = models.JSONField(default=list, help_text="Riders' codes, by special contract.")
     accepted_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     accepted_at = models.DateTimeField(null=True)
+    accepted_on_paper = models.DateField(null=True, help_text="When the base line was accepted outside the portal.")
+    ended_because = models.TextField(blank=True, help_text="Why staff ended the service, or suspended it.")
+    suspended_on = models.DateField(null=True, help_text="When staff ruled that the customer had disclosed prices.")
+    recovers = models.BooleanField(default=False, help_text="The difference from the ordinary rate is recovered.")
+    posted_without_factors = models.JSONField(
+        default=list, help_text="Months that release 1 posted without a rider's factor. They do not wait for it."
+    )
 
     company_path = "site__company"
     objects = Owned.as_manager()
@@ -84,7 +108,41 @@ class Subscription(models.Model):
 
     @property
     def account(self) -> Account:
-        return Account(self.service_level, self.franchise_percent, exempt_from=tuple(self.exempt_from))
+        return self.billing_on(self.starts).account
+
+    @cached_property
+    def changes(self) -> list[DatedDetail]:
+        return [*self.site.rate_changes.all(), *self.billing_changes.all()]
+
+    def refresh_from_db(self, *args: Any, **kwargs: Any) -> None:
+        super().refresh_from_db(*args, **kwargs)
+        vars(self).pop("changes", None)
+
+    def _site_detail(self, field: str, day: date) -> Any:
+        """Release 1 let what a site joined with differ from its record. It holds until the record is changed."""
+        changed = any(row.field == field and row.starts <= self.starts for row in self.changes)
+        if changed or governing(self.changes, field, day):
+            return value_on(self.changes, field, day, None)
+        return getattr(self, field)
+
+    def billing_on(self, day: date) -> Billing:
+        schedule, level = (self._site_detail(field, day) for field in SiteRate._fields)
+        percent = Decimal(value_on(self.changes, "franchise_percent", day, self.franchise_percent))
+        return Billing(schedule, level, percent, value_on(self.changes, "exempt_from", day, self.exempt_from))
+
+    def nearest_day(self, day: date) -> date:
+        """This day, or the first or last day of service if it is outside them."""
+        return max(self.starts, min(day, self.last_day or day))
+
+    def start_if_accepted(self, today: date) -> date:
+        return first_day_on(self.tariff, self.starts, self.accepted_on_paper or today)
+
+    @property
+    def recovery_month(self) -> date | None:
+        """The last month of service, or the month of the ruling if that came later."""
+        if not (self.recovers and self.suspended_on and self.last_day):
+            return None
+        return max(self.last_day, self.suspended_on).replace(day=1)
 
     def covers(self, day: date) -> bool:
         return self.accepted and self.starts <= day < (self.ends or date.max)
@@ -96,9 +154,68 @@ class Subscription(models.Model):
         """A status tag's text and tone."""
         if not self.accepted:
             return self.get_status_display(), "warn" if self.pending else "quiet"
+        if self.suspended_on:
+            return "Suspended", "bad"
         if self.ends:
             return ("Leaving", "warn") if today < self.ends else ("Ended", "quiet")
         return ("In service", "good") if self.covers(today) else ("Starts soon", "info")
+
+
+class BillingChange(DatedDetail):
+    """A change to a subscription's franchise percentage or exemptions, or a correction of one."""
+
+    subscription = models.ForeignKey(Subscription, models.PROTECT, related_name="billing_changes")
+
+    company_path = "subscription__site__company"
+    objects = Owned.as_manager()
+
+    def take_back_url(self) -> str:
+        return reverse("pricing:take_back", args=[self.pk])
+
+
+class ScheduleRuling(models.Model):
+    """Staff's decision that a site stays, though it has changed to a schedule that its terms bar."""
+
+    change = models.OneToOneField(RateChange, models.PROTECT, related_name="ruling")
+    reason = models.TextField()
+    by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    at = models.DateTimeField()
+
+    def __str__(self) -> str:
+        return self.reason
+
+
+class FacilitiesCharge(models.Model):
+    """A one-time contribution or a monthly charge for transmission and distribution facilities (33.02 and 34.03)."""
+
+    subscription = models.ForeignKey(Subscription, models.PROTECT, related_name="facilities_charges")
+    description = models.CharField(max_length=200)
+    amount = models.DecimalField(max_digits=12, decimal_places=2)
+    monthly = models.BooleanField()
+    starts = models.DateField()
+    ends = models.DateField(null=True, help_text="The first month without it.")
+    ended_because = models.TextField(blank=True)
+
+    company_path = "subscription__site__company"
+    objects = Owned.as_manager()
+
+    class Meta:
+        ordering = ["starts", "pk"]
+        constraints = [models.CheckConstraint(condition=Q(amount__gt=0), name="a_facilities_charge_is_positive")]
+
+    def __str__(self) -> str:
+        return self.description
+
+    @property
+    def label(self) -> str:
+        return "Facilities charge" if self.monthly else "Facilities contribution"
+
+    def falls_in(self, month: date) -> bool:
+        """Whether it was ever set for this month. `amount_in` says what is left of it."""
+        return month >= self.starts if self.monthly else month == self.starts
+
+    def amount_in(self, month: date) -> Decimal:
+        return self.amount if self.falls_in(month) and month < (self.ends or date.max) else Decimal(0)
 
 
 class BaseLine(models.Model):
@@ -120,6 +237,11 @@ class BaseLine(models.Model):
 
     def __str__(self) -> str:
         return self.source
+
+    @property
+    def first_day(self) -> date:
+        """One that was accepted late starts with the service."""
+        return max(self.starts, self.subscription.starts)
 
     @cached_property
     def cbl(self) -> Cbl:
@@ -258,3 +380,21 @@ class RiderFactor(models.Model):
             service_level=self.service_level,
             period=Period(self.period) if self.period else None,
         )
+
+
+class NoFactor(models.Model):
+    """Staff's word that a rider has no factor for these months, beyond any that is on file."""
+
+    rider_code = models.CharField(max_length=20)
+    starts = models.DateField()
+    ends = models.DateField(null=True)
+
+    class Meta:
+        ordering = ["pk"]
+
+    def __str__(self) -> str:
+        return f"{self.rider_code} from {self.starts}"
+
+    @property
+    def dates(self) -> tuple[date, date]:
+        return self.starts, self.ends or date.max

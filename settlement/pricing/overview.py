@@ -1,5 +1,5 @@
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 from django.template.loader import render_to_string
@@ -10,12 +10,11 @@ from enrollment.core.access import Request, Who
 from enrollment.core.overview import Link, Overview, Section, Todo
 from enrollment.customers.models import Site, User
 from enrollment.tariff.calendar import DAY, local_date
-from settlement.pricing import queries
+from settlement.pricing import waiting
 from settlement.pricing.models import PriceDay, Subscription
 from settlement.rules.dynamic.membership import STATE
 from settlement.rules.dynamic.posting import REMINDER, posting_deadline
 from settlement.rules.dynamic.tariffs import TARIFFS
-from settlement.rules.rates.rate import rate_on
 
 Status = Subscription.Status
 
@@ -49,36 +48,48 @@ def customer_todos(user: User, now: datetime) -> Iterator[Todo]:
             yield Todo(text, "Check it", reverse("pricing:subscription", args=[pk]))
 
 
-def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
-    today = local_date(now)
-    live = list(Subscription.objects.filter(status__in=(Status.DRAFT, Status.ACCEPTED)).select_related("site"))
-    for each in live if user.may["program"] else ():
+def _program_todos(live: list[Subscription], today: date) -> Iterator[Todo]:
+    for each in live:
         if not each.accepted:
             url = reverse("pricing:set_base_line", args=[each.pk])
             yield Todo(f"{each.site} needs a base line for {each.tariff.name}.", "Build it", url)
-    if not (user.may["billing"] and live):
-        return
+    for barred in waiting.barred_changes(today):
+        yield Todo(barred.sentence, "Decide", barred.url, urgent=True)
+
+
+def _billing_todos(live: list[Subscription], now: datetime) -> Iterator[Todo]:
+    today = local_date(now)
     days = [day for day in (today, today + DAY) if any(each.covers(day) for each in live)]
     for day in sorted(set(days) - set(PriceDay.objects.filter(day__in=days).values_list("day", flat=True))):
         text = f"Post the prices for {formats.day(day)}, due {formats.when(posting_deadline(day))}."
         yield Todo(text, "Import", reverse("pricing:import"), urgent=now >= posting_deadline(day) - REMINDER)
-    rates = queries.all_rates()
-    waiting = [
-        each for each in live if each.accepted and not rate_on(rates, each.schedule, each.service_level, each.starts)
-    ]
-    for code, first in {each.schedule: each.starts for each in waiting}.items():  # The earliest start comes last.
-        url = reverse("pricing:add_rate", query={"code": code, "effective": first})
+    lacks = waiting.lacks(today)
+    for code, lack in lacks.rates.items():
+        url = reverse("pricing:add_rate", query={"code": code, "effective": lack.first})
         yield Todo(f"Standard Bills are waiting for the {code} rate.", "Enter it", url)
+    if lacks.factors:
+        text = f"Standard Bills are waiting for riders' factors: {', '.join(lacks.factors)}."
+        yield Todo(text, "See which", reverse("pricing:riders"))
+
+
+def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
+    live = list(Subscription.objects.filter(status__in=(Status.DRAFT, Status.ACCEPTED)).select_related("site"))
+    if user.may["program"]:
+        yield from _program_todos(live, local_date(now))
+    if user.may["billing"] and live:
+        yield from _billing_todos(live, now)
 
 
 def site_panel(request: Request, site: Site, now: datetime) -> str:
     today = local_date(now)
     found = list(site.price_subscriptions.exclude(status=Status.WITHDRAWN))
     may_add = request.user.may["program"] and site.state == STATE and all(each.ends for each in found)
-    if not (found or may_add):
+    barred = list(waiting.barred_changes(today, site)) if request.user.may["program"] else []
+    if not (found or may_add or barred):
         return ""
     rows = [(each, each.standing(today), each.covers(today)) for each in found]
-    return render_to_string("pricing/site_panel.html", {"site": site, "rows": rows, "may_add": may_add})
+    context = {"site": site, "rows": rows, "may_add": may_add, "barred": barred}
+    return render_to_string("pricing/site_panel.html", context)
 
 
 OVERVIEW = Overview(links=LINKS, customer_todos=customer_todos, staff_todos=staff_todos, site_panel=site_panel)

@@ -9,8 +9,9 @@ from django.db.models import Q
 
 from enrollment.agreements.models import Agreement, ProgramYear
 from enrollment.core.access import Owned
-from enrollment.tariff.calendar import DAY, HOUR, contract_year_of
-from settlement.pricing.models import BaseLine, PriceDay, RateVersion, RiderFactor, RiderTerms, Subscription
+from enrollment.customers.dated import governing
+from enrollment.tariff.calendar import DAY, HOUR, contract_start, contract_year_of
+from settlement.pricing.models import BaseLine, NoFactor, PriceDay, RateVersion, RiderFactor, RiderTerms, Subscription
 from settlement.rules.dynamic.membership import STATE
 from settlement.rules.dynamic.prices import hourly_prices, price_day, priced_together
 from settlement.rules.rates.filed import FILED_RATES, FILED_RIDERS
@@ -20,6 +21,11 @@ from settlement.rules.rates.riders import Rider
 
 def accepted_subscriptions() -> Owned[Subscription]:
     return Subscription.objects.filter(status=Subscription.Status.ACCEPTED).select_related("site")
+
+
+def with_changes(subscriptions: Owned[Subscription]) -> Owned[Subscription]:
+    """So that `billing_on` makes no query."""
+    return subscriptions.prefetch_related("site__rate_changes", "billing_changes")
 
 
 def in_service(first: date, last: date | None = None) -> Owned[Subscription]:
@@ -48,13 +54,18 @@ def base_line_on(base_lines: Sequence[BaseLine], day: date) -> BaseLine:
     return next(each for each in reversed(base_lines) if each.starts <= day)
 
 
-def energy_laf(subscription: Subscription, contract_year: int) -> Decimal | None:
-    """Reading: the factor in the site's agreement for that year, or else on the latest price sheet before it."""
+def energy_laf(subscription: Subscription, contract_year: int, month: date | None = None) -> Decimal | None:
+    """Reading: the factor in the site's agreement for that year, or else on the latest price sheet before it.
+
+    Once the site's service level has been changed or corrected, it is the sheet's factor for the month's level.
+    """
+    month = month or max(contract_start(contract_year), subscription.starts)
+    changed = governing(subscription.changes, "service_level", month)
     agreed = Agreement.objects.accepted().filter(site=subscription.site_id, program_year__year=contract_year)
-    if factor := agreed.values_list("energy_laf", flat=True).first():
+    if not changed and (factor := agreed.values_list("energy_laf", flat=True).first()):
         return factor
     sheet = ProgramYear.objects.filter(state=STATE, year__lte=contract_year).order_by("-year").first()
-    return sheet.prices(subscription.service_level).energy_laf if sheet else None
+    return sheet.prices(subscription.billing_on(month).service_level).energy_laf if sheet else None
 
 
 @dataclass(frozen=True)
@@ -70,7 +81,7 @@ class PricedTime:
 def day_prices(subscription: Subscription, day: date) -> list[PricedTime]:
     """What this subscriber pays in each hour or period of a day's notice. Empty until the day is posted."""
     posted = list(PriceDay.objects.filter(day__in=(day - DAY, day)))
-    laf = energy_laf(subscription, contract_year_of(day))
+    laf = energy_laf(subscription, contract_year_of(day), day.replace(day=1))
     if laf is None or not subscription.covers(day) or day not in {each.day for each in posted}:
         return []
     tariff = subscription.tariff
@@ -96,8 +107,12 @@ def all_riders() -> tuple[Rider, ...]:
             counted_as_other=filed.counted_as_other,
             factors=filed.factors,
         )
-    entered = list(RiderFactor.objects.all())
+    entered, none = list(RiderFactor.objects.all()), list(NoFactor.objects.all())
     return tuple(
-        replace(rider, factors=(*rider.factors, *(row.factor for row in entered if row.rider_code == code)))
+        replace(
+            rider,
+            factors=(*rider.factors, *(row.factor for row in entered if row.rider_code == code)),
+            without_factor=tuple(row.dates for row in none if row.rider_code == code),
+        )
         for code, rider in riders.items()
     )

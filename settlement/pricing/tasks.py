@@ -6,7 +6,7 @@ from enrollment.core.access import Who
 from enrollment.core.background import sweep
 from enrollment.customers import mail
 from enrollment.tariff.calendar import DAY, contract_start, contract_year_of, local_date
-from settlement.pricing import queries
+from settlement.pricing import queries, waiting
 from settlement.pricing.actions.alerts import send_alerts
 from settlement.pricing.actions.caps import refresh_caps
 from settlement.pricing.actions.prices import apply_fall_backs
@@ -37,3 +37,12 @@ def extend_caps() -> None:
     lacking = queries.in_service(contract_start(year)).exclude(site__in=capped)
     for subscription in lacking:
         refresh_caps(subscription.site, by=None, now=now)
+
+
+@sweep(seconds=600)
+def report_barred_schedules() -> None:
+    now = clock.now()
+    for barred in waiting.barred_changes(local_date(now)):
+        subject, key = f"{barred.change.site} has changed to a barred schedule", f"barred-schedule:{barred.change.pk}"
+        body = f"{barred.sentence} Nothing changes until you decide:"
+        mail.tell_staff(Who.PROGRAM, subject, body, now=now, path=barred.url, key=key)

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from settlement.pricing.views import base_lines, bills, prices, rates, subscriptions
+from settlement.pricing.views import base_lines, bills, decisions, prices, rates, subscriptions
 
 app_name = "pricing"
 _ONE = "prices/subscriptions/<int:subscription_id>/"
@@ -18,6 +18,13 @@ urlpatterns = [
     path("staff/prices/subscriptions/new/", subscriptions.subscribe, name="subscribe"),
     path(f"staff/{_ONE}base-line/", base_lines.set_base_line, name="set_base_line"),
     path(f"staff/{_ONE}billing/", subscriptions.correct_billing, name="correct_billing"),
+    path(f"staff/{_ONE}suspend/", decisions.suspend, name="suspend"),
+    path(f"staff/{_ONE}waive-recovery/", decisions.waive_recovery, name="waive_recovery"),
+    path(f"staff/{_ONE}end/", decisions.end_service, name="end_service"),
+    path(f"staff/{_ONE}facilities/", decisions.add_facilities, name="add_facilities"),
+    path("staff/prices/facilities/<int:facilitiescharge_id>/stop/", decisions.stop_facilities, name="stop_facilities"),
+    path("staff/prices/changes/<int:billingchange_id>/take-back/", subscriptions.take_back, name="take_back"),
+    path("staff/prices/barred/<int:ratechange_id>/", decisions.barred, name="barred"),
     path("staff/prices/days/", prices.price_days, name="price_days"),
     path("staff/prices/days/import/", prices.import_prices, name="import"),
     path("staff/prices/days/<int:priceday_id>/", prices.price_day, name="price_day"),
@@ -30,4 +37,6 @@ urlpatterns = [
     path("staff/prices/riders/terms/", rates.set_rider, name="set_rider"),
     path("staff/prices/riders/factors/new/", rates.add_factor, name="add_factor"),
     path("staff/prices/riders/factors/<int:riderfactor_id>/remove/", rates.remove_factor, name="remove_factor"),
+    path("staff/prices/riders/no-factor/", rates.no_factor, name="no_factor"),
+    path("staff/prices/riders/no-factor/<int:nofactor_id>/remove/", rates.remove_no_factor, name="remove_no_factor"),
 ]

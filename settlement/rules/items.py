@@ -18,3 +18,4 @@ class Item:
     workings: str = ""  # The sum in one line, which the statement keeps for ever.
     day: date | None = None  # The line's date, if not the month's last day.
     held: bool = False  # It has no amount because staff have yet to decide, not for want of data.
+    stands: bool = False  # While it has no amount, whatever has been posted for it is left as it is.

@@ -117,7 +117,8 @@ def test_a_known_site_changes_only_when_asked_and_empty_cells_keep_their_values(
     upload(GOOD)
     changed = f"{TOP}Café Foods,Bakery,00123,,OK,PL-TOU,4,\n"
     assert places(upload(changed)) == [(2, "Service level")]
-    upload(changed, update="on")
+    assert places(upload(changed, update="on")) == [(2, "Service level")]
+    upload(changed, update="on", meaning="wrong")
     assert Site.objects.values_list("meter_number", "service_level").first() == ("M1", 4)
     assert AuditEntry.objects.first().changes == [("Service level", "5", "4")]
 

@@ -1,7 +1,7 @@
 """Users, companies, sites, and who has access to them."""
 
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 from allauth.account.models import EmailAddress
@@ -10,10 +10,11 @@ from django.db.models import F
 
 from enrollment.core.letters import write_letter
 from enrollment.customers.actions.locks import lock_company, lock_register, lock_site
+from enrollment.customers.actions.rate_changes import change_rate, dating
 from enrollment.customers.audit import record
 from enrollment.customers.checks import one_line
 from enrollment.customers.mail import tell_company
-from enrollment.customers.models import Company, Invitation, Membership, Site, User
+from enrollment.customers.models import Company, Invitation, Membership, Site, SiteRate, User
 from enrollment.customers.queries import unproven_users
 from enrollment.customers.site_details import LABELS, UNIQUE, differences, facts, read_detail
 from enrollment.tariff.editions import either
@@ -79,9 +80,22 @@ def add_site(company: Company, *, by: User, now: datetime, **details: Any) -> Si
 
 @transaction.atomic
 def change_site(
-    site: Site, *, company: Company | None = None, reason: str = "", by: User, now: datetime, **details: Any
+    site: Site,
+    *,
+    company: Company | None = None,
+    reason: str = "",
+    by: User,
+    now: datetime,
+    starts: date | None = None,
+    always_wrong: bool = False,
+    **details: Any,
 ) -> Site:
-    """A site can move to another company only to mend a slip: its history would go with it."""
+    """A site can move to another company only to mend a slip: its history would go with it.
+
+    A different schedule or service level is new from `starts`, or else corrects one that was `always_wrong`.
+    """
+    meant = dating(starts, always_wrong, one_line(reason, "reason", 2000, required=False), by, now)
+    rate = {field: read_detail(field, details.pop(field)) for field in SiteRate._fields if field in details}
     lock_register()
     site = lock_site(site.pk)
     before, state = facts(site) | {"Company": site.company.name}, site.state
@@ -95,14 +109,8 @@ def change_site(
     if site.state != state and site.agreements.exists():
         raise Refused(STATE_IS_FIXED, field="state")
     if changes := differences(before, facts(site) | {"Company": site.company.name}):
-        record(
-            "Site changed",
-            site=site,
-            by=by,
-            now=now,
-            reason=one_line(reason, "reason", 2000, required=False),
-            **changes,
-        )
+        record("Site changed", site=site, by=by, now=now, reason=meant.reason, **changes)
+    change_rate(site, rate, meant, may_redate=True)
     return site
 
 

@@ -3,7 +3,8 @@ from typing import Any
 from django import forms
 
 from enrollment.core.forms import ReasonField
-from enrollment.customers.models import Company, Site
+from enrollment.customers.forms.dating import DatingForm
+from enrollment.customers.models import Company, Site, SiteRate
 from enrollment.customers.site_details import LABELS
 
 HINTS = {
@@ -37,10 +38,18 @@ class SiteForm(forms.Form):
         self.fields = forms.fields_for_model(Site, list(LABELS), labels=labels, help_texts=HINTS) | self.fields
 
 
-class ChangeSiteForm(SiteForm):
+class ChangeSiteForm(SiteForm, DatingForm):
+    dated = SiteRate._fields
+    question = "If you changed the schedule or service level: is it new, or was it always wrong?"
+
     company = forms.ModelChoiceField(
         Company.objects.all(),
         empty_label=None,
         help_text="A site can move only until it has a contact or an application.",
     )
     reason = ReasonField(required=False, help_text="The customer sees this in the site's history.")
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        through_rate = list(LABELS)[: list(LABELS).index("service_level") + 1]
+        self.order_fields([*through_rate, *DatingForm.base_fields])

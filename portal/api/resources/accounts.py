@@ -1,3 +1,4 @@
+from datetime import date
 from typing import Any
 
 from django_filters import CharFilter, FilterSet
@@ -5,11 +6,14 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from enrollment.core.forms import date_in_range
 from enrollment.customers.actions import accounts
-from enrollment.customers.models import Company, Site
+from enrollment.customers.models import Company, RateChange, Site
 from portal.api import scopes
 from portal.api.fields import IdFilter, Visible
 from portal.api.resource import Readable
+
+ABOUT_A_CHANGE = ("starts", "always_wrong", "reason")
 
 
 class CompanySerializer(serializers.ModelSerializer):
@@ -37,8 +41,34 @@ class Companies(Readable):
         return self.shown(accounts.rename_company(company, self.given(CompanySerializer)["name"], **self.acting))
 
 
+class RateChangeSerializer(serializers.ModelSerializer):
+    starts = serializers.SerializerMethodField(help_text="Null: from the start.")
+
+    class Meta:
+        model = RateChange
+        fields = ["field", "starts", "value", "was", "corrects", "reason", "at"]
+
+    def get_starts(self, change: RateChange) -> date | None:
+        return change.starts if change.has_first_day else None
+
+
 class SiteSerializer(serializers.ModelSerializer):
     company = Visible(queryset=Company.objects.all())
+    starts = serializers.DateField(
+        write_only=True,
+        required=False,
+        validators=[date_in_range],
+        help_text="In a PATCH: the first day of a new `schedule` or `service_level`. Today, unless `always_wrong`.",
+    )
+    always_wrong = serializers.BooleanField(
+        write_only=True,
+        required=False,
+        help_text="In a PATCH: today's `schedule` or `service_level` was always wrong, so its bills are corrected.",
+    )
+    reason = serializers.CharField(
+        write_only=True, required=False, max_length=2000, help_text="In a PATCH: for the site's history."
+    )
+    rate_changes = RateChangeSerializer(many=True, read_only=True)
 
     class Meta:
         model = Site
@@ -53,7 +83,7 @@ class SiteSerializer(serializers.ModelSerializer):
             "schedule",
             "service_level",
         ]
-        fields += ["interval_meter", "email_on_file"]
+        fields += ["interval_meter", "email_on_file", *ABOUT_A_CHANGE, "rate_changes"]
         extra_kwargs = {"account_number": {"validators": []}, "email_on_file": {"write_only": True}}
 
 
@@ -66,13 +96,14 @@ class SiteFilter(FilterSet):
 
 
 class Sites(Readable):
-    queryset = Site.objects.order_by("pk")
+    queryset = Site.objects.prefetch_related("rate_changes").order_by("pk")
     serializer_class = SiteSerializer
     filterset_class = SiteFilter
     writes = scopes.ACCOUNTS
 
     def create(self, request: Request) -> Response:
-        return self.shown(accounts.add_site(**self.given(SiteSerializer), **self.acting), 201)
+        details = {name: value for name, value in self.given(SiteSerializer).items() if name not in ABOUT_A_CHANGE}
+        return self.shown(accounts.add_site(**details, **self.acting), 201)
 
     def partial_update(self, request: Request, pk: str) -> Response:
         site = self.get_object()

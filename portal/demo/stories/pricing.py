@@ -4,11 +4,12 @@ from datetime import date, datetime
 from decimal import Decimal
 from functools import partial
 
+from enrollment.customers.actions.accounts import change_site
 from enrollment.tariff.calendar import local_date
 from portal.demo.feed import deliver_readings
 from portal.demo.prices import deliver_prices
 from portal.demo.story import Story, moment
-from settlement.pricing.actions import base_lines, rates, subscriptions
+from settlement.pricing.actions import base_lines, facilities, rates, subscriptions
 from settlement.pricing.actions.alerts import set_alert
 from settlement.pricing.models import RiderFactor, Subscription
 from settlement.rules.dynamic.tariffs import DAP, FP, PriceTariff
@@ -36,6 +37,8 @@ def enter_rates(story: Story, now: datetime) -> None:
             ],
         }
         rates.add_rate(document, by=by, now=now)
+    for code in ("FCA", "TC", "RTC", "SPPCT", "GEM"):  # The sheets give no factors for these years.
+        rates.record_no_factor(code, starts=starts, by=by, now=now)
     rates.set_rider("DEMO", new=True, name="Invented fuel charge", unit="kWh", by=by, now=now)
     rates.add_factor(RiderFactor(rider_code="DEMO", amount=Decimal("0.02"), unit="kWh", starts=starts), by=by, now=now)
 
@@ -69,6 +72,27 @@ def plan(story: Story) -> None:
         base_lines.adjust(
             gases, draft, starts=starts, reason="Demo: a more efficient compressor.", by=story.staff, now=now
         )
+
+    @story.at(moment(past, 12, 14))
+    def change_terms(now: datetime) -> None:
+        gases, by = story.site("gases").price_subscriptions.get(), story.staff
+        starts, reason = date(story.year, 1, 1), "Demo: the city raised its franchise payment."
+        terms = gases.billing_on(starts)
+        subscriptions.correct_billing(
+            gases,
+            schedule=terms.schedule,
+            franchise_percent=Decimal("3.25"),
+            exempt_from=terms.exempt_from,
+            starts=starts,
+            reason=reason,
+            by=by,
+            now=now,
+        )
+        description = "Demo: a second transformer"
+        facilities.add_charge(
+            gases, description=description, amount=Decimal(450), monthly=True, starts=starts, by=by, now=now
+        )
+        change_site(story.site("standby"), service_level=4, starts=starts, reason="Demo: a new feeder.", by=by, now=now)
 
     @story.at(moment(story.year, 1, 20, 8, 30))
     def today(now: datetime) -> None:

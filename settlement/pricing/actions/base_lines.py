@@ -1,5 +1,6 @@
 """Offering a base line, and adjusting it later (sheets 33.01–33.02 and 34.02)."""
 
+from collections.abc import Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from enrollment.agreements.queries import current_calendar
 from enrollment.core import formats
 from enrollment.customers import audit, mail
 from enrollment.customers.models import User
-from enrollment.tariff.calendar import next_month
+from enrollment.tariff.calendar import local_date, next_month
 from enrollment.tariff.money import number
 from enrollment.tariff.refusal import Refused, require
 from settlement.events.models import Participation
@@ -51,13 +52,26 @@ def from_file(load: Load, name: str) -> Draft:
     return Draft(build_cbl(load, first, current_calendar()), f"{name[:200]}, {_twelve_months(first)}")
 
 
+def _in_force(subscription: Subscription, day: date) -> Cbl:
+    if not (base_lines := list(subscription.base_lines.all())):
+        raise Refused("There is no base line to change yet.")
+    return queries.base_line_on(base_lines, day).cbl
+
+
 def by_percent(subscription: Subscription, starts: date, percent: Decimal) -> Draft:
     if not -100 < percent <= 1000 or not percent:
         raise Refused("Enter a change above −100% and up to 1,000%, other than 0.", field="percent")
-    if not (base_lines := list(subscription.base_lines.all())):
-        raise Refused("There is no base line to change yet.")
     source = f"The base line before it, {'raised' if percent > 0 else 'lowered'} by {number(abs(percent))}%"
-    return Draft(queries.base_line_on(base_lines, starts).cbl.scaled(percent), source)
+    return Draft(_in_force(subscription, starts).scaled(percent), source)
+
+
+def as_it_is(subscription: Subscription, starts: date) -> Draft:
+    return Draft(_in_force(subscription, starts), "The base line before it")
+
+
+def with_demands(draft: Draft, demands_kw: Sequence[Decimal]) -> Draft:
+    """With the twelve 15-minute maxima from January on, which hourly readings understate (sheet 33.02)."""
+    return Draft(draft.cbl.with_demands(demands_kw), f"{draft.source}, with 15-minute maxima given by staff")
 
 
 def _store(this: Subscription, draft: Draft, starts: date, reason: str, after: int | None, now: datetime) -> BaseLine:
@@ -91,7 +105,9 @@ def offer(subscription: Subscription, draft: Draft, *, after: int | None = None,
     this.save()
     name = this.tariff.name
     audit.record(f"Offered a base line for {name}", by=by, now=now, site=this.site, after={"Base line": draft.source})
-    body = f"{this.site} can take {name} from {formats.day(this.starts)}, once you accept its base line."
+    starts = this.start_if_accepted(local_date(now))
+    by_when = "" if this.accepted_on_paper else " before that day"
+    body = f"{this.site} can take {name} from {formats.day(starts)}, if you accept its base line{by_when}."
     subject = f"Check the base line for {this.site}"
     mail.tell_company(this.site.company_id, subject, body, now=now, path=this.get_absolute_url())
     return base_line

@@ -12,10 +12,10 @@ from enrollment.customers.models import User
 from enrollment.tariff.editions import either
 from enrollment.tariff.refusal import Refused
 from settlement.pricing import queries
-from settlement.pricing.models import RateVersion, RiderFactor, RiderTerms
+from settlement.pricing.models import NoFactor, RateVersion, RiderFactor, RiderTerms
 from settlement.rules.rates.documents import document_of, rate_from
 from settlement.rules.rates.rate import Unit
-from settlement.rules.rates.riders import Period
+from settlement.rules.rates.riders import Period, Rider
 
 
 def _check_dates(starts: date | None, ends: date | None) -> None:
@@ -62,13 +62,16 @@ def set_rider(code: str, *, new: bool, by: User, now: datetime, **terms: Any) ->
     audit.record(f"{'Changed' if current else 'Added'} the rider {code}", by=by, now=now, before=before, after=terms)
 
 
+def _rider(code: str) -> Rider:
+    if rider := next((rider for rider in queries.all_riders() if rider.code == code), None):
+        return rider
+    raise Refused(f"There is no rider named {code}.")
+
+
 @transaction.atomic
 def add_factor(row: RiderFactor, *, by: User, now: datetime) -> None:
     """Store an unsaved factor. A later one for the same class, level and period takes over from it."""
-    rider = next((rider for rider in queries.all_riders() if rider.code == row.rider_code), None)
-    if rider is None:
-        raise Refused(f"There is no rider named {row.rider_code}.")
-    factor = row.factor
+    rider, factor = _rider(row.rider_code), row.factor
     _check_dates(row.starts, row.ends)
     if row.starts.day != 1:
         raise Refused("A factor starts with a billing month: choose the first day of one.", field="starts")
@@ -92,3 +95,24 @@ def remove_factor(row: RiderFactor, *, reason: str, by: User, now: datetime) -> 
     if RiderFactor.objects.filter(pk=row.pk).delete()[0]:
         before = model_to_dict(row, exclude=["id"])
         audit.record(f"Removed a factor from the rider {row.rider_code}", by=by, now=now, before=before, reason=reason)
+
+
+@transaction.atomic
+def record_no_factor(code: str, *, starts: date, ends: date | None = None, by: User, now: datetime) -> NoFactor:
+    """Bills stop waiting for this rider, in every part, class and period. A factor that is on file still applies."""
+    rider = _rider(code)
+    _check_dates(starts, ends)
+    if starts.day != 1:
+        raise Refused("Choose the first day of a month.", field="starts")
+    row, new = NoFactor.objects.get_or_create(rider_code=rider.code, starts=starts, ends=ends)
+    if new:
+        after = {"From": starts, "Until": ends or "A later factor"}
+        audit.record(f"Recorded that the rider {rider.code} has no factor", by=by, now=now, after=after)
+    return row
+
+
+@transaction.atomic
+def remove_no_factor(row: NoFactor, *, reason: str, by: User, now: datetime) -> None:
+    if NoFactor.objects.filter(pk=row.pk).delete()[0]:
+        what, before = f"The rider {row.rider_code} needs a factor again", {"From": row.starts, "Until": row.ends}
+        audit.record(what, by=by, now=now, before=before, reason=reason)

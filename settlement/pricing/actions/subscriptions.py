@@ -1,6 +1,7 @@
 """Joining and leaving Day-Ahead Pricing or Flex Price."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from datetime import date, datetime
 from decimal import Decimal
 
@@ -10,14 +11,16 @@ from enrollment.core import formats
 from enrollment.core.access import Who
 from enrollment.customers import audit, mail
 from enrollment.customers.actions.locks import lock_site
+from enrollment.customers.actions.rate_changes import dating, log, news_in, record_rate, taken_back
+from enrollment.customers.dated import ALWAYS
 from enrollment.customers.models import Site, User
+from enrollment.customers.site_details import read_detail
 from enrollment.tariff.calendar import local_date
-from enrollment.tariff.money import number
 from enrollment.tariff.refusal import Refused, require
 from settlement.events.settling import settle_sites
 from settlement.pricing import queries
 from settlement.pricing.actions.caps import refresh_caps, rider_obstacles
-from settlement.pricing.models import Subscription
+from settlement.pricing.models import BillingChange, Subscription
 from settlement.rules.dynamic.membership import availability_obstacles, first_day_off, start_obstacles
 from settlement.rules.dynamic.tariffs import PriceTariff
 from settlement.rules.rates.rate import RateClass
@@ -32,8 +35,8 @@ def lock(subscription: Subscription) -> Subscription:
     return Subscription.objects.select_related("site").get(pk=subscription.pk)
 
 
-def _availability(site: Site, tariff: PriceTariff, by_election: bool, schedule: str = "") -> Iterator[str]:
-    code = (schedule or site.schedule).strip().upper()
+def availability(site: Site, tariff: PriceTariff, by_election: bool, schedule: str) -> Iterator[str]:
+    code = schedule.strip().upper()
     residential = any(rate.code == code and rate.rate_class is RateClass.RESIDENTIAL for rate in queries.all_rates())
     yield from availability_obstacles(
         tariff, state=site.state, schedule=code, residential=residential, by_election=by_election
@@ -61,10 +64,14 @@ def subscribe(
     exempt_from: Collection[str] = (),
     by: User,
     now: datetime,
+    accepted_on_paper: date | None = None,
 ) -> Subscription:
     """Record the customer's request. It takes effect once it has a base line and the customer accepts that."""
     site = lock_site(site.pk)
-    require(_availability(site, tariff, by_election))
+    rate = site.rate_on(starts)
+    require(availability(site, tariff, by_election, rate.schedule))
+    if accepted_on_paper and not asked_on <= accepted_on_paper <= local_date(now):
+        raise Refused("Enter a day from the customer's request to today.", field="accepted_on_paper")
     if asked_on > local_date(now):
         raise Refused("The customer's request cannot be dated in the future.", field="asked_on")
     history = site.price_subscriptions.exclude(status=Status.WITHDRAWN)
@@ -78,19 +85,21 @@ def subscribe(
         asked_on=asked_on,
         starts=starts,
         by_election=by_election,
-        schedule=site.schedule.strip().upper(),
-        service_level=site.service_level,
+        schedule=rate.schedule.strip().upper(),
+        service_level=rate.service_level,
+        accepted_on_paper=accepted_on_paper,
         franchise_percent=franchise_percent,
         exempt_from=sorted(exempt_from),
     )
     require(rider_obstacles(subscription, None))
     subscription.save()
     after = {"Starts": starts, "Asked on": asked_on, "By the utility's election": by_election}
+    after |= {"Base line accepted on paper": accepted_on_paper} if accepted_on_paper else {}
     audit.record(f"Recorded a request for {tariff.name}", by=by, now=now, site=site, after=after)
     return subscription
 
 
-def _settle(subscription: Subscription, cause: str, *, by: User, now: datetime) -> None:
+def settle_again(subscription: Subscription, cause: str, *, by: User, now: datetime) -> None:
     refresh_caps(subscription.site, by=by, now=now)
     settle_sites([subscription.site_id], cause=cause, now=now)
 
@@ -106,14 +115,15 @@ def accept(subscription: Subscription, base_line_id: int, *, by: User, now: date
     offered = this.base_lines.latest("pk")
     if offered.pk != base_line_id:
         raise Refused("Staff have replaced this base line. Check the new one, then accept it.")
-    require([*_availability(this.site, this.tariff, this.by_election), *rider_obstacles(this, offered.cbl)])
+    this.starts = this.start_if_accepted(local_date(now))
+    schedule = this.billing_on(this.starts).schedule
+    require([*availability(this.site, this.tariff, this.by_election, schedule), *rider_obstacles(this, offered.cbl)])
     this.status, this.accepted_by, this.accepted_at = Status.ACCEPTED, by, now
     this.save()
     name, path = this.tariff.name, this.get_absolute_url()
-    audit.record(
-        f"Accepted the base line for {name}", by=by, now=now, site=this.site, after={"Base line": str(offered)}
-    )
-    _settle(this, f"The site joined {name}", by=by, now=now)
+    after = {"Base line": str(offered), "Starts": this.starts}
+    audit.record(f"Accepted the base line for {name}", by=by, now=now, site=this.site, after=after)
+    settle_again(this, f"The site joined {name}", by=by, now=now)
     body = f"{by} accepted the base line. {this.site} is on {name} from {formats.day(this.starts)}."
     mail.tell_company(this.site.company_id, f"{this.site} joins {name}", body, now=now, path=path)
     mail.tell_staff(Who.PROGRAM, f"{this.site} joins {name}", body, now=now, path=path)
@@ -155,8 +165,8 @@ def give_notice(subscription: Subscription, *, notice_on: date | None = None, by
     name, path = this.tariff.name, this.get_absolute_url()
     after = {"Notice on": notice_on, "Back on the ordinary rate": this.ends}
     audit.record(f"Gave notice to leave {name}", by=by, now=now, site=this.site, after=after)
-    _settle(this, f"The site left {name}", by=by, now=now)
-    body = f"{this.site} is billed on {this.schedule} from {formats.day(this.ends)}."
+    settle_again(this, f"The site left {name}", by=by, now=now)
+    body = f"{this.site} is billed on {this.site.rate_on(this.ends).schedule} from {formats.day(this.ends)}."
     mail.tell_company(this.site.company_id, f"{this.site} leaves {name}", body, now=now, path=path)
     mail.tell_staff(Who.PROGRAM, f"{this.site} leaves {name}", body, now=now, path=path)
     return this.ends
@@ -172,20 +182,41 @@ def correct_billing(
     reason: str,
     by: User,
     now: datetime,
+    starts: date | None = None,
 ) -> None:
-    """Correct what the Standard Bill is worked out from. It reprices every month of the subscription."""
+    """Change what the Standard Bill is worked out from, from `starts`. With no day, what stands was always wrong.
 
-    def details() -> dict[str, str]:
-        exemptions = ", ".join(this.exempt_from) or "None"
-        return {"Rate": this.schedule, "Franchise %": number(this.franchise_percent, 4), "Exempt from": exemptions}
-
+    The schedule is the site's, so a change to it is recorded there.
+    """
     this = lock(subscription)
     _check_billing(franchise_percent, exempt_from)
-    if schedule.strip().upper() != this.schedule:
-        require(_availability(this.site, this.tariff, this.by_election, schedule), field="schedule")
-    before = details()
-    this.schedule, this.franchise_percent = schedule.strip().upper(), franchise_percent
-    this.exempt_from = sorted(exempt_from)
+    shown_for = this.nearest_day(local_date(now))
+    meant = replace(dating(starts, not starts, reason, by, now), day=starts or shown_for)
+    given = {
+        "schedule": read_detail("schedule", schedule),
+        "franchise_percent": franchise_percent,
+        "exempt_from": sorted(exempt_from),
+    }
+    was = this.billing_on(meant.day)._asdict()
+    for field, value in news_in(given, this.billing_on(shown_for)._asdict(), was, may_redate=True).items():
+        if field == "schedule":
+            require(availability(this.site, this.tariff, this.by_election, value), field="schedule")
+            record_rate(this.site, {field: value}, meant)
+        else:
+            row = meant.row(this.changes, field, _stored(was[field]), _stored(value))
+            log(this.billing_changes.create(**row), this.site)
+    this.refresh_from_db()
+    for field in given:
+        if any(row.field == field and row.starts == ALWAYS for row in this.changes):
+            setattr(this, field, getattr(this.billing_on(ALWAYS), field))
     this.save()
-    what = f"Corrected the billing details for {this.tariff.name}"
-    audit.record(what, by=by, now=now, site=this.site, before=before, after=details(), reason=reason)
+
+
+def _stored(value: object) -> object:
+    return f"{value.normalize():f}" if isinstance(value, Decimal) else value
+
+
+@transaction.atomic
+def take_back(change: BillingChange, *, reason: str, by: User, now: datetime) -> None:
+    this = lock(change.subscription)
+    log(this.billing_changes.create(**taken_back(change, list(this.billing_changes.all()), reason, by, now)), this.site)

@@ -146,3 +146,12 @@ class FactorForm(forms.Form):
         chosen["unit"].choices = [choice for choice in UNITS if choice[0] in rider.units]
         if rider.components == ("",):
             del self.fields["component"]
+
+
+class NoFactorForm(forms.Form):
+    starts = DateField(label="From", help_text="The first of a month.")
+    ends = DateField(
+        label="Ends on",
+        help_text="The first day on which bills wait for it again. Left empty, it holds until a later factor.",
+        required=False,
+    )

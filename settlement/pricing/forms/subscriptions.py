@@ -1,3 +1,4 @@
+from calendar import month_name
 from dataclasses import fields
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -7,6 +8,7 @@ from django import forms
 from django.core.files.uploadedfile import UploadedFile
 
 from enrollment.core.forms import DateField, ReasonField
+from enrollment.customers.forms.dating import DatingForm
 from enrollment.customers.models import Site
 from enrollment.tariff.refusal import Refused
 from settlement.metering.readers import Options, Question, Unreadable, read_one
@@ -17,6 +19,7 @@ from settlement.rules.dynamic.membership import STATE
 from settlement.rules.dynamic.tariffs import TARIFFS
 
 LARGEST_FILE = 50_000_000
+DEMANDS = [f"demand_{month}" for month in range(1, 13)]
 
 
 class SiteField(forms.ModelChoiceField):
@@ -43,7 +46,7 @@ class BillingDetails(forms.Form):
 
 
 class SubscribeForm(BillingDetails):
-    field_order = ["site", "tariff", "asked_on", "starts", "by_election"]
+    field_order = ["site", "tariff", "asked_on", "starts", "accepted_on_paper", "by_election"]
     site = SiteField(Site.objects.filter(state=STATE).select_related("company"), empty_label="Choose a site")
     tariff = forms.TypedChoiceField(
         choices={code: f"{tariff.name} ({code})" for code, tariff in TARIFFS.items()},
@@ -53,16 +56,25 @@ class SubscribeForm(BillingDetails):
     asked_on = DateField(label="Day on which the customer asked", help_text="The date of the written contract.")
     starts = DateField(
         label="First day of service",
-        help_text="The first of a month. Flex Price starts on June 1, with 45 days' notice, or on November 1.",
+        help_text="The first of a month. Flex Price starts on June 1, with 45 days' notice, or on November 1. "
+        "It moves later if the customer has not accepted the base line by then.",
+    )
+    accepted_on_paper = DateField(
+        label="Day on which the customer accepted the base line on paper",
+        help_text="Only for a contract made outside the portal. Its service can then start in the past.",
+        required=False,
     )
     by_election = forms.BooleanField(
         label="The utility elects to admit this site, though the tariff does not list its schedule", required=False
     )
 
 
-class CorrectBillingForm(BillingDetails):
-    field_order = ["schedule"]
-    schedule = forms.CharField(label="Ordinary rate", help_text="The code that the Standard Bill uses.", max_length=20)
+class CorrectBillingForm(BillingDetails, DatingForm):
+    dated = ("schedule", "franchise_percent", "exempt_from")
+    field_order = list(dated)
+    schedule = forms.CharField(
+        label="Ordinary rate", help_text="The site's rate schedule, which the Standard Bill uses.", max_length=20
+    )
     reason = ReasonField()
 
 
@@ -88,6 +100,7 @@ class BaseLineForm(forms.Form):
             "readings": "Twelve months of the site's readings",
             "file": "A file",
             "percent": "The present base line, changed by a percentage",
+            "demands": "The present base line, with other maximum demands",
         },
         initial="readings",
         widget=forms.RadioSelect,
@@ -118,7 +131,10 @@ class BaseLineForm(forms.Form):
             for name in ("starts", "percent", "reason"):
                 del self.fields[name]
             method: Any = self.fields["method"]
-            method.choices = method.choices[:2]
+            unavailable = ("percent",) if subscription.base_lines.exists() else ("percent", "demands")
+            method.choices = [choice for choice in method.choices if choice[0] not in unavailable]
+        for name, month in zip(DEMANDS, month_name[1:], strict=True):
+            self.fields[name] = forms.DecimalField(label=month, required=False, max_digits=10, decimal_places=3)
         self.answers = [option.name for option in fields(Options) if self.data.get(option.name)]
         for name in self.answers:
             self.fields[name] = forms.CharField(widget=forms.HiddenInput, max_length=200)
@@ -128,6 +144,17 @@ class BaseLineForm(forms.Form):
         needed = {"readings": "first_month", "file": "file", "percent": "percent"}.get(method)
         if needed and self.cleaned_data.get(needed) is None and needed not in self.errors:
             self.add_error(needed, "The method that you chose needs this.")
+        blank = [name for name in DEMANDS if self.cleaned_data.get(name) is None and name not in self.errors]
+        if blank and (method == "demands" or len(blank) < len(DEMANDS)):
+            self.add_error(blank[0], f"Give the maximum demand of all twelve months: {len(blank)} to go.")
+
+    @property
+    def demands(self) -> list[forms.BoundField]:
+        return [self[name] for name in DEMANDS]
+
+    @property
+    def others(self) -> list[forms.BoundField]:
+        return [field for field in self.visible_fields() if field.name not in DEMANDS]
 
     def _read(self, upload: UploadedFile) -> base_lines.Draft:
         if (upload.size or 0) > LARGEST_FILE:
@@ -146,7 +173,13 @@ class BaseLineForm(forms.Form):
         return base_lines.from_file(load, upload.name or "A file")
 
     def draft(self) -> base_lines.Draft:
+        demands = [self.cleaned_data[name] for name in DEMANDS]
+        return self._hours() if None in demands else base_lines.with_demands(self._hours(), demands)
+
+    def _hours(self) -> base_lines.Draft:
         answers = self.cleaned_data
+        if answers["method"] == "demands":
+            return base_lines.as_it_is(self.subscription, answers.get("starts", self.subscription.starts))
         if answers["method"] == "file":
             return self._read(answers["file"])
         if answers["method"] == "percent":

@@ -4,7 +4,7 @@ from django.core.exceptions import PermissionDenied
 from django.http import HttpResponse
 
 from enrollment.agreements.queries import current_calendar
-from enrollment.core import clock
+from enrollment.core import clock, formats
 from enrollment.core.access import Request, Who, allow, visible
 from enrollment.core.forms import done, form_page, posted
 from enrollment.core.spreadsheets import csv_download
@@ -32,6 +32,7 @@ def set_base_line(request: Request, subscription_id: int) -> HttpResponse:
         "after": this.base_lines.order_by("pk").values_list("pk", flat=True).last() or 0,
         "starts": max(next_month(local_date(now)), this.starts),
         "first_month": add_months(local_date(now) if this.accepted else min(local_date(now), this.starts), -MONTHS),
+        "method": request.GET.get("method", "readings"),
     }
     form = BaseLineForm(this, initial=initial, **posted(request))
 
@@ -71,7 +72,8 @@ def base_line(request: Request, baseline_id: int) -> HttpResponse:
     manager = this.site.company_id in request.user.managed_company_ids
     if request.method == "POST" and not manager:
         raise PermissionDenied("Only a manager of this company can do that.")
-    year = [shown.cbl.usage(this.tariff, month, calendar) for month in months_from(shown.starts, MONTHS)]
+    first_day = this.start_if_accepted(local_date(clock.now())) if this.pending else shown.first_day
+    year = [shown.cbl.usage(this.tariff, month, calendar) for month in months_from(first_day, MONTHS)]
     hourly = {hour: usage.kwh[hour] for usage in year for hour in sorted(usage.kwh)}
     if request.GET.get("export") == "csv":
         rows = ((hour, rounded(kwh, places=6)) for hour, kwh in hourly.items())
@@ -79,7 +81,9 @@ def base_line(request: Request, baseline_id: int) -> HttpResponse:
 
     def act(answers: dict[str, Any]) -> HttpResponse:
         subscriptions.accept(this, shown.pk, by=request.user, now=clock.now())
-        return done(request, f"You accepted the base line for {this.tariff.name}.", this)
+        this.refresh_from_db()
+        starts = f"{this.tariff.name} starts on {formats.day(this.starts)}"
+        return done(request, f"You accepted the base line. {starts}.", this)
 
     replacement = this.base_lines.filter(starts=shown.starts, pk__gt=shown.pk).values_list("pk", flat=True).last()
     return form_page(
@@ -89,13 +93,14 @@ def base_line(request: Request, baseline_id: int) -> HttpResponse:
         template="pricing/base_line.html",
         base_line=shown,
         subscription=this,
+        first_day=first_day,
         replacement=replacement,
         may_accept=manager and this.status == Subscription.Status.OFFERED and not replacement,
         total_kwh=sum(hourly.values()),
-        limit_kw=limit_kw(this, shown.cbl, contract_year_of(shown.starts)),
+        limit_kw=limit_kw(this, shown.cbl, contract_year_of(first_day)),
         months=[(usage.month, sum(usage.kwh.values()), shown.cbl.demand_kw(usage.month)) for usage in year],
         periods=PERIODS,
         by_period=[row for usage in year for row in _by_period(usage)] if this.tariff.by_period else [],
-        figure=charts.base_line(hourly, midnight(add_months(shown.starts, MONTHS))),
+        figure=charts.base_line(hourly, midnight(add_months(first_day, MONTHS))),
         back=this.get_absolute_url(),
     )

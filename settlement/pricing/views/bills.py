@@ -80,6 +80,7 @@ def bill(request: Request, subscription_id: int, year: int, month: int) -> HttpR
     shown, place = biller.month(first), months.index(first)
     context = {
         "subscription": this,
+        "schedule": this.billing_on(first).schedule,
         "month": shown,
         "bill": shown.bill,
         "open": first == months[-1] and this.covers(today),

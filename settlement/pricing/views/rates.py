@@ -9,10 +9,10 @@ from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow
 from enrollment.core.forms import ReasonForm, done, form_page, posted
 from enrollment.tariff.calendar import local_date, next_month
-from settlement.pricing import queries, wording
+from settlement.pricing import queries, waiting, wording
 from settlement.pricing.actions import rates as actions
-from settlement.pricing.forms.rates import SPARE_ROWS, FactorForm, RateForm, RiderForm, rate_initial
-from settlement.pricing.models import RateVersion, RiderFactor
+from settlement.pricing.forms.rates import SPARE_ROWS, FactorForm, NoFactorForm, RateForm, RiderForm, rate_initial
+from settlement.pricing.models import NoFactor, RateVersion, RiderFactor
 from settlement.rules.rates.documents import document_of
 from settlement.rules.rates.filed import FILED_RATES
 from settlement.rules.rates.riders import Rider
@@ -87,10 +87,15 @@ def remove_rate(request: Request, rateversion_id: int) -> HttpResponse:
 def riders(request: Request) -> HttpResponse:
     today = local_date(clock.now())
     entered = {(row.rider_code, row.factor): row.pk for row in RiderFactor.objects.all()}
+    lacks, none = waiting.lacks(today).factors, list(NoFactor.objects.all())
 
     def standing(rider: Rider) -> tuple[str, str]:
         if not rider.starts <= today < rider.ends:
             return "Not in force", "quiet"
+        if rider.code in lacks:
+            return "Bills are waiting", "bad"
+        if rider.has_none_on(today):
+            return "In force", "good"
         priced = {factor.component for factor in rider.factors if factor.starts <= today < factor.ends}
         return ("In force", "good") if priced >= set(rider.components) else ("Lacks current factors", "warn")
 
@@ -101,6 +106,7 @@ def riders(request: Request) -> HttpResponse:
             "dates": wording.dates(rider.starts, rider.ends),
             "applies_to": wording.PROGRAMS.get(rider.only_for or "", "Every customer"),
             "exemptions": list(wording.rider_exemptions(rider)),
+            "none": [(wording.dates(*row.dates), row.pk) for row in none if row.rider_code == rider.code],
             "factors": [
                 (factor, wording.dates(factor.starts, factor.ends), entered.get((rider.code, factor)))
                 for factor in sorted(rider.factors, key=lambda factor: factor.starts, reverse=True)
@@ -108,7 +114,7 @@ def riders(request: Request) -> HttpResponse:
         }
         for rider in queries.all_riders()
     ]
-    return render(request, "pricing/riders.html", {"title": "Riders", "riders": shown})
+    return render(request, "pricing/riders.html", {"title": "Riders", "riders": shown, "lacks": lacks})
 
 
 def _named_rider(request: Request) -> Rider | None:
@@ -175,12 +181,51 @@ def remove_factor(request: Request, riderfactor_id: int) -> HttpResponse:
         ReasonForm(**posted(request)),
         act,
         title=f"Remove a factor from {row.rider_code}",
-        lead="For a factor entered by mistake. Its months are billed again without it.",
+        lead="For a factor entered by mistake. Its months wait for another, and posted bills stand until then.",
         facts=[
             ("Factor", f"${row.amount.normalize():f} per {row.unit}"),
             ("In force", wording.dates(factor.starts, factor.ends)),
         ],
         button="Remove it",
+        danger=True,
+        back=reverse("pricing:riders"),
+    )
+
+
+@allow(Who.BILLING)
+def no_factor(request: Request) -> HttpResponse:
+    rider, now = _named_rider(request) or queries.all_riders()[0], clock.now()
+
+    def act(answers: dict[str, Any]) -> HttpResponse:
+        row = actions.record_no_factor(rider.code, **answers, by=request.user, now=now)
+        return done(request, f"{rider.code} has no factor: {wording.dates(*row.dates)}.", "pricing:riders")
+
+    return form_page(
+        request,
+        NoFactorForm(initial={"starts": local_date(now).replace(day=1)}, **posted(request)),
+        act,
+        title=f"Record that {rider.name} ({rider.code}) has no factor",
+        lead="Standard Bills then stop waiting for it. A factor that is on file, or is entered later, still applies.",
+        back=reverse("pricing:riders"),
+    )
+
+
+@allow(Who.BILLING)
+def remove_no_factor(request: Request, nofactor_id: int) -> HttpResponse:
+    row = get_object_or_404(NoFactor, pk=nofactor_id)
+
+    def act(answers: dict[str, Any]) -> HttpResponse:
+        actions.remove_no_factor(row, reason=answers["reason"], by=request.user, now=clock.now())
+        return done(request, f"Bills wait for {row.rider_code} again.", "pricing:riders")
+
+    return form_page(
+        request,
+        ReasonForm(**posted(request)),
+        act,
+        title=f"Wait for a factor of {row.rider_code} again",
+        lead="Bills that are not yet posted will wait for it. Posted ones are corrected once it is entered.",
+        facts=[("Recorded as having none", wording.dates(*row.dates))],
+        button="Remove the record",
         danger=True,
         back=reverse("pricing:riders"),
     )

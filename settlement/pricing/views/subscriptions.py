@@ -9,11 +9,14 @@ from enrollment.core import clock, formats
 from enrollment.core.access import Request, Who, allow, managed, visible
 from enrollment.core.forms import ReasonForm, done, form_page, posted
 from enrollment.core.lists import Button, Column, list_page
+from enrollment.customers.dated import standing
+from enrollment.customers.views.rate_changes import take_back_page
 from enrollment.tariff.calendar import local_date, next_month
+from enrollment.tariff.refusal import Refused
 from settlement.pricing.actions import subscriptions as actions
 from settlement.pricing.billing import Biller
 from settlement.pricing.forms.subscriptions import CorrectBillingForm, NoticeForm, SubscribeForm
-from settlement.pricing.models import Subscription
+from settlement.pricing.models import BillingChange, Subscription
 from settlement.rules.dynamic.membership import may_return_on
 
 SUBSCRIPTIONS = Subscription.objects.select_related("site__company")
@@ -85,6 +88,12 @@ def subscription(request: Request, subscription_id: int) -> HttpResponse:
     context = {
         "subscription": this,
         "standing": this.standing(today),
+        "billing": this.billing_on(this.nearest_day(today)),
+        "changes": standing(this.billing_changes.all()),
+        "first_day": this.start_if_accepted(today) if this.pending else this.starts,
+        "facilities": biller.facilities,
+        "recovery": biller.recovery(this.months(last)) if (last := this.recovery_month) else None,
+        "may_bill": request.user.may["program"] or request.user.may["billing"],
         "in_service": this.covers(today),
         "this_month": today.replace(day=1),
         "months": [biller.month(month) for month in shown],
@@ -111,7 +120,7 @@ def withdraw(request: Request, subscription_id: int) -> HttpResponse:
         ReasonForm(**posted(request)),
         act,
         title=f"Withdraw the request for {this.tariff.name}",
-        lead=f"{this.site} stays on {this.schedule}.",
+        lead=f"{this.site} stays on {this.site.schedule}.",
         button="Withdraw the request",
         danger=True,
         back=this.get_absolute_url(),
@@ -125,7 +134,7 @@ def leave(request: Request, subscription_id: int) -> HttpResponse:
     def act(answers: dict[str, Any]) -> HttpResponse:
         ends = actions.give_notice(this, **answers, by=request.user, now=now)
         return done(
-            request, f"Notice is given. {this.site} is billed on {this.schedule} from {formats.day(ends)}.", this
+            request, f"Notice is given. {this.site} is billed on {this.site.schedule} from {formats.day(ends)}.", this
         )
 
     today = local_date(now)
@@ -139,7 +148,7 @@ def leave(request: Request, subscription_id: int) -> HttpResponse:
         lead="Leaving takes 30 days' notice, and service ends with a billing month. Notice cannot be taken back.",
         facts=[
             ("Site", this.site),
-            (f"With notice today, back on {this.schedule}", formats.day(ends)),
+            (f"With notice today, back on {this.site.schedule}", formats.day(ends)),
             ("Earliest return", formats.day(may_return_on(this.tariff, ends))),
         ],
         button="Give notice",
@@ -150,18 +159,25 @@ def leave(request: Request, subscription_id: int) -> HttpResponse:
 
 @allow(Who.PROGRAM, Who.BILLING)
 def correct_billing(request: Request, subscription_id: int) -> HttpResponse:
-    this = visible(request, SUBSCRIPTIONS, subscription_id)
+    this, now = visible(request, SUBSCRIPTIONS, subscription_id), clock.now()
 
     def act(answers: dict[str, Any]) -> HttpResponse:
-        actions.correct_billing(this, **answers, by=request.user, now=clock.now())
-        return done(request, "The billing details are corrected.", this)
+        if answers.pop("always_wrong") == bool(answers["starts"]):
+            raise Refused("Give a first day, or say that it was always wrong: one of the two.", field="meaning")
+        actions.correct_billing(this, **answers, by=request.user, now=now)
+        return done(request, "The billing details are saved.", this)
 
-    initial = {name: getattr(this, name) for name in ("schedule", "franchise_percent", "exempt_from")}
     return form_page(
         request,
-        CorrectBillingForm(initial=initial, **posted(request)),
+        CorrectBillingForm(initial=this.billing_on(this.nearest_day(local_date(now)))._asdict(), **posted(request)),
         act,
-        title=f"Correct the billing details of {this.site}",
-        lead="Every month on this tariff is billed again. The ledger posts any difference as a correction.",
+        title=f"Change the billing details of {this.site}",
+        lead="Closed months stay as they are. The ledger posts any difference as a correction.",
         back=this.get_absolute_url(),
     )
+
+
+@allow(Who.PROGRAM, Who.BILLING)
+def take_back(request: Request, billingchange_id: int) -> HttpResponse:
+    change = visible(request, BillingChange.objects.all(), billingchange_id)
+    return take_back_page(request, change, actions.take_back, change.subscription)

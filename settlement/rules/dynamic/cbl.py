@@ -1,5 +1,6 @@
 """Building a customer base line from twelve months of readings (sheets 33.01–33.02 and 34.02)."""
 
+from calendar import month_name
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -8,8 +9,8 @@ from fractions import Fraction
 
 from enrollment.tariff.calendar import SATURDAY, SUMMER_MONTHS, SUNDAY, Calendar, days_between, next_month
 from enrollment.tariff.editions import Edition
-from enrollment.tariff.money import rounded
-from enrollment.tariff.refusal import require
+from enrollment.tariff.money import number, rounded
+from enrollment.tariff.refusal import Refused, require
 from settlement.rules.dynamic.base_line import billed_base_line
 from settlement.rules.dynamic.hours import by_wall_clock, hours_of_day
 from settlement.rules.dynamic.tariffs import PriceTariff
@@ -63,6 +64,27 @@ class Cbl:
         """The Standard Bill's determinants: the unmodified base line, and the month's maximum demand."""
         energy = billed_base_line(tariff, self.hourly(month, calendar), month)
         return Usage(month, energy, dict.fromkeys(energy, Fraction(self.demand_kw(month))))
+
+    def largest_hour_kw(self, month: int) -> Decimal:
+        return kwh(max(max(hours) for day, hours in self.days.items() if day.month == month))
+
+    @property
+    def lacks_quarter_hours(self) -> bool:
+        """Whether a month's maximum is only its largest hour, as it is when the readings were hourly."""
+        step = quarter_kw(1)
+        maxima = enumerate(map(quarter_kw, self.largest_quarters), 1)
+        return any(kw <= self.largest_hour_kw(month) + step for month, kw in maxima)
+
+    def with_demands(self, demands_kw: Sequence[Decimal]) -> "Cbl":
+        """With the twelve 15-minute maxima that sheet 33.02 bills, from January on."""
+        if len(demands_kw) != MONTHS:
+            raise Refused("Give a maximum for each of the twelve months.")
+        require(
+            f"{month_name[month]}'s maximum cannot be under its largest hour, {number(least)} kW."
+            for month, kw in enumerate(demands_kw, 1)
+            if kw < (least := rounded(self.largest_hour_kw(month), places=3))
+        )
+        return Cbl(self.days, [int(rounded(kw / quarter_kw(1), places=0)) for kw in demands_kw])
 
     def scaled(self, percent: Decimal) -> "Cbl":
         def scale(values: Sequence[int]) -> list[int]:

@@ -20,6 +20,7 @@ from settlement.rules.dynamic.tariffs import PriceTariff
 from settlement.rules.load import Load, kwh, quarters, reading
 
 INCREMENTAL_MULTIPLIER = 2  # Sheet 51.36
+EACH_HOUR_ONCE = "An event ran across a change of tariff, and each of its hours settles under the tariff then in force"
 
 
 class Kind(StrEnum):

@@ -43,6 +43,11 @@ def may_return_on(tariff: PriceTariff, ends: date) -> date:
     return add_months(ends, tariff.return_after_months)
 
 
+def first_day_on(tariff: PriceTariff, wanted: date, accepted_on: date) -> date:
+    """Reading: service starts no earlier than the first month, or season, after the customer accepts the CBL."""
+    return max(wanted, next_season(accepted_on) if tariff.seasonal else next_month(accepted_on))
+
+
 def start_obstacles(tariff: PriceTariff, starts: date, asked_on: date, history: Iterable[Stay]) -> Iterator[str]:
     if starts.day != 1:
         yield "Service starts on the first day of a billing month."

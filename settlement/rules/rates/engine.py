@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
+from itertools import product
 
 from enrollment.tariff.calendar import Calendar
 from enrollment.tariff.money import ZERO, cents, dollars, number, unit_price
-from settlement.rules.rates.rate import Charge, Program, Rate, Unit, Window
+from settlement.rules.rates.rate import ALL_HOURS, ORDINARY_WEEKDAY, WEEKEND, Charge, Program, Rate, Unit, Window
 from settlement.rules.rates.riders import Account, Factor, Period, Rider
 from settlement.rules.rates.seasons import is_summer
 from settlement.rules.rates.usage import Usage
@@ -78,19 +80,51 @@ def _period(rate: Rate, month: date, on_peak: bool) -> Period:
     return Period.ON_PEAK if on_peak else Period.OFF_PEAK
 
 
+def _whole_month(month: date) -> Period:
+    return Period.SUMMER if is_summer(month) else Period.WINTER
+
+
+@lru_cache(maxsize=1024)
+def _energy_periods(rate: Rate, month: date) -> frozenset[Period]:
+    ladders = rate.blocks(Unit.KWH)
+    reached = (
+        next(blocks for window, blocks in ladders.items() if window.covers(month.month, hour, kinds))
+        for hour, kinds in product(ALL_HOURS, (ORDINARY_WEEKDAY, WEEKEND))
+    )
+    return frozenset(_period(rate, month, blocks[0].on_peak) for blocks in reached)
+
+
+def _lacks(rider: Rider, rate: Rate, level: int, day: date, periods: Iterable[Period]) -> bool:
+    wanted = product(rider.components, periods)
+    return not rider.has_none_on(day) and any(not rider.factor(*each, rate, level, day) for each in wanted)
+
+
+def lacking_riders(rate: Rate, riders: Iterable[Rider], account: Account, month: date) -> tuple[str, ...]:
+    """The riders that a whole month's bill would lack, found without pricing it."""
+    programs = account.programs(rate, month)
+
+    def periods(rider: Rider) -> Iterable[Period]:
+        return _energy_periods(rate, month) if rider.unit_for(rate) is Unit.KWH else [_whole_month(month)]
+
+    return tuple(
+        rider.code
+        for rider in riders
+        if rider.applies(rate, account, programs, month)
+        and _lacks(rider, rate, account.service_level, month, periods(rider))
+    )
+
+
 def _rider_lines(
     rider: Rider, rate: Rate, level: int, day: date, quantities: Mapping[Period, Fraction]
-) -> Iterator[Line | None]:
-    """None stands for a factor that is not on file."""
+) -> Iterator[Line]:
     for component in rider.components:
         by_factor: dict[Factor | None, Fraction] = defaultdict(Fraction)
         for period, quantity in quantities.items():
             by_factor[rider.factor(component, period, rate, level, day)] += quantity
         for factor, quantity in by_factor.items():
-            label = ", ".join(
-                filter(None, (f"{rider.name} ({rider.code})", component, factor.period if factor else ""))
-            )
-            yield _priced(label, quantity, factor.unit, factor.amount) if factor else None
+            if factor:
+                label = ", ".join(filter(None, (f"{rider.name} ({rider.code})", component, factor.period)))
+                yield _priced(label, quantity, factor.unit, factor.amount)
 
 
 def price_month(
@@ -113,7 +147,7 @@ def price_month(
     by_period: dict[Period, Fraction] = defaultdict(Fraction)
     for window, used in energy.items():
         by_period[_period(rate, month, rate.blocks(Unit.KWH)[window][0].on_peak)] += used
-    whole_month = Period.SUMMER if is_summer(month) else Period.WINTER
+    whole_month = _whole_month(month)
     quantities = {
         Unit.KWH: by_period,
         Unit.KW: {whole_month: max([Fraction(0), *usage.kw.values()])},
@@ -122,9 +156,9 @@ def price_month(
     lacks = []
     for rider in riders:
         if rider.applies(rate, account, programs, day):
-            found = list(_rider_lines(rider, rate, account.service_level, day, quantities[rider.unit_for(rate)]))
-            lines += filter(None, found)
-            lacks += [rider.code] if None in found else []
+            priced = rider, rate, account.service_level, day, quantities[rider.unit_for(rate)]
+            lines += _rider_lines(*priced)
+            lacks += [rider.code] if _lacks(*priced) else []
     return Bill(month, rate, tuple(lines), tuple(lacks))
 
 

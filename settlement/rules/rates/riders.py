@@ -68,6 +68,15 @@ class Rider:
     exempt_levels: tuple[int, ...] = ()  # with exempt classes: those classes at these levels only
     counted_as_other: tuple[RateClass, ...] = ()
     factors: tuple[Factor, ...] = ()
+    without_factor: tuple[tuple[date, date], ...] = ()  # from, until: staff's word that what is not on file is none
+
+    def has_none_on(self, day: date) -> bool:
+        """Word with no end holds only until a later factor starts, so that it cannot hide that factor's lapse."""
+        return any(
+            starts <= day < ends
+            and not (ends == date.max and any(starts < each.starts <= day for each in self.factors))
+            for starts, ends in self.without_factor
+        )
 
     def _exempts(self, rate_class: RateClass, level: int) -> bool:
         by_class = rate_class in self.exempt_classes or not self.exempt_classes

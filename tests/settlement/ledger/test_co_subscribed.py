@@ -9,21 +9,20 @@ from settlement.events.actions.holds import hold_buy_through, resolve_hold
 from settlement.ledger.actions.closing import preview
 from settlement.ledger.models import Line
 from settlement.ledger.statements import statement
-from settlement.pricing.actions.rates import add_rate
 from settlement.pricing.actions.subscriptions import correct_billing, give_notice
 from settlement.rules.cases import settle_case
 from settlement.rules.dynamic.tariffs import DAP, FP
 from tests.factories import at, flat_load
 from tests.settlement.events.support import call, deliver
 from tests.settlement.ledger.support import JULY, JUNE, after, close
-from tests.settlement.pricing.steps import FLAT_RATE, JANUARY, join, post
+from tests.settlement.pricing.steps import enter_rate, join, post
 
 
 @pytest.fixture(params=[DAP, FP], ids=["DAP", "FP"])
 def co_subscribed(request, agreement, staff, customer):
     """A June event in which the site uses 600 kW against a base line of 500."""
     join(agreement.site, request.param, staff, customer)
-    add_rate(FLAT_RATE, by=staff, now=JANUARY)
+    enter_rate(staff)
     post(JUNE.replace(month=5, day=31), JULY.replace(day=2), "0.02")
     part = call(agreement, "2026-06-16 14:15").participations.get()
     deliver(agreement.site, flat_load("2026-06-01", "2026-07-01", 600))
@@ -69,7 +68,10 @@ def test_a_franchise_payment_corrected_to_nothing_is_reversed_as_a_change_of_ter
     paid = close(JUNE).lines.get(kind="franchise_payment")
     correct_billing(subscription, franchise_percent=Decimal(0), now=after(JUNE), **details)
     reversal = close(JULY).lines.get(kind="franchise_payment")
-    assert (reversal.cents, reversal.cause.endswith("terms behind this bill changed")) == (-paid.cents, True)
+    assert (reversal.cents, reversal.cause.partition("\n")[2]) == (
+        -paid.cents,
+        "The latest change of terms: Franchise payment: corrected from 3% to 0%, from the start. City limits",
+    )
 
 
 def test_an_open_statement_does_not_call_future_readings_missing(co_subscribed):

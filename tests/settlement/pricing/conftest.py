@@ -3,10 +3,9 @@ from decimal import Decimal
 
 import pytest
 
-from settlement.pricing.actions import rates
 from settlement.rules.dynamic.tariffs import DAP
 from tests.factories import AgreementFactory, flat_load, make_customer, make_staff
-from tests.settlement.pricing.steps import FLAT_RATE, JANUARY, join, post, store
+from tests.settlement.pricing.steps import enter_rate, join, post, store
 
 
 @pytest.fixture
@@ -39,7 +38,7 @@ def dap(site, staff, manager):
 @pytest.fixture
 def june(dap, site, staff):
     """June at 600 kW and 2¢, on a rate of $100 + 5¢ + $2 per kW."""
-    rates.add_rate(FLAT_RATE, by=staff, now=JANUARY)
+    enter_rate(staff)
     store(site, flat_load("2026-06-01", "2026-07-01", 600))
     post(date(2026, 6, 1), date(2026, 7, 1), Decimal("0.02"))
     return dap

@@ -5,7 +5,7 @@ from enrollment.tariff.calendar import HOUR, days_between
 from settlement.events.models import Event, Participation
 from settlement.events.settling import settle_sites
 from settlement.metering.models import MeterDay
-from settlement.pricing.actions import base_lines, subscriptions
+from settlement.pricing.actions import base_lines, rates, subscriptions
 from settlement.pricing.actions.prices import post_prices
 from settlement.pricing.billing import ledger_items
 from settlement.rules.dynamic.hours import hours_of_day
@@ -21,6 +21,13 @@ FLAT_RATE = {
     "customer_charge": "100",
     "charges": [{"label": "Energy", "unit": "kWh", "price": "0.05"}, {"label": "Demand", "unit": "kW", "price": "2"}],
 }
+
+
+def enter_rate(staff, rate=FLAT_RATE):
+    """With word that the filed riders have no factors, so that the Standard Bill is the rate alone."""
+    rates.add_rate(rate, by=staff, now=JANUARY)
+    for code in ("FCA", "TC", "RTC", "SPPCT"):
+        rates.record_no_factor(code, starts=date(2026, 1, 1), by=staff, now=JANUARY)
 
 
 def flat_draft(kw=500):

@@ -20,7 +20,7 @@ from settlement.rules.dynamic.cbl import Cbl
 from settlement.rules.dynamic.hours import hours_of_day
 from settlement.rules.dynamic.tariffs import DAP
 from tests.factories import AgreementFactory, at, flat_load, make_customer
-from tests.settlement.pricing.steps import FLAT_RATE, JANUARY, JUNE, amounts, called, join, post, store
+from tests.settlement.pricing.steps import FLAT_RATE, JANUARY, JUNE, amounts, called, enter_rate, join, post, store
 
 STANDARD = Decimal("-19100.00")  # $100 + 360,000 kWh × 5¢ + 500 kW × $2
 ENERGY = Decimal("-1907.28")  # 72,000 kWh × (2¢ × 1.0745 + 0.5¢)
@@ -29,7 +29,7 @@ ENERGY = Decimal("-1907.28")  # 72,000 kWh × (2¢ × 1.0745 + 0.5¢)
 def test_a_month_is_the_standard_bill_plus_the_energy_charge_less_the_subscription_credit(june):
     assert amounts() == {"standard_bill": STANDARD, "energy_charge": ENERGY}
     assert Biller(june).month(JUNE).total == -STANDARD - ENERGY - Decimal("634.67")
-    assert "lacks FCA, TC, RTC, SPPCT" in next(ledger_items(JUNE)).workings
+    assert next(ledger_items(JUNE)).workings.endswith("Demand $1,000.00.")
     assert list(ledger_items(JUNE, site_ids=[0])) == []
 
 
@@ -87,7 +87,7 @@ def test_an_adjustment_and_a_new_rate_apply_from_their_month_only(june, site, st
 def test_best_bill_returns_what_was_paid_above_the_ordinary_rate(site, staff, manager, cost, credit):
     october = date(2026, 10, 1)
     join(site, DAP, staff, manager, october)
-    rates.add_rate(FLAT_RATE, by=staff, now=JANUARY)
+    enter_rate(staff)
     assert amounts(october)["best_bill_credit"] is None
     store(site, flat_load("2026-10-01", "2026-11-01", 600))
     post(october, date(2026, 11, 1), cost)

@@ -66,7 +66,7 @@ def test_an_event_over_a_months_end_shows_both_months_hours(june, agreement, sit
 
 def test_a_bill_shows_its_total_and_exists_only_for_months_in_service(june, manager, browse):
     page = browse(manager, "2026-07-02 09:00", "bill", june.pk, 2026, 6).text
-    assert ("$20,372.61" in page, "This bill lacks FCA" in page) == (True, True)
+    assert "$20,372.61" in page
     assert "in progress" in browse(manager, "2026-07-02 09:00", "bill", june.pk, 2026, 7).text
     for year, month in ((2026, 5), (2026, 8), (9999, 13)):
         assert browse(manager, "2026-07-02 09:00", "bill", june.pk, year, month).status_code == 404
