@@ -12,6 +12,7 @@ from enrollment.tariff.eligibility import scl_bounds
 from enrollment.tariff.subscription import season_credit, share_step_kw
 from enrollment.tariff.terms import Terms
 from settlement.events.models import Event
+from settlement.events.other_tariffs import price_year
 from settlement.metering import store
 from settlement.rules import adviser
 from settlement.rules.baseline import LOOK_BACK_DAYS
@@ -39,7 +40,8 @@ class PastYear:
     def __init__(self, offer: Offer) -> None:
         site, year = offer.site, offer.program_year
         self.offer, self.site, self.year, self.calendar = offer, site, year, current_calendar()
-        self.prices, past = year.prices(site.service_level), year.year - 1
+        self.service_level = site.rate_on(contract_start(year.year)).service_level
+        self.prices, past = year.prices(self.service_level), year.year - 1
         self.load = store.adviser_load(site.pk, contract_start(past) - DAY * LOOK_BACK_DAYS, contract_start(year.year))
         own = site.participations.called().select_related("event").defer("measurement")
         self.event_days = {day for part in own for day in part.call.days}
@@ -77,7 +79,7 @@ class PastYear:
         step = self.step(self.terms(Decimal(0)))
         return latest.scl_kw if latest else step.kw if step else round((self.peak_kw or Decimal(0)) / 10, 0)
 
-    def events(self, price: Decimal | None) -> Events:
+    def events(self, price: Decimal | None, worst_price: Decimal | None = None) -> Events:
         """The state's real events where the readings can settle any, at no less than the new minimum price."""
         least = self.prices.minimum_per_kwh
         called = Event.objects.filter(
@@ -92,5 +94,7 @@ class PastYear:
         if typical:
             calls = adviser.typical_calls(self.afternoons, price or least)
             trials = adviser.trials(calls, self.load, self.event_days, self.calendar, adviser.TYPICAL_EVENTS)
-        replay = adviser.Replay(self.year.edition, self.prices, self.year.year, self.calendar, trials)
+        year, days = self.year, {day for trial in trials for day in trial.call.days}
+        tariff = price_year(self.site.pk, year.year, days) if year.edition.co_subscription else None
+        replay = adviser.Replay(year.edition, self.prices, year.year, self.calendar, trials, tariff, worst_price)
         return Events(replay, typical, 0 if typical else len(real) - len(trials))

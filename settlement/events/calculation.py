@@ -21,11 +21,12 @@ from enrollment.tariff.editions import EDITIONS
 from enrollment.tariff.money import ZERO
 from settlement.events.doubts import judge, posted_unchecked
 from settlement.events.models import STRUCK_OUT, Participation
-from settlement.events.other_tariffs import co_subscribed_sites
+from settlement.events.other_tariffs import days_on_bill
 from settlement.events.told import last_told
 from settlement.metering.store import loads_on
 from settlement.rules.baseline import BASELINE_DAYS, INCOMPLETE_DAY, Measurement, look_back, measure
 from settlement.rules.calling import Call, Duty, hours_before, may_be_told, obligated_quarters, owed, start_date
+from settlement.rules.dynamic.events import quarters_on
 from settlement.rules.event import Settlement, settle
 
 Status = Participation.Status
@@ -87,6 +88,7 @@ class _Pending(NamedTuple):
     scl_kw: Decimal
     obligated_quarters: int
     event_days: frozenset[date]
+    on_bill: frozenset[int] = frozenset()
 
 
 # Each of a site's events as (start, end, whether its hours count toward the agreement in hand).
@@ -174,7 +176,8 @@ def _measure(
     loads = loads_on([each.part.site_id for each in batch], days)
     with_gaps = []
     for each in batch:
-        measured = measure(call, loads[each.part.site_id], each.event_days, calendar, each.part.named_days)
+        load = loads[each.part.site_id]
+        measured = measure(call, load, each.event_days, calendar, each.part.named_days, each.on_bill)
         if most and any(why == INCOMPLETE_DAY for _, why in measured.passed_over):
             with_gaps.append(each)
         else:
@@ -185,16 +188,19 @@ def _measure(
 
 
 def _settle(call: Call, batch: list[_Pending], calendar: Calendar) -> Iterator[Result]:
-    elsewhere = co_subscribed_sites([each.part.site_id for each in batch], start_date(call))
-    for part, scl_kw, obligated, _ in batch:
-        if part.site_id in elsewhere:
-            yield Result(part, Status.CO_SUBSCRIBED.value, scl_kw, obligated)
-    here = [each for each in batch if each.part.site_id not in elsewhere]
+    elsewhere, here = days_on_bill([each.part.site_id for each in batch], call.days), []
+    for each in batch:
+        if (days := elsewhere.get(each.part.site_id)) is None:
+            here.append(each)
+        elif days == call.days:
+            yield Result(each.part, Status.CO_SUBSCRIBED.value, each.scl_kw, each.obligated_quarters)
+        else:
+            here.append(each._replace(on_bill=quarters_on(call, days)))
     settled, waiting = Status.SETTLED.value, Status.WAITING.value
-    for (part, scl_kw, obligated, event_days), measured in _measure(call, here, calendar):
+    for (part, scl_kw, obligated, event_days, on_bill), measured in _measure(call, here, calendar):
         status = settled
         if measured.has_zeros:
-            plain, doubts = judge(part.site_id, call, part.named_days, event_days, calendar)
+            plain, doubts = judge(part.site_id, call, part.named_days, event_days, calendar, on_bill=on_bill)
             measured = plain.adjusted(part.adjustment_kw)
             if doubts and not posted_unchecked(part.pk, plain):
                 status = Status.UNDER_REVIEW.value

@@ -27,6 +27,7 @@ def judge(
     event_days: Collection[date],
     calendar: Calendar,
     supposing: Sequence[ZeroRuling] = (),
+    on_bill: frozenset[int] = frozenset(),
 ) -> Judged:
     """Reading: a baseline day with an outage is passed over, unless staff named it."""
     load = load_between(site_id, start_date(call) - FARTHEST_BACK, local_date(call.end) + DAY)
@@ -37,8 +38,8 @@ def judge(
 
     outages: set[date] = set()
     while True:
-        measured = measure(call, load, {*event_days, *outages}, calendar, named_days)
-        found = doubts(call, measured.days, load, event_days, calendar)
+        measured = measure(call, load, {*event_days, *outages}, calendar, named_days, on_bill)
+        found = doubts(call, measured.days, load, event_days, calendar, on_bill)
         more = {each.baseline_day for each in found if each.baseline_day and finding(each) == Finding.OUTAGE}
         if named_days or not more:
             break
@@ -50,7 +51,8 @@ def judge(
 def judge_stored(part: Participation, calendar: Calendar, supposing: Sequence[ZeroRuling] = ()) -> Judged:
     earlier = part.site.participations.called().filter(start__lt=part.start).select_related("event")
     event_days = {day for other in earlier.defer("measurement") for day in other.call.days}
-    return judge(part.site_id, part.call, part.baseline_days_named, event_days, calendar, supposing)
+    on_bill = measured.on_bill if (measured := part.measured) else frozenset()
+    return judge(part.site_id, part.call, part.baseline_days_named, event_days, calendar, supposing, on_bill)
 
 
 def posted_unchecked(participation_id: int, measured: Measurement) -> bool:

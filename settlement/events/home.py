@@ -11,10 +11,12 @@ from enrollment.core import formats
 from enrollment.core.access import Request
 from enrollment.tariff.calendar import Calendar
 from enrollment.tariff.editions import EDITIONS
+from enrollment.tariff.money import ZERO
 from settlement.events import tables, workings
 from settlement.events.calculation import shared_call
 from settlement.events.measurements import unpack
 from settlement.events.models import STRUCK_OUT, Participation, net_due
+from settlement.events.other_tariffs import bill_results
 from settlement.events.queries import latest_notices
 from settlement.rules.event import spans
 
@@ -90,11 +92,14 @@ def events_ahead(rows: list[Row], now: datetime) -> list[dict[str, Any]]:
 
 def latest_results(rows: list[Row], now: datetime) -> list[tuple[Any, ...]]:
     past = [row for row in rows if row.end <= now and row.status != Status.CANCELLED][:RESULTS_SHOWN]
-    return [
-        (
-            row,
-            workings.status_tag(row.status, row.hold, row.start, row.end, now),
-            net_due(row.performance_credit, row.buy_through_charge, row.hold),
-        )
-        for row in past
-    ]
+    billed = [row.pk for row in past if row.status == Status.CO_SUBSCRIBED or "on_bill" in (row.measurement or ())]
+    on_bill = bill_results(Participation.objects.filter(pk__in=billed)) if billed else {}
+
+    def net(row: Row) -> Decimal | None:
+        own = net_due(row.performance_credit, row.buy_through_charge, row.hold)
+        if row.pk not in on_bill:
+            return own
+        own, result = ZERO if row.status == Status.CO_SUBSCRIBED else own, on_bill[row.pk]
+        return None if own is None or result is None else own + result.net
+
+    return [(row, workings.status_tag(row.status, row.hold, row.start, row.end, now), net(row)) for row in past]

@@ -14,7 +14,9 @@ def _written(days: tuple[date, ...], passed_over: tuple[tuple[date, str], ...]) 
 
 
 def pack(measured: Measurement) -> dict[str, Any]:
-    readings = {"summed": list(measured.summed), "actual": list(measured.actual)}
+    readings: dict[str, Any] = {"summed": list(measured.summed), "actual": list(measured.actual)}
+    if measured.on_bill:
+        readings["on_bill"] = sorted(measured.on_bill)
     return _written(measured.days, measured.passed_over) | readings
 
 
@@ -24,4 +26,5 @@ def unpack(stored: dict[str, Any]) -> Measurement:
         passed_over=tuple((date.fromisoformat(day), why) for day, why in stored["passed_over"]),
         summed=tuple(stored["summed"]),
         actual=tuple(stored["actual"]),
+        on_bill=frozenset(stored.get("on_bill", ())),
     )

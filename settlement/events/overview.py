@@ -1,7 +1,8 @@
 from collections.abc import Iterator
 from datetime import datetime
+from typing import Any
 
-from django.db.models import Count
+from django.db.models import Count, Q
 from django.middleware.csrf import get_token
 from django.template.loader import render_to_string
 from django.urls import reverse
@@ -14,6 +15,7 @@ from enrollment.tariff.calendar import DAY
 from enrollment.tariff.money import counted
 from settlement.events import home
 from settlement.events.models import Event, Participation
+from settlement.events.other_tariffs import bill_results, whole_result
 from settlement.events.queries import events_with_totals, scaled, season_totals
 from settlement.events.workings import countdown, tag_of
 
@@ -70,10 +72,15 @@ def home_panel(request: Request, now: datetime) -> str:
 
 def site_panel(request: Request, site: Site, now: datetime) -> str:
     latest = list(site.participations.select_related("agreement__program_year").defer("measurement")[:5])
-    context = {"site": site, "latest": [(part, tag_of(part, now)) for part in latest]}
+    context: dict[str, Any] = {"site": site}
     if latest:
         agreement = latest[0].agreement
-        context |= {"agreement": agreement, "totals": season_totals([], agreement.participations.all(), now)[0]}
+        on_bill = bill_results(site.participations.filter(Q(agreement=agreement) | Q(start__gte=latest[-1].start)))
+        context |= {
+            "latest": [(part, tag_of(part, now), whole_result(part, on_bill)) for part in latest],
+            "agreement": agreement,
+            "totals": season_totals([], agreement.participations.all(), now, on_bill)[0],
+        }
     return render_to_string("events/parts/site_panel.html", context)
 
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from hashlib import sha256
@@ -12,11 +12,11 @@ from enrollment.agreements.queries import executed_agreements
 from enrollment.customers.models import Site
 from enrollment.tariff.calendar import QUARTER
 from enrollment.tariff.editions import Standing
-from enrollment.tariff.event_prices import performance_credit
 from enrollment.tariff.money import ZERO, unit_price
 from enrollment.tariff.refusal import Refused, require
 from settlement.events.calculation import shared_call
 from settlement.events.models import Event, Participation
+from settlement.events.other_tariffs import days_on_bill
 from settlement.rules.calling import (
     Call,
     call_obstacles,
@@ -28,6 +28,7 @@ from settlement.rules.calling import (
     spacing_obstacles,
     start_date,
 )
+from settlement.rules.dynamic.events import credit_for_the_scl, quarters_on
 
 Status = Participation.Status
 HIGHEST_PRICE = Decimal(1000)  # Not the tariff's: it keeps every amount inside what the database stores exactly.
@@ -43,6 +44,7 @@ class Included:
     scl_kw: Decimal
     hours: Decimal
     voluntary_hours: Decimal
+    on_bill: frozenset[int] = frozenset()  # The quarter hours that settle on a DAP or FP bill.
 
     @property
     def site(self) -> Site:
@@ -55,8 +57,16 @@ class Included:
 
     @property
     def cost(self) -> Decimal:
-        """The performance credit if the site cuts exactly its SCL."""
-        return performance_credit(self.scl_kw * self.hours, self.call.price_per_kwh, self.agreement.energy_laf)
+        """The credit, under the site's own tariff, if it cuts exactly its SCL."""
+        last = len(self.call.quarters)
+        return credit_for_the_scl(
+            self.call,
+            self.scl_kw,
+            self.agreement.energy_laf,
+            counted=range(last - int(self.hours * 4), last),
+            obligated_quarters=last - int(self.voluntary_hours * 4),
+            on_bill=self.on_bill,
+        )
 
 
 @dataclass(frozen=True)
@@ -92,6 +102,15 @@ class Plan:
             raise Refused("No site can take part.", *reasons or ["None of those chosen is enrolled for that day."])
         if fingerprint not in (None, self.fingerprint):
             raise Refused("Something changed after you saw the preview, so nothing was sent. Check it again.")
+
+
+def _with_price_tariffs(included: list[Included]) -> list[Included]:
+    days = {day for call in {each.call for each in included} for day in call.days}
+    found = days_on_bill([each.agreement.site_id for each in included], days) if days else {}
+    return [
+        replace(each, on_bill=quarters_on(each.call, own)) if (own := found.get(each.agreement.site_id)) else each
+        for each in included
+    ]
 
 
 def direct_control_site_ids(year: ProgramYear, call: Call) -> list[int]:
@@ -170,7 +189,7 @@ def plan_call(
             included.append(others.include(agreement, call, terms.scl_kw, call.hours))
     strangers = (chosen or set()) - {site.pk for site in left_out} - {each.agreement.site_id for each in included}
     left_out |= dict.fromkeys(Site.objects.filter(pk__in=strangers), f"Not enrolled for {year}.")
-    return Plan(included, list(left_out.items()))
+    return Plan(_with_price_tariffs(included), list(left_out.items()))
 
 
 def live_parts(event: Event, site_ids: Collection[int] | None = None) -> list[Participation]:
@@ -205,4 +224,4 @@ def plan_extension(event: Event, end: datetime, *, site_ids: Collection[int] | N
             left_out.append((part.site, " ".join(obstacles)))
         else:
             included.append(others.include(part.agreement, call, part.scl_kw, call.hours - was.hours))
-    return Plan(included, left_out)
+    return Plan(_with_price_tariffs(included), left_out)

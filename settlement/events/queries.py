@@ -14,6 +14,7 @@ from enrollment.core.access import Owned
 from enrollment.tariff.calendar import QUARTER
 from enrollment.tariff.money import ZERO
 from settlement.events.models import Event, Participation, billed, counted
+from settlement.events.other_tariffs import BillResults, bill_results
 from settlement.events.told import CALLS_OFF, Announcement, revised
 
 Status, Hold = Participation.Status, Participation.Hold
@@ -30,7 +31,7 @@ def held_charges() -> Owned[Participation]:
 
 @dataclass
 class Totals:
-    """`events` are the settled ones. `charges` leaves out what is held or waived."""
+    """`events` are the settled ones. `charges` leaves out what is held or waived. Both include DAP and FP time."""
 
     events: set[int] = field(default_factory=set)
     hours: Decimal = ZERO
@@ -45,28 +46,30 @@ class Totals:
     def net(self) -> Decimal:
         return self.credits - self.charges
 
-    def add(self, part: Participation, now: datetime) -> None:
-        if part.status == Status.SETTLED:
+    def add(self, part: Participation, now: datetime, on_bill: BillResults | None = None) -> None:
+        billed = (on_bill or {}).get(part.pk)
+        if part.status == Status.SETTLED or billed:
             self.events.add(part.event_id)
         self.hours += Decimal((part.end - part.start) // QUARTER) / 4
-        self.credits += part.performance_credit or ZERO
-        self.charges += part.charge_due or ZERO
+        self.credits += (part.performance_credit or ZERO) + (billed.credit if billed else ZERO)
+        self.charges += (part.charge_due or ZERO) + (billed.charge if billed else ZERO)
         self.held += (part.buy_through_charge or ZERO) if part.hold == Hold.HELD else ZERO
         self.under_review += part.status == Status.UNDER_REVIEW
-        self.waiting += part.status == Status.WAITING and part.end <= now
-        self.on_other_bills += part.status == Status.CO_SUBSCRIBED and part.end <= now
+        bill_waits = billed is None and part.pk in (on_bill or {})
+        self.waiting += (part.status == Status.WAITING or bill_waits) and part.end <= now
+        self.on_other_bills += billed is not None
 
 
 def season_totals(
-    agreements: Iterable[Agreement], parts: QuerySet[Participation], now: datetime
+    agreements: Iterable[Agreement], parts: QuerySet[Participation], now: datetime, on_bill: BillResults | None = None
 ) -> tuple[Totals, list[tuple[Agreement, Totals]]]:
     """The totals of all, and of each agreement. Hours count from the call, whether settled yet or not."""
-    overall = Totals()
+    overall, on_bill = Totals(), bill_results(parts) if on_bill is None else on_bill
     each: dict[int, Totals] = defaultdict(Totals)
     needed = ("event", "agreement", "start", "end", "status", "hold", "performance_credit", "buy_through_charge")
     for part in parts.filter(counted()).select_related(None).only(*needed):
-        overall.add(part, now)
-        each[part.agreement_id].add(part, now)
+        overall.add(part, now, on_bill)
+        each[part.agreement_id].add(part, now, on_bill)
     return overall, [(agreement, each[agreement.pk]) for agreement in agreements]
 
 

@@ -64,6 +64,7 @@ def lines(
             None,
         )
         for span in split
+        if span.first not in measured.on_bill
     ]
 
 

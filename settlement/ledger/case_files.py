@@ -24,7 +24,7 @@ from settlement.events.settling import Outcome, calculate
 from settlement.events.told import last_told
 from settlement.ledger.actions.telling import result_summary
 from settlement.metering.store import loads_on
-from settlement.pricing.cases import co_subscription_block
+from settlement.pricing.cases import co_subscription_blocks
 from settlement.rules.baseline import EVENT_DAY, OUTAGE_DAY
 from settlement.rules.calling import Duty, start_date
 from settlement.rules.cases.parsing import FORMAT
@@ -123,7 +123,7 @@ def _readings(site_id: int, days: set[date]) -> Iterator[tuple[str, str | None]]
 
 def _months_to_bill(agreement: Agreement, asked_for: Participation | None, now: datetime) -> set[date]:
     if asked_for:
-        days = asked_for.call.days if asked_for.status == Status.CO_SUBSCRIBED else frozenset()
+        days = asked_for.call.days if asked_for.counts else frozenset()
     else:
         year = agreement.program_year.year
         days = frozenset(
@@ -160,9 +160,9 @@ def case_file(agreement: Agreement, *, now: datetime, asked_for: Participation |
         case["holidays"] = [{"year": of, "name": name, "date": str(day)} for of, name, day in corrections]
     told = last_told([outcome.participation.pk for outcome in outcomes])
     case["events"] = [_event(each, own_days, asked_for, told.get(each.participation.pk)) for each in outcomes]
-    if block := co_subscription_block(agreement, _months_to_bill(agreement, asked_for, now)):
-        case["co_subscription"] = block
-        for month in (date.fromisoformat(f"{month}-01") for month in block["months"]):
+    if blocks := co_subscription_blocks(agreement, _months_to_bill(agreement, asked_for, now)):
+        case |= {"co_subscription": blocks[0]} | ({"other_co_subscriptions": blocks[1:]} if blocks[1:] else {})
+        for month in (date.fromisoformat(f"{month}-01") for block in blocks for month in block["months"]):
             days.update(days_between(month, next_month(month)))
     case["meter"] = {"readings": list(_readings(site.pk, days))}
     return case

@@ -67,7 +67,8 @@ class Comparison:
             return ""
         end = len(self.call.quarters)
         sentence = "Its baseline averaged {load}, {share} above the {usual} of the same hours on five other work days."
-        return _above(self.event.baseline_kwh(0, end), self.other_days.baseline_kwh(0, end), self.call.hours, sentence)
+        hours = Decimal(end - len(self.event.on_bill)) / 4
+        return _above(self.event.baseline_kwh(0, end), self.other_days.baseline_kwh(0, end), hours, sentence)
 
     @property
     def high_before(self) -> str:
@@ -82,5 +83,5 @@ class Comparison:
 
 
 def compare(call: Call, event: Measurement, load: Load, event_days: Collection[date], calendar: Calendar) -> Comparison:
-    other_days = measure(call, load, {*event_days, *event.days}, calendar)
+    other_days = measure(call, load, {*event_days, *event.days}, calendar, on_bill=event.on_bill)
     return Comparison(call, event, other_days, measure(lead_in(call), load, (), calendar, event.days))

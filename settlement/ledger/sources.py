@@ -18,6 +18,7 @@ from enrollment.tariff.subscription import MonthCredit
 from settlement.events.models import Participation
 from settlement.ledger.amounts import BUY_THROUGH, EQUIPMENT, PERFORMANCE, PREPAYMENT, SUBSCRIPTION
 from settlement.pricing.billing import ledger_items
+from settlement.rules.dynamic.events import may_change_tariff
 from settlement.rules.items import Item
 
 Status, Hold = Participation.Status, Participation.Hold
@@ -86,7 +87,10 @@ def _event_words(start: datetime, end: datetime) -> tuple[date, str]:
 
 
 def promised_kwh(part: Participation) -> Decimal:
-    return part.scl_kw * part.obligated_quarters / 4
+    """Where the event crossed a change of tariff, in the hours that settled against its baseline."""
+    crosses = part.status == Status.SETTLED and may_change_tariff(part.start, part.end)
+    on_bill = measured.on_bill if crosses and (measured := part.measured) else ()
+    return part.scl_kw * (part.obligated_quarters - sum(place < part.obligated_quarters for place in on_bill)) / 4
 
 
 def source_id(key: str) -> int:

@@ -19,13 +19,17 @@ from settlement.events.models import Participation
 from settlement.metering.store import load_between
 from settlement.pricing import queries
 from settlement.pricing.models import FacilitiesCharge, PriceDay, Subscription
+from settlement.rules.dynamic.base_line import billed_base_line
 from settlement.rules.dynamic.bill import MonthBill, MonthInputs, recovery, season_best_bill
-from settlement.rules.dynamic.energy import EACH_HOUR_ONCE, Curtailment
-from settlement.rules.dynamic.hours import Hourly
+from settlement.rules.dynamic.energy import EACH_HOUR_ONCE, Curtailment, Part, priced_parts
+from settlement.rules.dynamic.hours import Hourly, hours
+from settlement.rules.dynamic.prices import hourly_prices
 from settlement.rules.items import Item
+from settlement.rules.load import Load
 from settlement.rules.rates.best_bill import first_year_seasons
 from settlement.rules.rates.engine import Line, lacking_note, total
-from settlement.rules.rates.rate import rate_on
+from settlement.rules.rates.rate import Rate, rate_on
+from settlement.rules.rates.riders import Rider
 
 BEST_BILL_LEAVES_EVENTS_OUT = "Best Bill is worked out as if no event had been called, so events keep their results"
 REMEMBERED_MONTHS = 10_000
@@ -52,9 +56,15 @@ class Book:
 
     def __init__(self) -> None:
         self.calendar = current_calendar()
-        self.rates = queries.all_rates()
-        self.riders = queries.all_riders()
         self._costs: dict[date, Hourly] = {}
+
+    @cached_property
+    def rates(self) -> list[Rate]:
+        return queries.all_rates()
+
+    @cached_property
+    def riders(self) -> tuple[Rider, ...]:
+        return queries.all_riders()
 
     def costs(self, month: date) -> Hourly:
         """With a day on each side, for the Flex Price periods that cross the month's ends."""
@@ -100,12 +110,13 @@ class Biller:
         self.base_lines = list(subscription.base_lines.all())
         self._lafs: dict[tuple[int, int], Decimal | None] = {}
         self._bills: dict[date, MonthBill] = {}
+        self._billed_base_lines: dict[tuple[int, date], Hourly] = {}
 
     @cached_property
     def events(self) -> list[Participation]:
         """Whatever their status: one that crosses the first or last midnight of service has hours on both sides."""
-        called = Participation.objects.filter(site=self.subscription.site_id, status=Participation.Status.CO_SUBSCRIBED)
-        return list(called.select_related("event").order_by("start"))
+        called = Participation.objects.counted().filter(site=self.subscription.site_id).select_related("event")
+        return list(called.defer("measurement").order_by("start"))
 
     @cached_property
     def facilities(self) -> list[FacilitiesCharge]:
@@ -134,6 +145,27 @@ class Biller:
         if (year, level) not in self._lafs:
             self._lafs[year, level] = queries.energy_laf(self.subscription, year, month)
         return self._lafs[year, level]
+
+    def base_line(self, day: date, as_of: date | None = None) -> Hourly:
+        """The kWh that this day's hours, and maybe others, are billed against. Only FP's needs the whole month."""
+        tariff, month, calendar = self.subscription.tariff, day.replace(day=1), self.book.calendar
+        row = queries.base_line_on(self.base_lines, as_of or month)
+        if not tariff.by_period:
+            return row.cbl.hours_on([day], calendar)
+        if (row.pk, month) not in self._billed_base_lines:
+            self._billed_base_lines[row.pk, month] = billed_base_line(tariff, row.cbl.hourly(month, calendar), month)
+        return self._billed_base_lines[row.pk, month]
+
+    def event_parts(self, called: Participation, load: Load) -> list[Part]:
+        """What can be priced of an event's time on this tariff."""
+        bound, parts = curtailment(called), []
+        for day in filter(self.subscription.covers, sorted(bound.call.days)):
+            month = day.replace(day=1)
+            wanted = hours(max(called.start, midnight(day)), min(called.end, midnight(day + DAY)))
+            laf = self.energy_laf(month)
+            prices = hourly_prices(self.subscription.tariff, self.book.costs(month), laf, wanted) if laf else {}
+            parts += priced_parts(wanted, load, self.base_line(day), prices, [bound])[0]
+        return [part for part in parts if part.call]
 
     def inputs(self, month: date) -> MonthInputs:
         this, laf = self.subscription, self.energy_laf(month)

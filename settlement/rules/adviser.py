@@ -1,22 +1,27 @@
 """How much should a site promise? A past year's events, replayed on its own load through the settlement rules."""
 
+from array import array
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
+from functools import cached_property
 from typing import NamedTuple
 
 from enrollment.tariff.calendar import HOUR, Calendar, contract_start, midnight
 from enrollment.tariff.editions import Edition, Prices
 from enrollment.tariff.event_prices import buy_through_charge, performance_credit
-from enrollment.tariff.money import ZERO
+from enrollment.tariff.money import ZERO, cents
 from enrollment.tariff.subscription import season_credit
 from enrollment.tariff.terms import Terms
 from settlement.rules.baseline import BASELINE_DAYS, Measurement, measure
 from settlement.rules.calling import Call, hours_before, obligated_quarters, spacing_obstacles
+from settlement.rules.dynamic.energy import INCREMENTAL_MULTIPLIER, Curtailment, priced_parts
+from settlement.rules.dynamic.events import BillResult, EventResult, bill_result
+from settlement.rules.dynamic.hours import Hourly, hours
 from settlement.rules.event import Settlement, settle, shortfall
-from settlement.rules.load import MISSING, Load, kwh, quarter_kw
+from settlement.rules.load import MISSING, Load, kwh, quarter_kw, quarters_in
 
 AFTERNOON = range(12, 20)
 HOT_DAYS = 10
@@ -85,18 +90,37 @@ def trials(
     return [trial for trial in replayed if not trial.measured.waiting_for]
 
 
+class PriceYear(NamedTuple):
+    """A site's DAP or FP service in the year being chosen. `base_line` has the replayed hours that it would cover."""
+
+    name: str
+    base_line: Hourly
+    whole: bool  # It covers every day of the year.
+
+
 @dataclass(frozen=True)
 class Season:
+    """`events` settled against a baseline, and `on_bill` in a DAP or FP energy charge."""
+
     subscription: Decimal
     events: tuple[Settlement, ...]
+    on_bill: tuple[tuple[Call, BillResult], ...] = ()
+
+    @cached_property
+    def results(self) -> list[tuple[Call, EventResult]]:
+        found: dict[Call, EventResult] = dict(self.on_bill)
+        for event in self.events:
+            own = EventResult(event.reduction_kwh, event.performance_credit, event.buy_through_charge)
+            found[event.call] = own + found[event.call] if event.call in found else own
+        return sorted(found.items(), key=lambda each: each[0].start)
 
     @property
     def credits(self) -> Decimal:
-        return sum((event.performance_credit for event in self.events), ZERO)
+        return sum((result.credit for _, result in self.results), ZERO)
 
     @property
     def charges(self) -> Decimal:
-        return sum((event.buy_through_charge for event in self.events), ZERO)
+        return sum((result.charge for _, result in self.results), ZERO)
 
     @property
     def net(self) -> Decimal:
@@ -107,7 +131,7 @@ class Season:
 class Option:
     """A break-even is the least share of the SCL, to a percent, that must be cut for the year not to lose.
 
-    The worst case has every hour of the limit called on-peak at the highest price, and nothing cut.
+    The worst case has every hour of the limit called on-peak at the replay's `worst_price`, and nothing cut.
     """
 
     terms: Terms
@@ -133,35 +157,68 @@ class Replay:
     year: int
     calendar: Calendar
     trials: Sequence[Trial]
+    price_year: PriceYear | None = None
+    chosen_worst_price: Decimal | None = None
 
     @property
     def highest_price(self) -> Decimal:
         return max((trial.call.price_per_kwh for trial in self.trials), default=self.prices.minimum_per_kwh)
 
+    @property
+    def worst_price(self) -> Decimal:
+        """The rider sets no highest price, so the customer may choose the one to fear."""
+        return self.chosen_worst_price or self.highest_price
+
+    def _on_bill(self, bound: Curtailment, measured: Measurement) -> tuple[frozenset[int], BillResult | None]:
+        """Use above the base line in voluntary time costs the ordinary price, event or no event, so it is left out."""
+        call, base_line = bound.call, self.price_year.base_line if self.price_year else {}
+        if not base_line or not (covered := [hour for hour in hours(call.start, call.end) if hour in base_line]):
+            return frozenset(), None
+        load = {day: array("q", [MISSING]) * quarters_in(day) for day in call.days}
+        for (day, position), value in zip(call.slots, measured.actual, strict=True):
+            load[day][position] = value or 0
+        parts, _ = priced_parts(covered, load, base_line, dict.fromkeys(covered, ZERO), [bound])
+        quarters = frozenset(at for at, moment in enumerate(call.quarters) if moment.replace(minute=0) in base_line)
+        return quarters, bill_result(parts)
+
     def season(self, terms: Terms, cut_kw: Decimal) -> Season:
-        calls = [trial.call for trial in self.trials]
-        settled = (
-            settle(
-                trial.call,
-                trial.cutting(cut_kw),
-                scl_kw=terms.scl_kw,
-                obligated_quarters=obligated_quarters(trial.call, hours_before(trial.call, calls), terms.hour_limit),
-                energy_laf=self.prices.energy_laf,
-                edition=self.edition,
-                calendar=self.calendar,
-            )
-            for trial in self.trials
-        )
+        calls, settled, on_bill = [trial.call for trial in self.trials], [], []
+        for trial in self.trials:
+            obligated = obligated_quarters(trial.call, hours_before(trial.call, calls), terms.hour_limit)
+            measured = trial.cutting(cut_kw)
+            quarters, billed = self._on_bill(Curtailment(trial.call, terms.scl_kw, obligated), measured)
+            if billed:
+                on_bill.append((trial.call, billed))
+            if len(quarters) < len(trial.call.quarters):
+                settled.append(
+                    settle(
+                        trial.call,
+                        replace(measured, on_bill=quarters),
+                        scl_kw=terms.scl_kw,
+                        obligated_quarters=obligated,
+                        energy_laf=self.prices.energy_laf,
+                        edition=self.edition,
+                        calendar=self.calendar,
+                    )
+                )
         subscription = season_credit(self.edition, self.prices, self.year, [(contract_start(self.year), terms)])
-        return Season(subscription.total, tuple(filter(None, settled)))
+        return Season(subscription.total, tuple(filter(None, settled)), tuple(on_bill))
+
+    def _at_limit(self, due: Decimal, share: Decimal) -> Decimal:
+        """Every hour of the limit, with this share cut. A year on two tariffs takes whichever is worse."""
+        rates, outcomes = (self.worst_price, self.prices.energy_laf), []
+        if self.price_year:
+            outcomes.append(cents(due * (share - 1), self.worst_price, INCREMENTAL_MULTIPLIER if share < 1 else 1))
+        if not (self.price_year and self.price_year.whole):
+            missed = shortfall(due, due * share, self.edition) * self.edition.on_peak_multiplier
+            outcomes.append(performance_credit(due * share, *rates) - buy_through_charge(missed, *rates))
+        return min(outcomes)
 
     def option(self, terms: Terms, cut_kw: Decimal) -> Option:
         season, idle = self.season(terms, cut_kw), self.season(terms, ZERO).net
-        due, rates = terms.scl_kw * terms.hour_limit, (self.highest_price, self.prices.energy_laf)
 
         def at_limit(share: Decimal) -> Decimal:
-            missed = shortfall(due, due * share, self.edition) * self.edition.on_peak_multiplier
-            return season.subscription + performance_credit(due * share, *rates) - buy_through_charge(missed, *rates)
+            return season.subscription + self._at_limit(terms.scl_kw * terms.hour_limit, share)
 
         replayed = _break_even(lambda share: self.season(terms, terms.scl_kw * share).net)
         return Option(terms, season, idle, min(at_limit(ZERO), idle), replayed, _break_even(at_limit))

@@ -21,13 +21,17 @@ KWH_PER_SUMMED_UNIT = KWH_PER_MILLIWATT_HOUR / BASELINE_DAYS
 
 @dataclass(frozen=True)
 class Measurement:
-    """For each quarter hour of an event, in milliwatt-hours: the sum over the baseline days, and the actual use."""
+    """For each quarter hour of an event, in milliwatt-hours: the sum over the baseline days, and the actual use.
+
+    `on_bill` has the positions that settle on a DAP or FP bill instead. They are not measured, and hold zeros.
+    """
 
     days: tuple[date, ...]
     passed_over: tuple[tuple[date, str], ...]
     summed: tuple[int, ...]
     actual: tuple[int | None, ...]
     has_zeros: bool = field(default=False, compare=False)  # Only as measured: it is not stored.
+    on_bill: frozenset[int] = frozenset()
 
     @property
     def has_baseline(self) -> bool:
@@ -39,7 +43,8 @@ class Measurement:
         if not self.has_baseline:
             reasons.append(f"Only {len(self.days)} of the {BASELINE_DAYS} baseline days have the readings needed.")
         if missing := self.actual.count(None):
-            reasons.append(f"{missing} of the event's {len(self.actual)} quarter-hour readings have not arrived.")
+            needed = len(self.actual) - len(self.on_bill)
+            reasons.append(f"{missing} of the event's {needed} quarter-hour readings have not arrived.")
         return reasons
 
     def adjusted(self, by_kw: Decimal) -> "Measurement":
@@ -70,11 +75,15 @@ def _positions(call: Call, day: date) -> tuple[int | None, ...]:
     return tuple(wall_slot(day, local(moment).time()) for moment in call.quarters)
 
 
-def _same_hours(load: Load, call: Call, day: date) -> list[int] | None:
+def _without(values: list[int], positions: Collection[int]) -> list[int]:
+    return [0 if place in positions else value for place, value in enumerate(values)] if positions else values
+
+
+def _same_hours(load: Load, call: Call, day: date, on_bill: Collection[int]) -> list[int] | None:
     if (values := load.get(day)) is None:
         return None
     picked = [MISSING if position is None else values[position] for position in _positions(call, day)]
-    return None if MISSING in picked else picked
+    return None if MISSING in (needed := _without(picked, on_bill)) else needed
 
 
 def named_day_obstacles(days: Sequence[date]) -> Iterator[str]:
@@ -96,7 +105,12 @@ def adjustment_obstacles(edition: Edition, by_kw: Decimal) -> Iterator[str]:
 
 
 def measure(
-    call: Call, load: Load, event_days: Collection[date], calendar: Calendar, named_days: Sequence[date] = ()
+    call: Call,
+    load: Load,
+    event_days: Collection[date],
+    calendar: Calendar,
+    named_days: Sequence[date] = (),
+    on_bill: frozenset[int] = frozenset(),
 ) -> Measurement:
     """Readings: a day that an event touched is passed over whole, and so is one that lacks a needed reading."""
     candidates = [(day, None) for day in sorted(named_days, reverse=True)] or look_back(call, calendar)
@@ -105,17 +119,18 @@ def measure(
     for day, day_off in candidates:
         if day_off or (day in event_days and not named_days):
             passed_over.append((day, day_off or EVENT_DAY))
-        elif (values := _same_hours(load, call, day)) is None:
+        elif (values := _same_hours(load, call, day, on_bill)) is None:
             passed_over.append((day, INCOMPLETE_DAY))
         else:
             chosen[day] = values
             if len(chosen) == BASELINE_DAYS:
                 break
-    actual = [load[day][position] if day in load else MISSING for day, position in call.slots]
+    actual = _without([load[day][position] if day in load else MISSING for day, position in call.slots], on_bill)
     return Measurement(
         days=tuple(reversed(chosen)),
         passed_over=tuple(reversed(passed_over)),
         summed=tuple(map(sum, zip(*chosen.values(), strict=True))),
         actual=tuple(None if value == MISSING else value for value in actual),
         has_zeros=0 in actual or any(0 in values for values in chosen.values()),
+        on_bill=on_bill,
     )

@@ -123,6 +123,8 @@ def settle(
     rows = []
     reduced = short = multiplied = ZERO
     for span in spans(call, obligated_quarters, edition, calendar):
+        if span.first in measured.on_bill:
+            continue
         if (actual := measured.actual_kwh(span.first, span.stop)) is None:
             return None
         baseline = measured.baseline_kwh(span.first, span.stop)

@@ -77,14 +77,20 @@ def _hours_of_zero(moments: Sequence[datetime], load: Load) -> Iterator[list[dat
 
 
 def doubts(
-    call: Call, baseline_days: Sequence[date], load: Load, event_days: Collection[date], calendar: Calendar
+    call: Call,
+    baseline_days: Sequence[date],
+    load: Load,
+    event_days: Collection[date],
+    calendar: Calendar,
+    on_bill: Collection[int] = (),
 ) -> list[Doubt]:
     """`load` reaches back `FARTHEST_BACK`, for a meter that has been dead through the whole look-back."""
     first = start_date(call)
     usual = [day for day in load if first - FARTHEST_BACK <= day < first and day not in event_days]
     recent = first - DAY * LOOK_BACK_DAYS
-    hours: dict[date | None, Sequence[datetime]] = {None: call.quarters}
-    hours |= {day: list(filter(None, (_same_time(each, day) for each in call.quarters))) for day in baseline_days}
+    measured = [moment for place, moment in enumerate(call.quarters) if place not in on_bill]
+    hours: dict[date | None, Sequence[datetime]] = {None: measured}
+    hours |= {day: list(filter(None, (_same_time(each, day) for each in measured))) for day in baseline_days}
     runs: list[ZeroRun] = []
 
     def run_of(moment: datetime) -> ZeroRun:

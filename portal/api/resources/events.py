@@ -1,4 +1,5 @@
 from datetime import datetime
+from functools import cached_property
 from typing import Any
 
 from django_filters import FilterSet, IsoDateTimeFilter
@@ -17,10 +18,18 @@ from portal.api.resource import Readable
 from settlement.events import workings
 from settlement.events.actions.changes import void_site
 from settlement.events.models import Participation
+from settlement.events.other_tariffs import BillResults, bill_results
 from settlement.events.queries import with_workings
 from settlement.notices.actions.acknowledging import acknowledge_event
 from settlement.notices.queries import acknowledged_at, latest_announcement
 from settlement.notices.stakes import stakes_of
+
+
+class BillResultSerializer(fields.Serializer):
+    reduction_kwh = Exact(help_text="The contracted base line, less use.")
+    credit = Money()
+    charge = Money()
+    net = Money()
 
 
 class EventSerializer(fields.ModelSerializer):
@@ -32,6 +41,10 @@ class EventSerializer(fields.ModelSerializer):
     buy_through_before_hold = Money(source="buy_through_charge", allow_null=True)
     net = Money(allow_null=True)
     acknowledged_at = fields.DateTimeField(allow_null=True)
+    on_bill = fields.SerializerMethodField(
+        help_text="The result of its hours on DAP or FP, which is part of the month's energy charge and of no other "
+        "field here. Null without such hours, or until they have their readings and prices."
+    )
     voluntary_from = fields.SerializerMethodField(
         help_text="When the site passes its hour limit. From then on it owes no cut."
     )
@@ -51,11 +64,21 @@ class EventSerializer(fields.ModelSerializer):
             "acknowledged_at",
         ]
         fields += ["reduction_kwh", "buy_through_kwh", "performance_credit", "buy_through_charge", "hold", "net"]
-        fields += ["buy_through_before_hold", "voluntary_from"]
+        fields += ["buy_through_before_hold", "on_bill", "voluntary_from"]
 
     def get_voluntary_from(self, part: Participation) -> datetime | None:
         since = workings.voluntary_from(part)
         return since and local(since)
+
+    @cached_property
+    def _bill_results(self) -> BillResults:
+        shown: Any = self.root.instance
+        pks = [shown.pk] if isinstance(shown, Participation) else [part.pk for part in shown]
+        return bill_results(Participation.objects.filter(pk__in=pks))
+
+    @extend_schema_field(BillResultSerializer(allow_null=True))
+    def get_on_bill(self, part: Participation) -> Any:
+        return BillResultSerializer(result).data if (result := self._bill_results.get(part.pk)) else None
 
 
 class RowSerializer(fields.Serializer):

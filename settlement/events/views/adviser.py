@@ -28,6 +28,11 @@ def _kilowatts(**kwargs: Any) -> forms.DecimalField:
     return forms.DecimalField(min_value=0, max_digits=12, decimal_places=3, widget=widget, **kwargs)
 
 
+def _price(**kwargs: Any) -> forms.DecimalField:
+    widget = forms.NumberInput({"step": "any", "inputmode": "decimal"})
+    return forms.DecimalField(required=False, max_value=HIGHEST_PRICE, decimal_places=5, widget=widget, **kwargs)
+
+
 def plain(kw: Decimal) -> str:
     return f"{kw.normalize():f}"
 
@@ -36,13 +41,9 @@ class AdviserForm(forms.Form):
     scl_kw = _kilowatts(label="kW you would promise (SCL)")
     cut_kw = _kilowatts(label="kW you can really cut", help_text="For four hours or more, on a hot day.")
     short_notice_cut_kw = _kilowatts(required=False, help_text="If that is less.")
-    price = forms.DecimalField(
-        label="Event price, $ per kWh",
-        help_text="To try one price for all events.",
-        required=False,
-        max_value=HIGHEST_PRICE,
-        decimal_places=5,
-        widget=forms.NumberInput({"step": "any", "inputmode": "decimal"}),
+    price = _price(label="Event price, $ per kWh", help_text="To try one price for all events.")
+    worst_price = _price(
+        label="Worst-case price, $ per kWh", help_text="Events can be called at any price from the minimum up."
     )
 
     def __init__(self, past: PastYear, data: dict[str, str]) -> None:
@@ -62,7 +63,13 @@ class AdviserForm(forms.Form):
         return scl_kw
 
     def clean_price(self) -> Decimal | None:
-        price, least = self.cleaned_data["price"], self.past.prices.minimum_per_kwh
+        return self._event_price("price")
+
+    def clean_worst_price(self) -> Decimal | None:
+        return self._event_price("worst_price")
+
+    def _event_price(self, name: str) -> Decimal | None:
+        price, least = self.cleaned_data[name], self.past.prices.minimum_per_kwh
         if price is not None and price < least:
             raise forms.ValidationError(f"Events are priced at {unit_price(least)} or more.")
         return price
@@ -77,9 +84,9 @@ def _hours(afternoons: list[rules.Afternoon]) -> list[tuple[str, Decimal, Decima
 
 
 def _advice(past: PastYear, form: AdviserForm) -> dict[str, Any]:
-    scl_kw, cut_kw, quick_kw, price = (form.cleaned_data[name] for name in form.fields)
+    scl_kw, cut_kw, quick_kw, price, worst_price = (form.cleaned_data[name] for name in form.fields)
     quick_kw = cut_kw if quick_kw is None else quick_kw
-    replay, typical, left_out = past.events(price)
+    replay, typical, left_out = past.events(price, worst_price)
     options = replay.options(past.terms(scl_kw), cut_kw, quick_kw)
     best = max(options, key=lambda option: option.season.net)
     best_cut = cut_kw if best.terms.notice_minutes == past.terms(scl_kw).notice_minutes else quick_kw

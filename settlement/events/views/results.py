@@ -1,9 +1,9 @@
 """What a site earned or owes: the history, and one event."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import date, datetime
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.http import Http404, HttpResponse
 from django.shortcuts import redirect, render
@@ -17,31 +17,31 @@ from enrollment.core.lists import Column, list_page
 from enrollment.core.spreadsheets import csv_download
 from enrollment.customers.models import Site
 from enrollment.tariff.calendar import Calendar, contract_year_of, local, local_date, midnight
-from enrollment.tariff.money import number, rounded
+from enrollment.tariff.money import ZERO, number, rounded
 from settlement.events import tables, workings
 from settlement.events.figures import event_figure
 from settlement.events.models import Participation, ZeroRuling
+from settlement.events.other_tariffs import BillResults, bill_results, whole_result
 from settlement.events.queries import latest_notices, season_totals, with_workings
 from settlement.metering import store
 from settlement.rules.baseline import Measurement
+from settlement.rules.dynamic.events import EventResult
 from settlement.rules.event import Settlement
 
 Status = Participation.Status
 RECENT_DAYS_LISTED = 14
 
 
-def result_columns(now: datetime) -> list[Column]:
+def result_columns(now: datetime, on_bill: BillResults | None = None) -> list[Column]:
+    def figure(read: Callable[[EventResult], Decimal]) -> Callable[[Participation], Decimal | None]:
+        return lambda part: read(result) if (result := whole_result(part, on_bill or {})) else None
+
     return [
         Column("Status", lambda part: workings.tag_of(part, now), "status"),
-        Column(
-            "Cut (kWh)",
-            lambda part: part.reduction_kwh and rounded(part.reduction_kwh, places=0),
-            "number",
-            sort="reduction_kwh",
-        ),
-        Column("Credit", "performance_credit", "money", sort="performance_credit"),
-        Column("Buy-through", "charge_due", "money", sort="buy_through_charge"),
-        Column("Net", "net", "net"),
+        Column("Cut (kWh)", figure(lambda each: rounded(each.reduction_kwh, places=0)), "number", sort="reduction_kwh"),
+        Column("Credit", figure(lambda each: each.credit), "money", sort="performance_credit"),
+        Column("Buy-through", figure(lambda each: each.charge), "money", sort="buy_through_charge"),
+        Column("Net", figure(lambda each: each.net), "net"),
     ]
 
 
@@ -69,12 +69,13 @@ def history(request: Request) -> HttpResponse:
     year = _picked(request, "year", years) or latest or next(iter(years), contract_year_of(local_date(now)))
     parts = parts.filter(event__program_year__year=year).select_related("site", "event").defer("measurement")
     in_year = agreements.filter(program_year__year=year).select_related("site").order_by("site__name", "pk")
-    totals, by_site = season_totals(in_year, parts, now)
+    on_bill = bill_results(parts)
+    totals, by_site = season_totals(in_year, parts, now, on_bill)
     columns = [
         Column("Event", "start", "day", sort="start", link=Participation.get_absolute_url),
         Column("Site", "site.name", sort="site__name"),
         Column("Time", lambda part: formats.hours(part.start, part.end)),
-        *result_columns(now),
+        *result_columns(now, on_bill),
     ]
     return list_page(
         request,
@@ -159,6 +160,9 @@ def participation(request: Request, participation_id: int) -> HttpResponse:
         context["voluntary_from"] = part.obligated_quarters < len(quarters) and quarters[part.obligated_quarters]
         if part.agreement.revision:
             context["scl_in_force"] = part.agreement.terms_nearest(local_date(part.start)).scl_kw
+        if measured.on_bill:
+            context["on_bill"] = bill_results(Participation.objects.filter(pk=part.pk)).get(part.pk)
+            context["length"] = number(sum(row.span.hours for row in rows if row.span.obligated))
         context["figure"] = measured.has_baseline and event_figure(rows)
         context["table"] = tables.target_table(rows, measured) if ahead else tables.result_table(rows)
         context["coarse"] = store.coarse_days(part.site_id, [*measured.days, *part.call.days])
@@ -178,28 +182,50 @@ def participation_csv(request: Request, participation_id: int) -> HttpResponse:
     return csv_download(name, tables.csv_rows(part, *workings.laid_out(part, _calendar(part))))
 
 
+class Performed(NamedTuple):
+    """An event's obligated time."""
+
+    part: Participation
+    due_kwh: Decimal
+    cut_kwh: Decimal
+    charge: Decimal
+    short: bool
+
+    @property
+    def delivered(self) -> Decimal:
+        return self.cut_kwh / self.due_kwh
+
+
 @allow(Who.SIGNED_IN)
 def performance(request: Request, site_id: int) -> HttpResponse:
     """A site's record, as a page or as a fragment for another page to load."""
     site, now = visible(request, Site.objects.all(), site_id), clock.now()
     calendar = current_calendar()
-    rows = []
-    for part in with_workings().filter(site=site, status=Status.SETTLED):
-        settled = workings.settlement_of(part, calendar)
-        if settled and settled.due_kwh:
-            obligated = sum(row.reduction for row in settled.rows if row.span.obligated)
-            rows.append((part, settled.due_kwh, obligated, obligated / settled.due_kwh))
-    due = sum(row[1] for row in rows)
+    on_bill, rows, unsettled = bill_results(site.participations.all()), [], 0
+    for part in with_workings().counted().filter(site=site):
+        if (result := whole_result(part, on_bill)) is None:
+            unsettled += part.end <= now
+            continue
+        promised = obligated = ZERO
+        if settled := workings.settlement_of(part, calendar):
+            promised = settled.due_kwh
+            obligated = sum((row.reduction for row in settled.rows if row.span.obligated), ZERO)
+        if billed := on_bill.get(part.pk):
+            promised, obligated = promised + billed.due_kwh, obligated + billed.obligated_reduction_kwh
+        if promised:
+            short = bool(part.buy_through_kwh or (billed and billed.charge))
+            rows.append(Performed(part, promised, obligated, result.charge, short))
+    due = sum(row.due_kwh for row in rows)
     context = {
         "title": "Past performance",
         "lead": site.name,
         "back": site.get_absolute_url(),
         "site": site,
         "rows": rows,
-        "share": due and sum(row[2] for row in rows) / due,
-        "short": sum(bool(row[0].buy_through_kwh) for row in rows),
-        "unsettled": site.participations.filter(status__in=(Status.WAITING, Status.UNDER_REVIEW), end__lte=now).count(),
-        "on_other_bills": site.participations.filter(status=Status.CO_SUBSCRIBED, end__lte=now).count(),
+        "share": due and sum(row.cut_kwh for row in rows) / due,
+        "short": sum(row.short for row in rows),
+        "unsettled": unsettled,
+        "on_other_bills": sum(row.part.pk in on_bill for row in rows),
     }
     fragment = request.headers.get("HX-Request")
     return render(request, f"events/{'parts/' if fragment else ''}performance.html", context)

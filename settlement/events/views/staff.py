@@ -1,6 +1,11 @@
 """The staff's lists: events, one event's sites, held charges and groups."""
 
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from datetime import datetime
+from decimal import Decimal
+from functools import cache, reduce
+from operator import add
 from typing import Any
 
 from django.db.models import Count
@@ -20,9 +25,11 @@ from enrollment.tariff.money import ZERO, unit_price
 from settlement.events.actions.groups import delete_group, save_group
 from settlement.events.forms import GroupForm
 from settlement.events.models import Participation, SiteGroup
+from settlement.events.other_tariffs import bill_results
 from settlement.events.queries import events_with_totals, scaled
 from settlement.events.views.results import result_columns
 from settlement.events.workings import tag_of
+from settlement.rules.dynamic.events import BillResult, EventResult
 
 Status = Participation.Status
 
@@ -46,9 +53,30 @@ def event_tag(event: Any, now: datetime) -> tuple[str, str]:
     return (f"{event.waiting} waiting for data", "warn") if event.waiting else ("Settled", "good")
 
 
+def _with_bills(event: Any, on_bill: Iterable[BillResult | None]) -> EventResult | None:
+    """The totals of an event from `events_with_totals`, with what its sites earned on DAP and FP bills."""
+    results: list[EventResult] = list(filter(None, on_bill))
+    if event.credit_cents is not None:
+        stored = scaled(event.reduction_wh, 3), scaled(event.credit_cents, 2), scaled(event.charge_cents, 2)
+        results.append(EventResult(*(each or ZERO for each in stored)))
+    return reduce(add, results) if results else None
+
+
 @allow(Who.STAFF)
 def events(request: Request) -> HttpResponse:
     now = clock.now()
+
+    @cache
+    def bills_of(year_id: int) -> dict[int, list[BillResult | None]]:
+        parts = Participation.objects.filter(event__program_year=year_id)
+        results, by_event = bill_results(parts), defaultdict(list)
+        for pk, event_id in parts.filter(pk__in=results).values_list("pk", "event"):
+            by_event[event_id].append(results[pk])
+        return by_event
+
+    def money(name: str) -> Callable[[Any], Decimal | None]:
+        return lambda event: getattr(_with_bills(event, bills_of(event.program_year_id).get(event.pk, ())), name, None)
+
     columns = [
         Column("Event", "start", "day", sort="start", link=lambda event: event.get_absolute_url()),
         Column("Time", lambda event: formats.hours(event.start, event.end)),
@@ -57,8 +85,8 @@ def events(request: Request) -> HttpResponse:
         Column("Per kWh", lambda event: unit_price(event.price_per_kwh), sort="price_per_kwh"),
         Column("Sites", "sites", "number", sort="sites"),
         Column("MW called", lambda event: scaled(event.scl_watts, 6), "number", sort="scl_watts"),
-        Column("Credits", lambda event: scaled(event.credit_cents, 2), "money", sort="credit_cents"),
-        Column("Buy-through", lambda event: scaled(event.charge_cents, 2), "money", sort="charge_cents"),
+        Column("Credits", money("credit"), "money", sort="credit_cents"),
+        Column("Buy-through", money("charge"), "money", sort="charge_cents"),
     ]
     return list_page(
         request,
@@ -78,16 +106,16 @@ def _void_link(part: Participation) -> str:
 @allow(Who.STAFF)
 def event(request: Request, event_id: int) -> HttpResponse:
     event: Any = get_object_or_404(events_with_totals(), pk=event_id)
-    now = clock.now()
+    now, on_bill = clock.now(), bill_results(event.participations.all())
     columns = [
         Column("Site", "site.name", sort="site__name", link=Participation.get_absolute_url),
         Column("Time", lambda part: formats.hours(part.start, part.end), sort="start"),
         Column("SCL (kW)", "scl_kw", "number", sort="scl_kw"),
-        *result_columns(now),
+        *result_columns(now, on_bill),
     ]
     if request.user.may["dispatch"] and "export" not in request.GET:
         columns.append(Column("Emergency", _void_link))
-    credits, charges = scaled(event.credit_cents, 2), scaled(event.charge_cents, 2)
+    total = _with_bills(event, on_bill.values())
     live = event.participations.counted()
     return list_page(
         request,
@@ -105,9 +133,9 @@ def event(request: Request, event_id: int) -> HttpResponse:
         unstarted=live.filter(start__gt=now).exists(),
         holds=Participation.objects.held().filter(event=event).count(),
         megawatts=scaled(event.scl_watts, 6),
-        megawatt_hours=scaled(event.reduction_wh, 6),
-        credits=credits,
-        charges=None if credits is None else charges or ZERO,
+        megawatt_hours=total.reduction_kwh / 1000 if total else None,
+        credits=total.credit if total else None,
+        charges=total.charge if total else None,
         revisions=event.revisions.select_related("by"),
     )
 

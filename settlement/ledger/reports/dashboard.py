@@ -20,6 +20,8 @@ from settlement.ledger.models import Line
 from settlement.ledger.posting import open_month
 from settlement.ledger.reports.season import CHARGE_CENTS, CREDIT_CENTS, whole
 from settlement.ledger.sources import agreements_in_bulk
+from settlement.pricing.event_results import billed_events, results_of
+from settlement.rules.dynamic.events import BillResult
 
 Status = Participation.Status
 
@@ -125,7 +127,23 @@ class Dashboard:
                 cost = self._cost(local_date(start).replace(day=1))
                 cost.performance += from_cents(credit)
                 cost.buy_through += from_cents(charge)
+        billed = billed_events(parts)
+        for event, result in zip(billed, results_of(billed).values(), strict=True):
+            if result:
+                self._add_billed(deliveries[event.called.event_id], event.called, result)
         return [delivery for delivery in deliveries.values() if delivery.sites]
+
+    def _add_billed(self, delivery: Delivery, part: Participation, result: BillResult) -> None:
+        """Time on DAP or FP, where the cut is from the contracted base line."""
+        delivery.cost += result.net
+        cost = self._cost(local_date(part.start).replace(day=1))
+        cost.performance += result.credit
+        cost.buy_through += result.charge
+        if part.status == Status.CO_SUBSCRIBED:
+            delivery.sites.update({Status.SETTLED.value: 1})
+            delivery.subscribed_mw += Fraction(part.scl_kw) / 1000
+        if part.status in (Status.SETTLED, Status.CO_SUBSCRIBED):
+            delivery.delivered_mw += Fraction(result.reduction_kwh) / Fraction(part.call.hours) / 1000
 
     def _read_agreements(self) -> None:
         year = self.year

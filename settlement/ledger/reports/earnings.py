@@ -10,6 +10,8 @@ from enrollment.tariff.money import ZERO
 from settlement.events.models import Participation, charge_due
 from settlement.ledger.amounts import SUBSCRIPTION, from_cents
 from settlement.ledger.models import Line
+from settlement.pricing.event_results import billed_events, results_of
+from settlement.rules.dynamic.events import may_change_tariff
 
 
 @dataclass
@@ -37,12 +39,19 @@ def latest_earnings(path: str, ids: Collection[int], today: date) -> Earnings | 
         found.add(day.year)
         years[day.year].subscription += from_cents(cents)
         years[day.year].subscribed_through = day
-    parts = Participation.objects.filter(status="settled", start__gte=midnight(contract_start(since)), **theirs)
-    for start, credit, charge, hold in parts.order_by().values_list(
-        "start", "performance_credit", "buy_through_charge", "hold"
-    ):
-        if earnings := years.get(contract_year_of(local_date(start))):
+    parts = Participation.objects.filter(start__gte=midnight(contract_start(since)), **theirs)
+    rows = parts.order_by().values_list("start", "end", "status", "performance_credit", "buy_through_charge", "hold")
+    any_on_bill = False
+    for start, end, status, credit, charge, hold in rows:
+        any_on_bill |= status == Participation.Status.CO_SUBSCRIBED or may_change_tariff(start, end)
+        if credit is not None and (earnings := years.get(contract_year_of(local_date(start)))):
             found.add(earnings.year)
-            earnings.performance += credit or ZERO
+            earnings.performance += credit
             earnings.buy_through += charge_due(charge, hold) or ZERO
+    billed = billed_events(parts) if any_on_bill else []
+    for event, result in zip(billed, results_of(billed).values(), strict=True):
+        if result and (earnings := years.get(contract_year_of(local_date(event.called.start)))):
+            found.add(earnings.year)
+            earnings.performance += result.credit
+            earnings.buy_through += result.charge
     return years[max(found)] if found else None

@@ -6,19 +6,22 @@ from dataclasses import dataclass
 from decimal import Decimal
 from enum import Enum
 from functools import cached_property
+from types import MappingProxyType
 from typing import NamedTuple
 
 from django.db.models import BigIntegerField, F, Q, QuerySet, Sum
 from django.db.models.functions import Cast, Round
 
 from enrollment.agreements.models import Agreement
-from enrollment.tariff.event_prices import performance_credit
 from enrollment.tariff.money import ZERO
 from enrollment.tariff.subscription import MonthCredit
 from settlement.events.models import Participation, billed
+from settlement.events.other_tariffs import BillResults, whole_result
 from settlement.ledger.amounts import SUBSCRIPTION, from_cents
 from settlement.ledger.models import Line
-from settlement.ledger.sources import promised_kwh, subscription_key
+from settlement.ledger.sources import subscription_key
+from settlement.pricing.event_results import billed_events, results_of
+from settlement.rules.dynamic.events import BillResult, EventResult, credit_for_the_scl
 
 Status, Hold = Participation.Status, Participation.Hold
 
@@ -38,7 +41,7 @@ class Step(Enum):
     TERMS = "Changes to your terms during the year"
     UNPOSTED = "Subscription credits not yet on a closed statement"
     WAITING = "Events still to be settled"
-    CO_SUBSCRIBED = "Events settled in your energy charge instead"
+    CO_SUBSCRIBED = "Credit in your energy charge, for cutting below the reduced base line"
     CUT_LESS = "Credit missed by cutting less than you promised"
     CUT_MORE = "Extra credit for cutting more than you promised"
     BUY_THROUGH = "Buy-through charges"
@@ -53,24 +56,35 @@ class MonthRow(NamedTuple):
 class EventRow(NamedTuple):
     part: Participation
     projected: Decimal
+    on_bill: BillResults = MappingProxyType({})
+
+    @property
+    def billed(self) -> BillResult | None:
+        return self.on_bill.get(self.part.pk)
+
+    @property
+    def result(self) -> EventResult | None:
+        return whole_result(self.part, self.on_bill)
 
     @property
     def promised(self) -> Decimal:
-        return promised_kwh(self.part)
+        return self.part.scl_kw * self.part.obligated_quarters / 4
 
     @property
     def credit(self) -> Decimal:
-        return self.part.performance_credit or ZERO
+        return (self.part.performance_credit or ZERO) + (self.billed.credit if self.billed else ZERO)
 
     @property
     def charge(self) -> Decimal:
-        return self.part.charge_due or ZERO
+        return (self.part.charge_due or ZERO) + (self.billed.charge if self.billed else ZERO)
 
     @property
     def step(self) -> Step:
-        if self.part.status == Status.SETTLED:
-            return Step.CUT_LESS if self.credit < self.projected else Step.CUT_MORE
-        return Step.CO_SUBSCRIBED if self.part.status == Status.CO_SUBSCRIBED else Step.WAITING
+        if self.result is None:
+            return Step.WAITING
+        if self.part.status == Status.CO_SUBSCRIBED:
+            return Step.CO_SUBSCRIBED
+        return Step.CUT_LESS if self.credit < self.projected else Step.CUT_MORE
 
 
 @dataclass(frozen=True)
@@ -129,6 +143,19 @@ def seasons(agreements: QuerySet[Agreement]) -> dict[Agreement, Season]:
     for part in parts.order_by("start"):
         if part.counts:
             events[part.agreement_id].append(part)
+    billed = billed_events(parts)
+    on_bill, quarters = results_of(billed), {each.called.pk: each.quarters for each in billed}
+
+    def event(agreement: Agreement, part: Participation) -> EventRow:
+        projected = credit_for_the_scl(
+            part.call,
+            part.scl_kw,
+            agreement.energy_laf,
+            counted=range(part.obligated_quarters),
+            obligated_quarters=part.obligated_quarters,
+            on_bill=quarters.get(part.pk, ()),
+        )
+        return EventRow(part, projected, on_bill)
 
     def season(agreement: Agreement) -> Season:
         signed = agreement.credit_on([(agreement.effective, agreement.terms)])
@@ -136,10 +163,6 @@ def seasons(agreements: QuerySet[Agreement]) -> dict[Agreement, Season]:
             MonthRow(credit, projected.amount, from_cents(posted.get(subscription_key(agreement, credit.month), 0)))
             for credit, projected in zip(agreement.season_credit().months, signed.months, strict=True)
         ]
-        called = [
-            EventRow(part, performance_credit(promised_kwh(part), part.event.price_per_kwh, agreement.energy_laf))
-            for part in events[agreement.pk]
-        ]
-        return Season(months, called)
+        return Season(months, [event(agreement, part) for part in events[agreement.pk]])
 
     return {agreement: season(agreement) for agreement in agreements}

@@ -18,12 +18,11 @@ from enrollment.tariff.money import cents, rounded
 from settlement.events.models import Participation
 from settlement.events.queries import latest_notices
 from settlement.metering.store import coarse_days, estimated_between, estimated_on, loads_on
-from settlement.pricing import charts, queries
+from settlement.pricing import charts
 from settlement.pricing.billing import Biller, curtailment
+from settlement.pricing.event_results import billed_events
 from settlement.pricing.views.subscriptions import SUBSCRIPTIONS
 from settlement.pricing.wording import per_kwh
-from settlement.rules.calling import start_date
-from settlement.rules.dynamic.base_line import billed_base_line
 from settlement.rules.dynamic.energy import INCREMENTAL_MULTIPLIER, Kind, Part, reduced_base_line, total
 from settlement.rules.load import quarter_kw, quarters, reading
 from settlement.rules.rates.engine import lacking_note
@@ -129,26 +128,22 @@ def _targets(called: Participation, base_line: dict[datetime, Fraction]) -> list
 @allow(Who.SIGNED_IN)
 def event(request: Request, participation_id: int) -> HttpResponse:
     called = visible(request, Participation.objects.select_related("event", "site"), participation_id)
-    this = queries.in_service(start_date(called.call)).filter(site=called.site_id).first()
-    if called.status != Participation.Status.CO_SUBSCRIBED:
+    if not (found := billed_events(Participation.objects.filter(pk=called.pk))):
+        if called.status == Participation.Status.CO_SUBSCRIBED:
+            raise Http404
         return redirect("events:participation", called.pk)
-    if this is None:
-        raise Http404
-    biller, now = Biller(this), clock.now()
-    months = sorted({day.replace(day=1) for day in called.call.days if this.covers(day)})
-    parts: list[Part] = []
-    base_line: dict[datetime, Fraction] = {}
-    for inputs in map(biller.inputs, months):
-        parts += [part for part in inputs.energy().parts if part.call == called.call]
-        base_line |= billed_base_line(this.tariff, inputs.cbl.hourly(inputs.month, inputs.calendar), inputs.month)
+    billed, now = found[0], clock.now()
+    parts = billed.parts(loads_on([called.site_id], billed.days)[called.site_id])
+    months = {day.replace(day=1): biller.subscription for day, biller in sorted(billed.days.items())}
+    base_line, complete = billed.base_line(), billed.result(parts) is not None
     if request.GET.get("export") == "csv":
         return _parts_csv(f"event-{called.event_id}-{called.site.account_number}.csv", parts)
-    billed_quarters = sum(this.covers(day) for day, _ in called.call.slots)
-    complete = sum((part.end - part.start) // QUARTER for part in parts) == billed_quarters
+    obligated = {place for place in billed.quarters if place < curtailment(called).obligated_quarters}
     context = {
         "called": called,
-        "subscription": this,
-        "months": [month for month in months if month <= local_date(now)],
+        "subscription": billed.billers[0].subscription,
+        "months": [(month, each) for month, each in months.items() if month <= local_date(now)],
+        "split": called.status != Participation.Status.CO_SUBSCRIBED,
         "over": called.end <= now,
         "told": None if request.user.is_staff or called.end <= now else latest_notices([called.pk]).get(called.pk),
         "coarse": coarse_days(called.site_id, called.call.days),
@@ -157,8 +152,8 @@ def event(request: Request, participation_id: int) -> HttpResponse:
         "total": _summed(parts),
         "rows": [(part, per_kwh(part.price), cents(-part.amount), part.kind is Kind.VOLUNTARY) for part in parts],
         "targets": [] if complete else _targets(called, base_line),
-        "obligated": curtailment(called).obligated_quarters,
-        "voluntary": curtailment(called).obligated_quarters < len(called.call.quarters),
+        "obligated": len(obligated),
+        "voluntary": obligated != billed.quarters,
         "double": called.event.price_per_kwh * INCREMENTAL_MULTIPLIER,
         "figure": _event_figure(called, base_line),
     }

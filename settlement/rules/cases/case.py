@@ -1,6 +1,7 @@
 """A case, once it has been read and checked."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cached_property
@@ -9,7 +10,8 @@ from enrollment.tariff.calendar import QUARTER, Calendar
 from enrollment.tariff.editions import Edition, Prices
 from enrollment.tariff.money import ZERO
 from enrollment.tariff.terms import Timeline
-from settlement.rules.calling import Call, Duty
+from settlement.rules.calling import Call, Duty, start_date
+from settlement.rules.dynamic.energy import Curtailment
 from settlement.rules.dynamic.hours import Hourly
 from settlement.rules.dynamic.tariffs import PriceTariff
 from settlement.rules.load import Load
@@ -47,9 +49,18 @@ class CoSubscription:
     costs: Hourly
     starts: date
     ends: date
+    split_events: bool = False
+    energy_lafs: Mapping[date, Decimal] = field(default_factory=dict)
+    other_events: tuple[Curtailment, ...] = ()
 
     def covers(self, day: date) -> bool:
         return self.starts <= day < self.ends
+
+    def days_of(self, call: Call) -> frozenset[date]:
+        """The event's days that settle on this tariff. Without `split_events`, its start decides for all of them."""
+        if self.split_events:
+            return frozenset(filter(self.covers, call.days))
+        return call.days if self.covers(start_date(call)) else frozenset()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,3 +78,8 @@ class Case:
     events: tuple[CaseEvent, ...]
     co_subscription: CoSubscription | None
     signed_in_window: bool = False
+    other_co_subscriptions: tuple[CoSubscription, ...] = ()
+
+    @property
+    def co_subscriptions(self) -> tuple[CoSubscription, ...]:
+        return (self.co_subscription, *self.other_co_subscriptions) if self.co_subscription else ()

@@ -1,6 +1,7 @@
 """The rules that a case can break. The agreement is taken as accepted, so eligibility is not checked again."""
 
 from collections.abc import Iterator
+from itertools import combinations
 
 from enrollment.tariff.calendar import contract_start, contract_year_of
 from enrollment.tariff.editions import LateEnrollment
@@ -58,7 +59,10 @@ def _event_obstacles(case: Case, event: CaseEvent, earlier: tuple[CaseEvent, ...
 
 def case_obstacles(case: Case) -> Iterator[str]:
     yield from _agreement_obstacles(case)
-    if subscription := case.co_subscription:
+    for one, other in combinations(case.co_subscriptions, 2):
+        if max(one.starts, other.starts) < min(one.ends, other.ends):
+            yield "A site takes one price tariff at a time, and two co-subscriptions' dates overlap."
+    for subscription in case.co_subscriptions:
         if not case.edition.co_subscription:
             yield f"{case.edition.code} offers no co-subscription with {subscription.tariff.code}."
         for month in subscription.months:

@@ -1,5 +1,6 @@
 """Running the rules on a case."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
@@ -8,8 +9,9 @@ from enrollment.tariff.subscription import SeasonCredit, season_credit
 from enrollment.tariff.terms import terms_on
 from settlement.rules.baseline import Measurement, measure
 from settlement.rules.calling import Duty, hours_before, obligated_quarters, owed, start_date
-from settlement.rules.cases.case import Case, CaseEvent
+from settlement.rules.cases.case import Case, CaseEvent, CoSubscription
 from settlement.rules.dynamic.energy import Curtailment, EnergyCharge, energy_charge
+from settlement.rules.dynamic.events import quarters_on
 from settlement.rules.event import Settlement, settle
 
 
@@ -45,12 +47,11 @@ def _event_outcome(case: Case, event: CaseEvent) -> EventOutcome:
     used = hours_before(call, (other.call for other in case.events if not other.void))
     in_force = Duty(terms.scl_kw, obligated_quarters(call, used, terms.hour_limit))
     curtailment = Curtailment(call, *owed(in_force, event.told(in_force)))
-    if case.co_subscription and case.co_subscription.covers(start_date(call)):
-        return EventOutcome(
-            event, Status.CO_SUBSCRIBED, curtailment.waived() if event.buy_through_waived else curtailment
-        )
+    on_bill = {day for subscription in case.co_subscriptions for day in subscription.days_of(call)}
+    if on_bill == call.days:
+        return EventOutcome(event, Status.CO_SUBSCRIBED, curtailment)
     event_days = {day for other in case.events for day in other.call.days}
-    measured = measure(call, case.load, event_days, case.calendar, event.baseline_days)
+    measured = measure(call, case.load, event_days, case.calendar, event.baseline_days, quarters_on(call, on_bill))
     measured = measured.adjusted(event.baseline_adjustment_kw)
     settlement = settle(
         call,
@@ -66,22 +67,24 @@ def _event_outcome(case: Case, event: CaseEvent) -> EventOutcome:
     return EventOutcome(event, Status.SETTLED if settlement else Status.WAITING, curtailment, measured, settlement)
 
 
-def _energy_charges(case: Case, events: tuple[EventOutcome, ...]) -> tuple[EnergyCharge, ...]:
-    if (subscription := case.co_subscription) is None:
-        return ()
-    curtailments = [event.curtailment for event in events if event.curtailment and event.status is Status.CO_SUBSCRIBED]
-    return tuple(
-        energy_charge(
+def _energy_charges(
+    case: Case, subscription: CoSubscription, events: tuple[EventOutcome, ...]
+) -> Iterator[EnergyCharge]:
+    curtailments = [
+        each.curtailment.waived() if each.event.buy_through_waived else each.curtailment
+        for each in events
+        if each.curtailment and subscription.days_of(each.event.call)
+    ]
+    for month in subscription.months:
+        yield energy_charge(
             subscription.tariff,
             month,
             load=case.load,
             cbl=subscription.cbl,
             costs=subscription.costs,
-            energy_laf=case.prices.energy_laf,
-            curtailments=curtailments,
+            energy_laf=subscription.energy_lafs.get(month, case.prices.energy_laf),
+            curtailments=[*subscription.other_events, *curtailments],
         )
-        for month in subscription.months
-    )
 
 
 def work_out(case: Case) -> Outcome:
@@ -94,4 +97,5 @@ def work_out(case: Case) -> Outcome:
         case.demonstrated_on,
         signed_in_window=case.signed_in_window,
     )
-    return Outcome(case, subscription, events, _energy_charges(case, events))
+    charges = (charge for each in case.co_subscriptions for charge in _energy_charges(case, each, events))
+    return Outcome(case, subscription, events, tuple(sorted(charges, key=lambda charge: charge.month)))

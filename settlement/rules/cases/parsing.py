@@ -6,21 +6,26 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from enrollment.tariff.calendar import Calendar, standard_holidays
+from enrollment.tariff.calendar import DAY, Calendar, standard_holidays
 from enrollment.tariff.editions import EDITIONS, Prices, Standing
 from enrollment.tariff.money import ZERO
 from enrollment.tariff.refusal import Refused, require
 from enrollment.tariff.terms import Terms, Timeline
 from settlement.rules import fields as read
-from settlement.rules.calling import Call
+from settlement.rules.calling import Call, is_on_a_quarter
 from settlement.rules.cases import series
 from settlement.rules.cases.case import Case, CaseEvent, CoSubscription
 from settlement.rules.cases.checks import case_obstacles
+from settlement.rules.dynamic.energy import Curtailment
 from settlement.rules.dynamic.tariffs import TARIFFS
 from settlement.rules.peak import on_peak_maximum
 
 FORMAT = 1
-CASE = "format edition contract_year prices agreement demonstrated_on holidays meter events co_subscription"
+LONGEST_OTHER_EVENT = DAY * 366
+CASE = (
+    "format edition contract_year prices agreement demonstrated_on holidays meter events co_subscription "
+    "other_co_subscriptions"
+)
 PRICES = read.fields("subscription_per_kw minimum_per_kwh demand_laf energy_laf")
 AGREEMENT = read.fields("scl_kw peak_kw notice_minutes hour_limit standing effective signed_in_window changes ends")
 CHANGE = read.fields("from scl_kw standing")
@@ -30,7 +35,11 @@ EVENT = read.fields(
     "start end price_per_kwh buy_through_by baseline_days baseline_adjustment_kw released void buy_through_waived "
     "told_scl_kw told_voluntary_from told_price_per_kwh"
 )
-CO_SUBSCRIPTION = read.fields("tariff months cbl_file cbl marginal_cost_file marginal_costs from ends")
+CO_SUBSCRIPTION = read.fields(
+    "tariff months cbl_file cbl marginal_cost_file marginal_costs from ends split_events energy_lafs other_events"
+)
+MONTHS_LAF = read.fields("month energy_laf")
+OTHER_EVENT = read.fields("start end price_per_kwh scl_kw obligated_quarters")
 STANDING = read.choice([standing.value for standing in Standing])
 
 
@@ -95,7 +104,18 @@ def _event(section: read.Fields) -> CaseEvent:
     )
 
 
+def _other_event(section: read.Fields) -> Curtailment:
+    start, end = (section.required(key, read.moment) for key in ("start", "end"))
+    if not (is_on_a_quarter(start) and is_on_a_quarter(end) and start < end <= start + LONGEST_OTHER_EVENT):
+        raise Refused("Each of other_events starts and ends on a quarter hour, in that order, within a year.")
+    call = Call(start, end, section.required("price_per_kwh", read.quantity))
+    return Curtailment(
+        call, section.required("scl_kw", read.quantity), section.required("obligated_quarters", read.whole)
+    )
+
+
 def _co_subscription(section: read.Fields, folder: Path) -> CoSubscription:
+    lafs = section.optional("energy_lafs", read.list_of(MONTHS_LAF)) or ()
     return CoSubscription(
         TARIFFS[section.required("tariff", read.choice(TARIFFS))],
         tuple(sorted(set(section.required("months", read.list_of(read.month))))),
@@ -103,6 +123,9 @@ def _co_subscription(section: read.Fields, folder: Path) -> CoSubscription:
         series.hourly(section, "marginal_cost_file", "marginal_costs", folder),
         section.optional("from", read.day) or date.min,
         section.optional("ends", read.day) or date.max,
+        bool(section.optional("split_events", read.flag)),
+        {each.required("month", read.month): each.required("energy_laf", read.factor) for each in lafs},
+        tuple(map(_other_event, section.optional("other_events", read.list_of(OTHER_EVENT)) or ())),
     )
 
 
@@ -125,6 +148,9 @@ def parse_case(data: Any, folder: Path) -> Case:
             )
     peak_kw = measured.kw if measured else agreement.optional("peak_kw", read.quantity)
     co_subscription = top.optional("co_subscription", CO_SUBSCRIPTION)
+    others = top.optional("other_co_subscriptions", read.list_of(CO_SUBSCRIPTION)) or ()
+    if others and not co_subscription:
+        raise Refused("other_co_subscriptions needs a co_subscription.")
     case = Case(
         edition=edition,
         contract_year=contract_year,
@@ -138,6 +164,7 @@ def parse_case(data: Any, folder: Path) -> Case:
         meter_warnings=tuple(meter_warnings),
         events=tuple(map(_event, top.required("events", read.list_of(EVENT)))),
         co_subscription=_co_subscription(co_subscription, folder) if co_subscription else None,
+        other_co_subscriptions=tuple(_co_subscription(each, folder) for each in others),
         signed_in_window=bool(agreement.optional("signed_in_window", read.flag)),
     )
     require(dict.fromkeys(case_obstacles(case)))

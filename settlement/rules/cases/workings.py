@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
+from decimal import Decimal
 
 from enrollment.tariff.calendar import local
 from enrollment.tariff.money import Exact, dollars, number, rounded, unit_price
@@ -53,6 +54,8 @@ def _event(position: int, outcome: EventOutcome) -> Iterator[str]:
     if measured is None:
         yield f"  {NO_FIGURES[outcome.status]}"
         return
+    if measured.on_bill:
+        yield f"  {number(Decimal(len(measured.on_bill)) / 4)} of its hours settle in the energy charge instead."
     yield f"  Baseline days: {', '.join(map(str, measured.days)) or 'none'}"
     if adjustment := outcome.event.baseline_adjustment_kw:
         yield f"  Staff adjusted the baseline by {number(adjustment)} kW in each hour."
@@ -116,7 +119,7 @@ def workings(outcome: Outcome) -> Iterator[str]:
     for position, event in enumerate(outcome.events, 1):
         yield ""
         yield from _event(position, event)
-    if case.co_subscription:
-        for charge in outcome.energy_charges:
-            yield f"\n{case.co_subscription.tariff.name} energy charge, {charge.month:%Y-%m}"
-            yield from _energy_charge(charge)
+    for charge in outcome.energy_charges:
+        tariff = next(each.tariff for each in case.co_subscriptions if charge.month in each.months)
+        yield f"\n{tariff.name} energy charge, {charge.month:%Y-%m}"
+        yield from _energy_charge(charge)

@@ -1,7 +1,7 @@
 """Building a customer base line from twelve months of readings (sheets 33.01–33.02 and 34.02)."""
 
 from calendar import month_name
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
@@ -50,12 +50,15 @@ class Cbl:
             ),
         )
 
-    def hourly(self, month: date, calendar: Calendar) -> dict[datetime, Decimal]:
+    def hours_on(self, days: Iterable[date], calendar: Calendar) -> dict[datetime, Decimal]:
         values: dict[datetime, Decimal] = {}
-        for day in days_between(month, next_month(month)):
+        for day in days:
             source = self.matching_day(day, calendar)
             values |= zip(hours_of_day(day), map(kwh, by_wall_clock(self.days[source], source, day)), strict=True)
         return values
+
+    def hourly(self, month: date, calendar: Calendar) -> dict[datetime, Decimal]:
+        return self.hours_on(days_between(month, next_month(month)), calendar)
 
     def demand_kw(self, month: date) -> Decimal:
         return quarter_kw(self.largest_quarters[month.month - 1])

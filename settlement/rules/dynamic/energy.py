@@ -112,6 +112,32 @@ def _gap(what: str, lacking: Sequence[datetime]) -> Iterator[str]:
         yield f"{count} {what}, from {local(lacking[0]):%b %d, %Y at %H:%M %Z}."
 
 
+def priced_parts(
+    hours: Iterable[datetime], load: Load, base_line: Hourly, prices: Hourly, curtailments: Iterable[Curtailment]
+) -> tuple[list[Part], list[datetime]]:
+    """What can be priced of these hours, and those that lack a reading.
+
+    Reading: an hour partly in an event is split; each part takes its share of the CBL and is netted alone.
+    """
+    event_time = _event_time(curtailments)
+    parts, unread = [], {}
+    for hour in hours:
+        runs = groupby(quarters(hour, hour + HOUR), lambda moment: event_time.get(moment, (Kind.ORDINARY, None)))
+        for (kind, event), run in runs:
+            moments = list(run)
+            values = [reading(load, moment) for moment in moments]
+            if None in values:
+                unread[hour] = True
+            elif hour in base_line and hour in prices:
+                used, share = Fraction(kwh(sum(filter(None, values)))), Fraction(len(moments), 4)
+                cbl = Fraction(base_line[hour])
+                netted_against, price = _terms(kind, event, used / share, cbl, Fraction(prices[hour]))
+                span = moments[0], moments[-1] + QUARTER
+                call = event.call if event else None
+                parts.append(Part(*span, kind, call, used, cbl * share, netted_against * share, price))
+    return parts, list(unread)
+
+
 def energy_charge(
     tariff: PriceTariff,
     month: date,
@@ -122,27 +148,11 @@ def energy_charge(
     energy_laf: Decimal,
     curtailments: Iterable[Curtailment] = (),
 ) -> EnergyCharge:
-    """Reading: an hour partly in an event is split; each part takes its share of the CBL and is netted alone."""
     month_hours = hours_of_month(month)
-    base_line = billed_base_line(tariff, cbl, month)
     prices = hourly_prices(tariff, costs, energy_laf, month_hours)
-    event_time = _event_time(curtailments)
-    parts, unread = [], {}
-    for hour in month_hours:
-        runs = groupby(quarters(hour, hour + HOUR), lambda moment: event_time.get(moment, (Kind.ORDINARY, None)))
-        for (kind, event), run in runs:
-            moments = list(run)
-            values = [reading(load, moment) for moment in moments]
-            if None in values:
-                unread[hour] = True
-            elif hour in base_line and hour in prices:
-                used, share = Fraction(kwh(sum(filter(None, values)))), Fraction(len(moments), 4)
-                netted_against, price = _terms(kind, event, used / share, base_line[hour], prices[hour])
-                span = moments[0], moments[-1] + QUARTER
-                call = event.call if event else None
-                parts.append(Part(*span, kind, call, used, base_line[hour] * share, netted_against * share, price))
+    parts, unread = priced_parts(month_hours, load, billed_base_line(tariff, cbl, month), prices, curtailments)
     waiting_for = (
-        *_gap("a reading", list(unread)),
+        *_gap("a reading", unread),
         *_gap("a price", [hour for hour in month_hours if hour not in prices]),
         *_gap("a base line", [hour for hour in month_hours if hour not in cbl]),
     )
