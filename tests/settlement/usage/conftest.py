@@ -1,0 +1,1 @@
+from tests.portal.api.conftest import api as api
