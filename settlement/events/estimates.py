@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 from enrollment.tariff.calendar import local
 from enrollment.tariff.money import counted
@@ -11,6 +12,11 @@ from settlement.events.workings import Line
 from settlement.metering.store import estimated_on, quality
 from settlement.rules.event import Span
 from settlement.rules.load import wall_slot
+
+
+class Qualities(NamedTuple):
+    baseline: str
+    actual: str
 
 
 @dataclass(frozen=True)
@@ -30,9 +36,8 @@ class Estimates:
     def in_baseline(self, span: Span) -> bool:
         return any(span.first <= quarter < span.stop for quarters in self.baseline.values() for quarter in quarters)
 
-    def qualities(self, row: Line) -> tuple[str, str]:
-        """Of the row's baseline, and of its actual use."""
-        return (
+    def qualities(self, row: Line) -> Qualities:
+        return Qualities(
             quality(missing=row.baseline is None, estimated=self.in_baseline(row.span)),
             quality(missing=row.actual is None, estimated=self.in_actual(row.span)),
         )

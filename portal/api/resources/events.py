@@ -17,6 +17,7 @@ from portal.api.fields import Exact, IdFilter, Money, ReasonSerializer
 from portal.api.resource import Readable
 from settlement.events import workings
 from settlement.events.actions.changes import void_site
+from settlement.events.estimates import estimates_of
 from settlement.events.models import Participation
 from settlement.events.other_tariffs import BillResults, bill_results
 from settlement.events.queries import with_workings
@@ -92,6 +93,14 @@ class RowSerializer(fields.Serializer):
     due_kwh = Exact(source="due")
     shortfall_kwh = Exact(source="shortfall", allow_null=True)
     multiplier = Exact(source="span.multiplier")
+    baseline_quality = fields.SerializerMethodField(help_text="`actual`, `estimated` or `missing`.")
+    actual_quality = fields.SerializerMethodField(help_text="`actual`, `estimated` or `missing`.")
+
+    def get_baseline_quality(self, row: workings.Line) -> str:
+        return self.context["estimates"].qualities(row).baseline
+
+    def get_actual_quality(self, row: workings.Line) -> str:
+        return self.context["estimates"].qualities(row).actual
 
 
 class WorkingsSerializer(fields.Serializer):
@@ -137,7 +146,8 @@ class EventDetailSerializer(EventSerializer):
             return None
         rows, settled = workings.laid_out(part, current_calendar())
         found = {"measured": measured, "passed_over": dict(measured.passed_over), "rows": rows, "settled": settled}
-        return WorkingsSerializer(found | {"provisional": workings.is_provisional(measured)}).data
+        found |= {"provisional": workings.is_provisional(measured)}
+        return WorkingsSerializer(found, context={"estimates": estimates_of(part)}).data
 
 
 class PeriodFilter(FilterSet):

@@ -19,6 +19,7 @@ from enrollment.customers.models import Site
 from enrollment.tariff.calendar import Calendar, contract_year_of, local, local_date, midnight
 from enrollment.tariff.money import ZERO, number, rounded
 from settlement.events import tables, workings
+from settlement.events.estimates import estimates_of
 from settlement.events.figures import event_figure
 from settlement.events.models import Participation, ZeroRuling
 from settlement.events.other_tariffs import BillResults, bill_results, whole_result
@@ -163,8 +164,9 @@ def participation(request: Request, participation_id: int) -> HttpResponse:
         if measured.on_bill:
             context["on_bill"] = bill_results(Participation.objects.filter(pk=part.pk)).get(part.pk)
             context["length"] = number(sum(row.span.hours for row in rows if row.span.obligated))
-        context["figure"] = measured.has_baseline and event_figure(rows)
-        context["table"] = tables.target_table(rows, measured) if ahead else tables.result_table(rows)
+        context["estimates"] = estimates = estimates_of(part)
+        context["figure"] = measured.has_baseline and event_figure(rows, estimates)
+        context["table"] = tables.target_table(rows, measured) if ahead else tables.result_table(rows, estimates)
         context["coarse"] = store.coarse_days(part.site_id, [*measured.days, *part.call.days])
     if ahead and not request.user.is_staff:
         context["told"] = latest_notices([part.pk]).get(part.pk)
