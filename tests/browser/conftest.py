@@ -1,5 +1,6 @@
 import os
 import shutil
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -10,9 +11,30 @@ from playwright.sync_api import expect, sync_playwright
 
 WIDTHS = (1280, 390)
 PATIENCE_MS = 30_000
+# This list replaces Playwright's. The first line keeps the browser from calling out, or altering a navigation.
+# The second spares each window its address bar, which is a web page too, and each navigation a new process.
+FEATURES_OFF = """
+    AimEnabled HttpsUpgrades LensOverlay MediaRouter NetworkTimeServiceQuerying OptimizationHints PreconnectToSearch
+    InitialWebUI PreloadTopChromeWebUI WebUIOmniboxAimPopup WebUIOmniboxPopup SpareRendererForSitePerProcess
+    PaintHolding RenderDocument
+""".split()  # noqa: SIM905
+ARGUMENTS = [
+    "--disable-gpu",
+    "--disable-quic",
+    f"--disable-features={','.join(FEATURES_OFF)}",
+    "--js-flags=--no-turbofan --no-maglev",  # No script runs long enough to repay optimizing it.
+]
+# Lesser rules are not run, as their findings would not count. A rule with no impact of its own is.
+SERIOUS_FINDINGS = """async () => {
+    const lesser = axe._audit.rules.filter(rule => ["minor", "moderate"].includes(rule.impact));
+    const rules = Object.fromEntries(lesser.map(rule => [rule.id, {enabled: false}]));
+    const {violations} = await axe.run({rules, resultTypes: ["violations"]});
+    return violations.filter(each => ["serious", "critical"].includes(each.impact)).map(
+        each => [each.id, each.nodes[0].html]);
+}"""
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def browser():
     path = os.environ.get("LRPORTAL_CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
     if not path:
@@ -20,37 +42,52 @@ def browser():
     expect.set_options(timeout=PATIENCE_MS)
     with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:
         patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")  # Playwright keeps an event loop on this thread.
-        chromium = playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
+        chromium = playwright.chromium.launch(executable_path=path, args=ARGUMENTS)
         yield chromium
         chromium.close()
 
 
-@pytest.fixture
-def open_page(browser):
-    """Opens a page on a server. A script error, a blocked resource or a server error fails the test."""
-    contexts, faults = [], []
+@pytest.fixture(scope="package")
+def idle_pages(browser):
+    """By server. A new window, and compiling Plotly in it, cost more than most tests do."""
+    return defaultdict(list)
 
-    def note(message):
-        if "Content Security Policy" in message.text:
-            faults.append(message.text)
+
+@pytest.fixture
+def open_page(browser, idle_pages):
+    """Opens a blank page with no cookies. A script error, a blocked resource or a server error fails the test.
+
+    Later tests get the same window, so one that alters more than its size opens its own from `browser`.
+    """
+    in_use, faults = [], []
+    listeners = {
+        "pageerror": lambda error: faults.append(str(error)),
+        "console": lambda message: "Content Security Policy" in message.text and faults.append(message.text),
+        "response": lambda reply: reply.status >= 500 and faults.append(f"{reply.status} {reply.url}"),
+    }
 
     def opened(base_url):
-        contexts.append(browser.new_context(base_url=base_url, viewport={"width": WIDTHS[0], "height": 900}))
-        page = contexts[-1].new_page()
+        idle = idle_pages[base_url]
+        page = idle.pop() if idle else browser.new_context(base_url=base_url).new_page()
+        in_use.append((page, idle))
+        page.set_viewport_size({"width": WIDTHS[0], "height": 900})
         page.set_default_timeout(PATIENCE_MS)
-        page.on("pageerror", lambda error: faults.append(str(error)))
-        page.on("console", note)
-        page.on("response", lambda reply: reply.status >= 500 and faults.append(f"{reply.status} {reply.url}"))
+        for event, listener in listeners.items():
+            page.on(event, listener)
         return page
 
     yield opened
-    for context in contexts:
-        context.close()
+    for page, idle in reversed(in_use):
+        page.goto("about:blank")
+        page.context.clear_cookies()
+        for event, listener in listeners.items():
+            page.remove_listener(event, listener)
+        idle.append(page)
     assert not faults
 
 
 @pytest.fixture
-def visit(open_page, live_server, transactional_db, settings):
+def visit(live_server, transactional_db, settings, open_page):
     """`visit(user)` gives a page on the live server, signed in as that user and at home."""
     settings.PUBLIC_URL = live_server.url
 
@@ -89,10 +126,8 @@ def inspect():
             if folder := os.environ.get("LRPORTAL_SHOTS"):
                 page.screenshot(path=Path(folder, f"{name}-{width}.png"), full_page=True)
             assert page.evaluate("document.documentElement.scrollWidth") <= width, f"{name} is wider than {width}"
-        found = Axe().run(page).response["violations"]
-        serious = [
-            (each["id"], each["nodes"][0]["html"]) for each in found if each["impact"] in ("serious", "critical")
-        ]
+        page.evaluate(Axe().axe_script)
+        serious = page.evaluate(SERIOUS_FINDINGS)
         assert not serious, f"{name}: {serious}"
         page.set_viewport_size({"width": WIDTHS[0], "height": 900})
 

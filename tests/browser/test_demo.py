@@ -7,14 +7,14 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser.steps import follow, press, shows
-from tests.processes import demo
+from tests.demos import served_demo
 
 DOWNLOAD = re.compile(r"\.(csv|pdf|xlsx|json|ics)$|/(download|original|pdf|template|schema)/$")
 
 
 @pytest.fixture(scope="module")
-def demo_url(tmp_path_factory):
-    with demo(tmp_path_factory.mktemp("demo")) as url:
+def demo_url(tmp_path_factory, run_folder):
+    with served_demo(tmp_path_factory.mktemp("demo"), run_folder, afresh=True) as url:
         yield url
 
 

@@ -4,13 +4,13 @@ from datetime import date
 from playwright.sync_api import expect
 
 from tests.browser.steps import follow, press
+from tests.demos import served_demo
 from tests.factories import AgreementFactory, at, flat_load, make_customer, make_staff
-from tests.processes import demo
 from tests.settlement.pricing.steps import called, spp_file, store
 
 
-def test_the_demo_has_a_day_ahead_site_and_a_flex_price_site(open_page, inspect, tmp_path):
-    with demo(tmp_path) as url:
+def test_the_demo_has_a_day_ahead_site_and_a_flex_price_site(open_page, inspect, tmp_path, run_folder):
+    with served_demo(tmp_path, run_folder) as url:
         page = open_page(url)
         for email, site, kind, rows in (
             ("other@example.com", "Air Separation Unit", "dap", 48),
