@@ -9,7 +9,7 @@ run: .venv/.product
 	LRPORTAL_DATA_DIR="$${LRPORTAL_DATA_DIR:-.data}" $(BIN)/lrportal demo --port $(PORT)
 
 test: .venv/.test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 check: .venv/.test .venv/.check
 	$(BIN)/ruff check .

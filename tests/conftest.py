@@ -13,6 +13,9 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 SHARED = Path(os.environ.get("LRPORTAL_SHARED_DIR", Path(__file__).parents[2] / "shared"))
+TESTS = Path(__file__).parent
+# A long file that starts last leaves the other workers idle. The first two fill the demo for the rest.
+LONGEST_FIRST = ("browser/test_demo.py", "portal/test_routes.py", "releases", "browser", "portal", "settlement/ledger")
 
 
 @pytest.fixture(scope="session")
@@ -37,6 +40,19 @@ def _forget_rate_limits():
 
 def pytest_configure():
     gc.set_threshold(50_000, 20, 100)  # By default the collector walks every imported module, again and again.
+
+
+def _place(path):
+    ranks = (rank for rank, first in enumerate(LONGEST_FIRST) if path.is_relative_to(TESTS / first))
+    return next(ranks, len(LONGEST_FIRST)), path
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection_modifyitems(items):
+    """Runs after pytest-django's own sort, which would split a file and so set up its fixtures again."""
+    yield
+    places = {path: _place(path) for path in {item.path for item in items}}
+    items.sort(key=lambda item: places[item.path])
 
 
 def pytest_runtest_setup(item):
