@@ -154,9 +154,10 @@ class RateChange(DatedDetail):
 
 
 def channels_set_up() -> list[str]:
-    """Texts and calls need a Twilio account and a number to come from."""
-    twilio = settings.TWILIO_ACCOUNT_SID and settings.TWILIO_AUTH_TOKEN and settings.TWILIO_FROM
-    missing = () if twilio or settings.NOTICE_STAND_IN else (Contact.Channel.TEXT, Contact.Channel.VOICE)
+    """Texts and calls need a Twilio account and a number to come from. For texts, a Messaging Service will do."""
+    account, number = settings.TWILIO_ACCOUNT_SID and settings.TWILIO_AUTH_TOKEN, settings.TWILIO_FROM
+    senders = {Contact.Channel.TEXT: number or settings.TWILIO_MESSAGING_SERVICE_SID, Contact.Channel.VOICE: number}
+    missing = [name for name, sender in senders.items() if not (account and sender) and not settings.NOTICE_STAND_IN]
     return [channel for channel in Contact.Channel.values if channel not in missing]
 
 

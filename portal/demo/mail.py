@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from email.header import decode_header, make_header
 
 from django.core.mail import EmailMessage
 from django.core.mail.backends.base import BaseEmailBackend
@@ -14,5 +15,7 @@ def keep(channel: str, to: str, subject: str, body: str) -> None:
 class InboxBackend(BaseEmailBackend):
     def send_messages(self, email_messages: Sequence[EmailMessage]) -> int:
         for message in email_messages:
-            keep("email", ", ".join(message.to), str(message.subject), str(message.body))
+            keep(
+                "email", ", ".join(message.to), str(make_header(decode_header(str(message.subject)))), str(message.body)
+            )
         return len(email_messages)

@@ -55,11 +55,14 @@ def write_notices(announcements: QuerySet[Announcement], kind: Notice.Kind, *, n
     Notice.objects.bulk_create(notices, batch_size=1000, ignore_conflicts=True)
 
 
-def _may_have_been_heard() -> QuerySet[Notice]:
-    """Only a refusal, or a report that it was not delivered, shows that a try reached nobody."""
+def may_have_arrived() -> Q:
+    """Of attempts. Only a refusal, or a report that it was not delivered, shows that one reached nobody."""
     unrefused = (Attempt.Outcome.STARTED, Attempt.Outcome.ACCEPTED, Attempt.Outcome.UNKNOWN)
-    tries = Attempt.objects.filter(Q(outcome__in=unrefused) | Q(left_at__isnull=False), notice=OuterRef("pk"))
-    return Notice.objects.filter(Exists(tries.exclude(report=Attempt.Report.UNDELIVERED)))
+    return (Q(outcome__in=unrefused) | Q(left_at__isnull=False)) & ~Q(report=Attempt.Report.UNDELIVERED)
+
+
+def _may_have_been_heard() -> QuerySet[Notice]:
+    return Notice.objects.filter(Exists(Attempt.objects.filter(may_have_arrived(), notice=OuterRef("pk"))))
 
 
 def _to_former_contacts(announcements: QuerySet[Announcement], now: datetime) -> list[Notice]:
@@ -115,3 +118,15 @@ def still_a_contact() -> Exists:
             removed_at=None,
         )
     )
+
+
+def in_message(lead_id: int) -> QuerySet[Notice]:
+    """This notice, and those that left with it in a message that it led."""
+    joined = Attempt.objects.filter(may_have_arrived(), joined_to__notice=lead_id)
+    return Notice.objects.filter(pk__in=[lead_id, *joined.values_list("notice", flat=True)])
+
+
+def answerable(notices: QuerySet[Notice]) -> QuerySet[Notice]:
+    """Someone who is no longer a site's contact cannot answer for it."""
+    current = notices.filter(Q(still_a_contact()) | Q(announcement=None))
+    return current.select_related("contact", "announcement").order_by("announcement", "pk")

@@ -35,6 +35,11 @@ class Item:
         return not (self.told.calls_off or self.about == Kind.ENDED)
 
     @property
+    def place(self) -> tuple[bool, str, int]:
+        """Sites that must act come first."""
+        return not self.asks_a_cut, self.stakes.site, self.told.pk
+
+    @property
     def wants_an_answer(self) -> bool:
         return self.answerable and self.about != Kind.ENDED and not self.told.acknowledged_at
 
@@ -105,9 +110,7 @@ class Message:
 
     @property
     def about(self) -> str:
-        """Sites with different news share a neutral heading, so that one site's cancellation hides no other's call."""
-        topics = {item.about for item in self.items} or {self.lead.kind}
-        return topics.pop() if len(topics) == 1 else "mixed"
+        return heading(self.items) if self.items else self.lead.kind
 
     @property
     def wants_an_answer(self) -> bool:
@@ -121,6 +124,12 @@ class Message:
     @property
     def code(self) -> str:
         return reply_code(self.lead.pk)
+
+
+def heading(items: Sequence[Item]) -> str:
+    """Sites with different news share a neutral heading, so that one site's cancellation hides no other's call."""
+    topics = {item.about for item in items}
+    return topics.pop() if len(topics) == 1 else "mixed"
 
 
 def topic(notice: Notice) -> str:
@@ -152,4 +161,4 @@ def message_of(notice: Notice, *joined: Notice) -> Message:
     items: list[Item] = [each.item for each in notices]  # type: ignore[attr-defined]
     in_order = sorted(items, key=lambda item: (item.told.revision, item.answerable, item.about not in Kind.values))
     latest = {item.told.participation_id: item for item in in_order}.values()
-    return Message(notice, sorted(latest, key=lambda item: (not item.asks_a_cut, item.stakes.site, item.told.pk)))
+    return Message(notice, sorted(latest, key=lambda item: item.place))

@@ -24,7 +24,14 @@ _unlogged = logging.Logger("twilio", logging.CRITICAL)  # Its request log would 
 
 
 def is_set_up() -> bool:
-    return bool(settings.TWILIO_ACCOUNT_SID and settings.TWILIO_AUTH_TOKEN and settings.TWILIO_FROM)
+    return bool(settings.TWILIO_ACCOUNT_SID and settings.TWILIO_AUTH_TOKEN and _sender("messages"))
+
+
+def _sender(resource: str) -> dict[str, str]:
+    """A campaign that is registered with US carriers sends through its Messaging Service. A call needs a number."""
+    if resource == "messages" and settings.TWILIO_MESSAGING_SERVICE_SID:
+        return {"messaging_service_sid": settings.TWILIO_MESSAGING_SERVICE_SID}
+    return {"from_": settings.TWILIO_FROM} if settings.TWILIO_FROM else {}
 
 
 class Twilio:
@@ -35,10 +42,12 @@ class Twilio:
         # Checked first: given no credentials, the client would look for some in the environment.
         if not is_set_up():
             raise NotSent(Outcome.BUSY, "Texts and voice calls are not set up.")
+        if not (sender := _sender(resource)):
+            raise NotSent(Outcome.BUSY, "Voice calls are not set up: they need a number to call from.")
         client = Client(settings.TWILIO_ACCOUNT_SID, settings.TWILIO_AUTH_TOKEN, http_client=self.http)
         client.api.base_url = settings.TWILIO_URL
         try:
-            return str(getattr(client, resource).create(from_=settings.TWILIO_FROM, **fields).sid)
+            return str(getattr(client, resource).create(**sender, **fields).sid)
         except TwilioRestException as error:
             raise _refusal(error) from error
         except RequestException as error:
@@ -66,9 +75,9 @@ def _refusal(error: TwilioRestException) -> NotSent:
     return NotSent.of_status(error.status, detail)
 
 
-def callback_url(route: str, attempt: Attempt) -> str:
+def callback_url(route: str, attempt: Attempt, **more: int) -> str:
     """It names the attempt, since a callback can come before Twilio's reply, or when the reply was lost."""
-    return public_url(reverse(route, query={"attempt": attempt.pk}))
+    return public_url(reverse(route, query={"attempt": attempt.pk} | more))
 
 
 def signed_by_twilio(request: HttpRequest) -> bool:

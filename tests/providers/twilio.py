@@ -62,7 +62,11 @@ class Accepted:
         return call_back(client, self.fields["StatusCallback"], fields | more)
 
     def press(self, client, key):
-        return call_back(client, self.script.find("Gather").get("action"), {"CallSid": self.sid, "Digits": key})
+        """A key that finishes the input is no digit, and with no digit Twilio requests nothing."""
+        gather = self.script.find("Gather")
+        if key == gather.get("finishOnKey", "#"):
+            return None
+        return call_back(client, gather.get("action"), {"CallSid": self.sid, "Digits": key})
 
 
 class TwilioStandIn:
@@ -72,6 +76,7 @@ class TwilioStandIn:
     """
 
     stall_seconds = 3
+    service = "MG" + "0" * 32
 
     def __init__(self):
         self.received, self.refusals, self.trouble = [], {}, lambda: None
@@ -105,7 +110,8 @@ class TwilioStandIn:
             return 400, 21211, "Invalid 'To' Phone Number"
         if fields["To"] in self.refusals:
             return 400, self.refusals[fields["To"]], "The number was refused"
-        if fields.get("From") != FROM:
+        through_service = resource == "Messages" and fields.get("MessagingServiceSid") == self.service
+        if fields.get("From") != FROM and not through_service:
             return 400, 21212, "Invalid 'From' Phone Number"
         if resource == "Calls":
             return None if 0 < len(fields.get("Twiml", "")) <= 4000 else (400, 21205, "Url or Twiml is required")

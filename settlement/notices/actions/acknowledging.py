@@ -1,3 +1,4 @@
+from collections.abc import Mapping
 from datetime import datetime
 
 from django.db import transaction
@@ -36,13 +37,25 @@ def acknowledge_notice(notice: Notice, revision: int | None = None, *, now: date
     if told:
         seen = told if revision is None else _latest(told.participation_id, revision)
         _acknowledge(seen.pk, f"{contact.name} ({channel_label(notice.channel).lower()}, {address(notice)})", now)
-    elif contact.address == notice.address:
-        mark_working(contact, "A test notice was confirmed.", now=now)
+    if contact.broken_at and (contact.channel, contact.address) == (notice.channel, notice.address):
+        mark_working(contact, "A notice was acknowledged." if told else "A test notice was confirmed.", now=now)
     first_answer = Notice.objects.filter(pk=notice.pk, acknowledged_at=None)
     if first_answer.update(acknowledged_at=now, state=Notice.State.DELIVERED, due_at=None, problem=""):
         # The answer proves that a try whose outcome was unknown had left by now.
         unknown = [Attempt.Outcome.STARTED, Attempt.Outcome.UNKNOWN]
         notice.attempts.filter(left_at=None, outcome__in=unknown).update(left_at=now)
+
+
+@transaction.atomic
+def acknowledge_notices(seen: Mapping[Notice, int | None], *, now: datetime) -> None:
+    """One answer to a message of several sites, each with the revision that was shown. Each keeps its own proof."""
+    if len(seen) > 1:
+        # In one order and before any notice, as a report takes them.
+        sites = [each.announcement.participation_id for each in seen if each.announcement]
+        told = Announcement.objects.filter(participation__in=sites).order_by("pk")
+        list(told.select_for_update(no_key=True).values_list("pk"))
+    for notice in sorted(seen, key=lambda each: each.pk):
+        acknowledge_notice(notice, seen[notice], now=now)
 
 
 def _latest(participation_id: int, seen_revision: int | None) -> Announcement:

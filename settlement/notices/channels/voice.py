@@ -6,6 +6,8 @@ from settlement.notices.models import Attempt
 from settlement.notices.twilio_api import Twilio, callback_url
 from settlement.notices.wording import speech
 
+SPOKEN_A_SECOND = 15  # Characters, or about 150 words a minute.
+
 
 class Voice(Channel):
     lanes = 2
@@ -18,16 +20,17 @@ class Voice(Channel):
         return settings.TWILIO_CALLS_PER_SECOND
 
     def send(self, attempt: Attempt) -> str:
-        script = VoiceResponse()
-        script.gather(num_digits=1, action=callback_url("notices:twilio_key", attempt)).say(
-            speech(*attempt.notices), loop=2
+        script, words = VoiceResponse(), speech(*attempt.notices)
+        # Left at its default, # would end the input and send nothing.
+        script.gather(num_digits=1, finish_on_key="", action=callback_url("notices:twilio_key", attempt)).say(
+            words, loop=2
         )
         return self.twilio.create(
             "calls",
             to=attempt.notice.address,
             twiml=str(script),
             machine_detection="DetectMessageEnd",  # Waits for the beep, so that voicemail gets the whole message.
-            status_callback=callback_url("notices:twilio_status", attempt),
+            status_callback=callback_url("notices:twilio_status", attempt, seconds=len(words) // SPOKEN_A_SECOND),
         )
 
     def page(self, address: str, words: str, url: str) -> None:

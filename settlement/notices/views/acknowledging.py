@@ -1,27 +1,32 @@
-"""Opening a link changes nothing, since mail scanners open links. Only the button acknowledges."""
+"""Opening a link changes nothing, since mail scanners open links. Only a button acknowledges."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
 
 from django import forms
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
+from django.urls import reverse
 from django.utils.http import url_has_allowed_host_and_scheme
 from django.views.decorators.csrf import csrf_exempt
 
 from enrollment.core import clock, formats
 from enrollment.core.access import Request, Who, allow, visible
 from enrollment.core.forms import done
+from enrollment.core.letters import public_url
 from enrollment.core.spreadsheets import download
+from enrollment.core.wording import worded_line
 from enrollment.tariff.calendar import DAY
 from enrollment.tariff.refusal import Refused
 from settlement.events.models import Participation
+from settlement.events.told import Announcement, revised
 from settlement.notices import wording
 from settlement.notices.actions import acknowledging as actions
-from settlement.notices.addressing import still_a_contact
+from settlement.notices.addressing import answerable, in_message
 from settlement.notices.calendars import calendar, entry
+from settlement.notices.messages import Item, heading
 from settlement.notices.models import Notice
-from settlement.notices.queries import latest_announcement
+from settlement.notices.stakes import stakes_of
 from settlement.notices.tokens import Token
 
 LINKS_OUTLAST = DAY * 7
@@ -31,42 +36,80 @@ class RevisionForm(forms.Form):
     revision = forms.IntegerField(required=False, widget=forms.HiddenInput)
 
 
-def _seen(request: HttpRequest) -> int | None:
-    form = RevisionForm(request.POST)
+class Link(NamedTuple):
+    """What a link opens: a test notice, or the notices that left in one message."""
+
+    notices: list[Notice]
+    shows_load: bool
+
+    @property
+    def by_participation(self) -> dict[int, Notice]:
+        return {each.announcement.participation_id: each for each in self.notices if each.announcement}
+
+
+def _seen(request: HttpRequest, participation_id: int) -> int | None:
+    """The revision that the page showed. A page of several sites names one for each."""
+    prefix = str(participation_id) if f"{participation_id}-revision" in request.POST else None
+    form = RevisionForm(request.POST, prefix=prefix)
     return form.cleaned_data["revision"] if form.is_valid() else 0
 
 
-def _linked_notice(token: str) -> Notice | None:
-    notices = Notice.objects.select_related("contact", "announcement").annotate(is_a_contact=still_a_contact())
-    notice = notices.filter(pk=Token.MESSAGE.read(token) or Token.ACKNOWLEDGE.read(token)).first()
-    if notice and (notice.is_a_contact or not notice.announcement):
-        until = notice.announcement.matters_until if notice.announcement else notice.expires_at
-        return notice if clock.now() < until + LINKS_OUTLAST else None
-    return None
+def _link(token: str) -> Link:
+    """Whoever holds one of release 1's links was given one site's notice and none of its load, and gets no more."""
+    lead_id = Token.MESSAGE.read(token)
+    named = in_message(lead_id) if lead_id else Notice.objects.filter(pk=Token.ACKNOWLEDGE.read(token))
+    since = clock.now() - LINKS_OUTLAST
+    live = [
+        each
+        for each in answerable(named)
+        if since < (each.announcement.matters_until if each.announcement else each.expires_at)
+    ]
+    return Link(live, bool(lead_id))
+
+
+def _as_they_stand(participation_ids: Collection[int], *, with_load: bool) -> list[Item]:
+    """However old the notice that led here."""
+    latest = list(Announcement.objects.filter(~revised(), participation__in=participation_ids))
+    stakes, now = stakes_of(latest), clock.now()
+    items = (
+        Item(
+            Notice.Kind.ENDED if told.end <= now and not told.calls_off else told.change,
+            told,
+            stakes[told.pk] if with_load else stakes[told.pk].without_load(),
+        )
+        for told in latest
+    )
+    return sorted(items, key=lambda item: item.place)
 
 
 @allow(Who.ANYONE)
 @csrf_exempt  # The token is the credential, and the browser inside a mail app may keep no cookies.
 def acknowledge(request: HttpRequest, token: str) -> HttpResponse:
-    if not (notice := _linked_notice(token)):
+    link = _link(token)
+    if not link.notices:
         return render(request, "notices/dead_link.html", status=404)
-
-    def answer() -> HttpResponse:
-        actions.acknowledge_notice(notice, _seen(request), now=clock.now())
+    if not (sites := link.by_participation):
+        if request.method != "POST":
+            return render(request, "notices/confirm_test.html", {"notice": link.notices[0]})
+        actions.acknowledge_notice(link.notices[0], now=clock.now())
         return redirect(request.path)
 
-    if notice.announcement:
-        return _page(request, notice.announcement.participation_id, answer, token=token)
-    return answer() if request.method == "POST" else render(request, "notices/confirm_test.html", {"notice": notice})
+    def answer() -> HttpResponse:
+        chosen = request.POST.get("only")
+        seen = {notice: _seen(request, pk) for pk, notice in sites.items() if chosen in (None, str(pk))}
+        actions.acknowledge_notices(seen, now=clock.now())
+        return redirect(request.path)
+
+    return _page(request, list(sites), answer, with_load=link.shows_load, token=token)
 
 
 @allow(Who.ANYONE)
 def calendar_entry(request: HttpRequest, token: str) -> HttpResponse:
-    notice = _linked_notice(token)
-    if not (notice and notice.announcement and (told := latest_announcement(notice.announcement.participation_id))):
+    if not (items := _as_they_stand(_link(token).by_participation, with_load=False)):
         return render(request, "notices/dead_link.html", status=404)
-    content = calendar([entry(told, told.participation.site.name, wording.link(notice))])
-    return download("event.ics", "text/calendar; charset=utf-8", content)
+    url = public_url(reverse("notices:acknowledge", args=[token]))
+    content = calendar(entry(item.told, item.stakes.site, url, item.stakes.controlled) for item in items)
+    return download("event.ics", "text/calendar; method=PUBLISH; charset=utf-8", content)
 
 
 @allow(Who.CUSTOMER)
@@ -74,33 +117,46 @@ def acknowledge_event(request: Request, participation_id: int) -> HttpResponse:
     part = visible(request, Participation.objects.all().only("pk"), participation_id)
 
     def answer() -> HttpResponse:
-        actions.acknowledge_event(part, _seen(request), by=request.user, now=clock.now())
+        actions.acknowledge_event(part, _seen(request, part.pk), by=request.user, now=clock.now())
         back = request.POST.get("next", "")
         if back.startswith("/") and url_has_allowed_host_and_scheme(back, None) and back.isprintable():
             return done(request, "Thank you. We have recorded that you know about this event.", back)
         return redirect(request.path)
 
-    return _page(request, part.pk, answer)
+    return _page(request, [part.pk], answer, with_load=True)
 
 
-def _page(request: HttpRequest, participation_id: int, answer: Callable[[], HttpResponse], **more: Any) -> HttpResponse:
-    """The event as it stands now, however old the notice that led here."""
+def _card(item: Item) -> dict[str, Any]:
+    told, stakes = item.told, item.stakes
+    period = formats.period(told.start, told.end)
+    return {
+        "item": item,
+        "instruction": wording.instruction(item.about, told, stakes.site, period, controlled=stakes.controlled),
+        "at_stake": worded_line("notice/stakes.txt", stakes=stakes) if item.asks_a_cut else "",
+        "voluntary": wording.voluntary_note(told) if item.asks_a_cut else "",
+    }
+
+
+def _page(
+    request: HttpRequest,
+    participation_ids: list[int],
+    answer: Callable[[], HttpResponse],
+    *,
+    with_load: bool,
+    **more: Any,
+) -> HttpResponse:
     if request.method == "POST":
         try:
             return answer()
         except Refused as refusal:
             more["refusal"] = str(refusal)
-    if not (told := latest_announcement(participation_id)):
-        return redirect("events:participation", participation_id)
-    over = told.end <= clock.now() and not told.calls_off
-    about = Notice.Kind.ENDED if over else told.change
-    site = told.participation.site
+    if not (items := _as_they_stand(participation_ids, with_load=with_load)):
+        return redirect("events:participation", participation_ids[0])
     context = {
-        "told": told,
-        "site": site,
-        "over": over,
-        "title": wording.headline(about),
-        "instruction": wording.instruction(about, told, site.name, formats.period(told.start, told.end)),
-        "voluntary": wording.voluntary_note(told),
+        "title": wording.headline(heading(items)),
+        "cards": list(map(_card, items)),
+        "unanswered": sum(item.wants_an_answer for item in items),
+        "over": all(item.about == Notice.Kind.ENDED for item in items),
+        "called_off": all(item.told.calls_off for item in items),
     }
     return render(request, "notices/acknowledge.html", context | more)
