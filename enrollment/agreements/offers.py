@@ -13,7 +13,7 @@ from enrollment.agreements.models import Agreement, MeterPrepayment, Peak, Progr
 from enrollment.agreements.projection import Basis, Choices, whole_watts
 from enrollment.agreements.wording import kw
 from enrollment.core import formats
-from enrollment.customers.models import Site
+from enrollment.customers.models import RateChange, Site, SiteRate
 from enrollment.tariff.calendar import DAY, contract_start, effective_date, local_date, window_start
 from enrollment.tariff.editions import STATES, Edition, LateEnrollment, Prices, Standing
 from enrollment.tariff.eligibility import Obstacle, option_obstacles, scl_bounds, scl_obstacles, site_obstacles
@@ -95,6 +95,12 @@ class Offer:
     caps: list[SclCap] = field(default_factory=list)
     agreements: list[Agreement] = field(default_factory=list)  # Of this year and the one before, newest first.
     prepayments: list[MeterPrepayment] = field(default_factory=list)  # But for those cancelled.
+    rate_changes: list[RateChange] = field(default_factory=list)
+
+    @cached_property
+    def rate(self) -> SiteRate:
+        """The schedule and service level of the day on which an agreement would start."""
+        return self.site.rate_on(effective_date(self.year, self.today), self.rate_changes)
 
     def _of(self, year: int, *statuses: str) -> Agreement | None:
         found = (each for each in self.agreements if each.program_year.year == year and each.status in statuses)
@@ -206,7 +212,7 @@ class Offer:
         year = self.program_year
         return Basis(
             year.edition,
-            year.prices(self.site.service_level),
+            year.prices(self.rate.service_level),
             self.year,
             self.peak_kw,
             continuing=self.previous is not None or self.ruling.enrolled_before,
@@ -226,7 +232,7 @@ class Offer:
         """Why the site is not eligible, whatever it chooses."""
         found = enrollment_obstacles(
             self.basis.edition,
-            schedule=self.site.schedule,
+            schedule=self.rate.schedule,
             interval_meter=self.site.interval_meter,
             peak_kw=self.peak_kw,
             refusal=self.ruling.refusal,
@@ -270,7 +276,7 @@ class Offer:
 
 
 def offers(sites: Iterable[Site], now: datetime, year: int | None = None) -> list[Offer]:
-    """Five to seven queries, for any number of sites. A contract year is enrolled in during its own calendar year."""
+    """Six to eight queries, for any number of sites. A contract year is enrolled in during its own calendar year."""
     sites, today = list(sites), local_date(now)
     year = year or today.year
     posted = {each.state: each for each in ProgramYear.objects.filter(year=year)}
@@ -287,12 +293,15 @@ def offers(sites: Iterable[Site], now: datetime, year: int | None = None) -> lis
     if any(posted[site.state].edition.meter_prepayment for site in sites if site.state in posted):
         for prepayment in MeterPrepayment.objects.filter(cancelled_on=None, **ours):
             prepayments[prepayment.site_id].append(prepayment)
+    rate_changes = defaultdict(list)
+    for change in RateChange.objects.filter(**ours):
+        rate_changes[change.site_id].append(change)
     found = []
     for site in sites:
         program_year = posted.get(site.state)
         peak = peaks.get((site.pk, program_year.edition_code)) if program_year else None
         ruling = rulings.get(site.pk) or Ruling(year=year)
-        held = caps[site.pk], agreements[site.pk], prepayments[site.pk]
+        held = caps[site.pk], agreements[site.pk], prepayments[site.pk], rate_changes[site.pk]
         found.append(Offer(site, year, today, program_year, peak, ruling, *held))
     return found
 

@@ -135,9 +135,9 @@ class Site(models.Model):
     def get_absolute_url(self) -> str:
         return reverse("site", args=[self.pk])
 
-    def rate_on(self, day: date) -> SiteRate:
-        """One query, unless `rate_changes` is prefetched."""
-        rows = list(self.rate_changes.all())
+    def rate_on(self, day: date, changes: "list[RateChange] | None" = None) -> SiteRate:
+        """One query, unless its `rate_changes` are given or prefetched."""
+        rows = list(self.rate_changes.all()) if changes is None else changes
         return SiteRate(*(value_on(rows, field, day, getattr(self, field)) for field in SiteRate._fields))
 
 

@@ -40,7 +40,7 @@ class PastYear:
     def __init__(self, offer: Offer) -> None:
         site, year = offer.site, offer.program_year
         self.offer, self.site, self.year, self.calendar = offer, site, year, current_calendar()
-        self.service_level = site.rate_on(contract_start(year.year)).service_level
+        self.service_level = offer.rate.service_level
         self.prices, past = year.prices(self.service_level), year.year - 1
         self.load = store.adviser_load(site.pk, contract_start(past) - DAY * LOOK_BACK_DAYS, contract_start(year.year))
         own = site.participations.called().select_related("event").defer("measurement")

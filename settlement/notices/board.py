@@ -15,6 +15,8 @@ from settlement.events.measurements import unpack
 from settlement.events.models import Event
 from settlement.events.told import Announcement, revised
 from settlement.notices.models import Notice
+from settlement.pricing.event_results import cuts_so_far
+from settlement.rules.baseline import Measurement
 
 State = Notice.State
 
@@ -81,18 +83,26 @@ class Delivery:
     delivered_kw: Fraction = Fraction(0)
 
 
+def _baseline_cuts(measured: Measurement) -> dict[int, Decimal]:
+    """In kW, by quarter hour."""
+    return {
+        index: (measured.baseline_kwh(index, index + 1) - used) * 4
+        for index in range(len(measured.actual) if measured.has_baseline else 0)
+        if index not in measured.on_bill and (used := measured.actual_kwh(index, index + 1)) is not None
+    }
+
+
 def delivery(event: Event) -> Delivery:
     total = Delivery(defaultdict(Quarter))
     parts = event.participations.counted().order_by()
-    for start, end, scl_kw, stored in parts.values_list("start", "end", "scl_kw", "measurement").iterator():
-        measured = unpack(stored) if stored else None
-        cuts = []
+    on_bill = cuts_so_far(parts)
+    for pk, start, end, scl_kw, stored in parts.values_list("pk", "start", "end", "scl_kw", "measurement").iterator():
+        cuts = (_baseline_cuts(unpack(stored)) if stored else {}) | on_bill.get(pk, {})
         for index in range((end - start) // QUARTER):
             quarter = total.quarters[start + QUARTER * index]
             quarter.subscribed += scl_kw
-            if measured and measured.has_baseline and (used := measured.actual_kwh(index, index + 1)) is not None:
-                cuts.append((measured.baseline_kwh(index, index + 1) - used) * 4)
-                quarter.delivered = (quarter.delivered or 0) + cuts[-1]
+            if index in cuts:
+                quarter.delivered = (quarter.delivered or 0) + cuts[index]
                 quarter.read += scl_kw
                 quarter.sites_read += 1
         total.sites += 1
@@ -100,6 +110,6 @@ def delivery(event: Event) -> Delivery:
         if cuts:
             total.sites_read += 1
             total.read_kw += scl_kw
-            total.delivered_kw += Fraction(sum(cuts)) / len(cuts)
+            total.delivered_kw += Fraction(sum(cuts.values())) / len(cuts)
     total.quarters = dict(sorted(total.quarters.items()))
     return total

@@ -9,6 +9,7 @@ from fractions import Fraction
 from django.db.models import QuerySet
 
 from enrollment.tariff.calendar import DAY, QUARTER, contract_start, days_between
+from enrollment.tariff.money import rounded
 from settlement.events.models import Participation
 from settlement.metering.store import loads_on
 from settlement.pricing import queries
@@ -18,7 +19,7 @@ from settlement.rules.adviser import PriceYear
 from settlement.rules.dynamic.energy import Part
 from settlement.rules.dynamic.events import BillResult, bill_result, quarters_on
 from settlement.rules.dynamic.hours import hours_of_day
-from settlement.rules.load import Load
+from settlement.rules.load import Load, quarter_kw, reading
 
 
 def days_on_bill(site_ids: Collection[int], days: Collection[date]) -> dict[int, frozenset[date]]:
@@ -48,6 +49,15 @@ class Billed:
         hourly = {day: biller.base_line(day) for day, biller in self.days.items()}
         return {hour: Fraction(kwh[hour]) for day, kwh in hourly.items() for hour in hours_of_day(day)}
 
+    def cuts_kw(self, load: Load) -> dict[int, Decimal]:
+        """By position, for each quarter hour that has been read: how far the site was under its base line."""
+        base_line, moments = self.base_line(), self.call.quarters
+        read = {place: value for place in self.quarters if (value := reading(load, moments[place])) is not None}
+        return {
+            place: rounded(base_line[moments[place].replace(minute=0)] - Fraction(quarter_kw(value)), places=6)
+            for place, value in read.items()
+        }
+
     def result(self, parts: Sequence[Part]) -> BillResult | None:
         """None until every quarter hour has its reading and its price."""
         priced = sum((part.end - part.start) // QUARTER for part in parts)
@@ -67,11 +77,20 @@ def billed_events(rows: QuerySet[Participation]) -> list[Billed]:
     return [each for each in found if each.quarters]
 
 
-def results_of(events: Sequence[Billed]) -> dict[int, BillResult | None]:
+def _with_loads(events: Sequence[Billed]) -> list[tuple[Billed, Load]]:
     if not events:
-        return {}
+        return []
     loads = loads_on({each.called.site_id for each in events}, {day for each in events for day in each.days})
-    return {each.called.pk: each.result(each.parts(loads[each.called.site_id])) for each in events}
+    return [(each, loads[each.called.site_id]) for each in events]
+
+
+def results_of(events: Sequence[Billed]) -> dict[int, BillResult | None]:
+    return {each.called.pk: each.result(each.parts(load)) for each, load in _with_loads(events)}
+
+
+def cuts_so_far(rows: QuerySet[Participation]) -> dict[int, dict[int, Decimal]]:
+    """`Billed.cuts_kw` by participation. It needs no prices, so it can be read while the event runs."""
+    return {each.called.pk: each.cuts_kw(load) for each, load in _with_loads(billed_events(rows))}
 
 
 def bill_results(rows: QuerySet[Participation]) -> dict[int, BillResult | None]:

@@ -116,7 +116,7 @@ def correct_prices(
         reason=reason,
     )
     for agreement in year.agreements.filter(status=Status.SUBMITTED).select_related("site"):
-        if agreement.prices != year.prices(agreement.site.service_level):
+        if agreement.prices != year.prices(agreement.site.rate_on(agreement.effective).service_level):
             send_back(agreement, reason=f"The year's prices were corrected. {reason}", by=by, now=now)
     return year
 

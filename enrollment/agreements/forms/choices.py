@@ -148,7 +148,7 @@ def basis_fields(offer: Offer) -> dict[str, str]:
     basis = offer.basis
     fields = {
         "program_year": offer.program_year.pk,
-        "service_level": offer.site.service_level,
+        "service_level": offer.rate.service_level,
         "peak_kw": basis.peak_kw,
         "continuing": basis.continuing,
         "effective": basis.effective,

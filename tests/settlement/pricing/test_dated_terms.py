@@ -7,6 +7,7 @@ import pytest
 from django.urls import reverse
 
 from enrollment.agreements.actions.amending import remove_site
+from enrollment.agreements.offers import offer_to
 from enrollment.core.models import Letter
 from enrollment.customers.actions import rate_changes
 from enrollment.customers.actions.accounts import change_site
@@ -15,7 +16,7 @@ from enrollment.customers.models import Site
 from enrollment.tariff.refusal import Refused
 from settlement.pricing import tasks, waiting
 from settlement.pricing.actions import ending, rates, subscriptions
-from tests.factories import at
+from tests.factories import ProgramYearFactory, SiteFactory, at
 from tests.settlement.ledger.support import AUGUST, JULY, SEPTEMBER, after
 from tests.settlement.pricing.steps import FLAT_RATE, JANUARY, JUNE
 from tests.settlement.pricing.stories import corrections, ledger, rerun, run
@@ -145,3 +146,12 @@ def test_staff_may_let_a_site_stay_on_a_barred_schedule(site, staff):
     change_site(site, schedule="R-EV-TOU", by=staff, now=NOW)
     ending.let_stay(next(waiting.barred_changes(AUGUST)).change, reason="For one month only", by=staff, now=NOW)
     assert not list(waiting.barred_changes(AUGUST))
+
+
+def test_an_application_is_judged_on_the_rate_that_the_site_will_have_when_it_starts(staff):
+    site = SiteFactory()
+    ProgramYearFactory()
+    site = change_site(site, schedule="BUS", service_level=3, starts=date(2026, 3, 1), by=staff, now=JANUARY)
+    offer = offer_to(site, JANUARY)
+    assert (site.schedule, offer.basis.prices.energy_laf) == ("PL-TOU", Decimal("1.03853"))
+    assert "BUS" in offer.obstacles[0].why

@@ -13,6 +13,7 @@ from settlement.events.planning import plan_call
 from settlement.ledger.models import Line
 from settlement.ledger.reports.dashboard import Dashboard
 from settlement.ledger.reports.earnings import latest_earnings
+from settlement.notices.board import delivery
 from settlement.pricing.actions import base_lines, subscriptions
 from settlement.rules.dynamic.tariffs import DAP, FP
 from tests.factories import AgreementFactory, ProgramYearFactory, at, flat_load, make_customer
@@ -97,6 +98,7 @@ def test_an_event_across_the_joining_midnight_settles_each_hour_once(client, agr
     client.force_login(manager)
     assert "You cut 210 kWh, more than the 200" in client.get(part.get_absolute_url()).text
     assert "cost you <strong>$6.00" in client.get(reverse("pricing:event", args=[part.pk])).text
+    assert delivery(part.event).delivered_kw == sum(CUTS) / 4
     assert "+$21.94" in client.get(reverse("events:history")).text
 
 
@@ -170,6 +172,7 @@ def test_every_page_shows_what_the_sites_own_tariff_gives(client, time_machine, 
     assert latest_earnings("site", [site.pk], AUGUST).total == season.earned
     board = Dashboard(year, now)
     assert (board.total.performance, board.total.buy_through, board.deliveries[0].share * 100) == (20, 8, 120)
+    assert delivery(event).delivered_kw == 120
     client.force_login(staff)
     for path in (reverse("events:events"), event.get_absolute_url()):
         assert all(amount in client.get(path).text for amount in ("$20.00", "$8.00"))
