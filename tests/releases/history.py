@@ -14,4 +14,6 @@ REPLACED: dict[str, str] = {}
 
 # A correction's name in docs/upgrading.md, with a pattern for the lines that it changes in what `lrportal verify` and
 # `lrportal settle_case` say.
-CORRECTIONS: dict[str, str] = {}
+CORRECTIONS: dict[str, str] = {
+    "Best Bill": r"To post in .*, Best Bill credit, .*as if no event had been called",
+}
