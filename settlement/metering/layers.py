@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
+from django.db.models import Q
+
 from settlement.metering import bulk
 from settlement.metering.models import Delivery, Layer, Meter, MeterDay, Upload
 from settlement.metering.packed import ESTIMATED, FLAGGED, PLAIN, QUARTER_MINUTES, STRUCK, Day, count_read
@@ -64,9 +66,15 @@ class Change:
     held_examples: list[Replacement] = field(default_factory=list)
 
 
+def _on(days: Collection[date]) -> Q:
+    """An unbroken run of days is quicker to ask for by its ends."""
+    unbroken = days and (max(days) - min(days)).days < len(days)
+    return Q(day__range=(min(days), max(days))) if unbroken else Q(day__in=days)
+
+
 def stored_days(days_by_site: Mapping[int, Collection[date]]) -> dict[Key, Stored]:
     days, undone = set().union(*days_by_site.values()), Upload.Status.UNDONE
-    rows = MeterDay.objects.filter(site__in=days_by_site, day__in=days)
+    rows = MeterDay.objects.filter(_on(days), site__in=days_by_site)
     stored, layered = {}, dict[Key, list[Said]]()
     for site_id, day, packed, minutes, marks, overrules, point, label, pk, delivery_id, status in rows.values_list(
         *WORD, "pk", "delivery", "delivery__upload__status"
@@ -78,7 +86,7 @@ def stored_days(days_by_site: Mapping[int, Collection[date]]) -> dict[Key, Store
                 layered[site_id, day] = said
             elif status != undone:
                 said.append(Said(Source(point, label), shown._replace(overrules=overrules)))
-    layers = Layer.objects.filter(site__in={key[0] for key in layered}, day__in={key[1] for key in layered})
+    layers = Layer.objects.filter(_on({key[1] for key in layered}), site__in={key[0] for key in layered})
     layers = layers.exclude(delivery__upload__status=undone).order_by("-delivery_id")
     for site_id, day, packed, minutes, marks, overrules, point, label in layers.values_list(*WORD):
         if (site_id, day) in layered:

@@ -9,6 +9,7 @@ from settlement.rules.load import MISSING
 QUARTER_MINUTES = 15
 VALUE_BYTES = 8
 BLANK = array("q", [MISSING]).tobytes()
+TOP_BYTE = BLANK.index(0x80)
 
 # A day's marks are one byte for each quarter hour, or none at all if every one would be PLAIN.
 PLAIN = 0  # An actual reading, or a blank.
@@ -26,8 +27,8 @@ def unpack(packed: bytes) -> "array[int]":
 
 
 def count_read(packed: bytes) -> int:
-    # Searching the bytes is far quicker than making integers of them, and most days are whole.
-    return len(packed) // VALUE_BYTES - (unpack(packed).count(MISSING) if BLANK in packed else 0)
+    # No reading is large enough to share MISSING's top byte, and counting bytes is far quicker than making integers.
+    return len(packed) // VALUE_BYTES - packed[TOP_BYTE::VALUE_BYTES].count(0x80)
 
 
 class Day(NamedTuple):

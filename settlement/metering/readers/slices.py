@@ -5,7 +5,9 @@ that the slices might not add up to what the whole says, they are thrown away an
 """
 
 import re
+from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,6 +17,7 @@ from settlement.metering.readers.model import MeterFile, Series, Unreadable
 from settlement.metering.readers.table.cells import Kind, clean, kind_of
 
 SLICE_BYTES = 10 * MEGABYTE
+SLICES_AT_ONCE = 2
 FIRST_CELL = re.compile(rb"""[-\w"'. ]{1,60}[,;\t|]""")
 
 
@@ -52,6 +55,18 @@ def _slices(path: Path, size: int) -> Iterator[Document]:
             skipped += data.count(b"\n") - 1
 
 
+def _read_each(slices: Iterator[Document], read: Callable[[Document], MeterFile]) -> Iterator[tuple[float, MeterFile]]:
+    """In order, each with the share of the file done. Polars lets go of Python's lock, so threads use a second core."""
+    started = deque[tuple[float, Future[MeterFile]]]()
+    with ThreadPoolExecutor(SLICES_AT_ONCE) as pool:
+        for document in slices:
+            started.append((document.share, pool.submit(read, document)))
+            if len(started) == SLICES_AT_ONCE:
+                share, oldest = started.popleft()
+                yield share, oldest.result()
+        yield from ((share, last.result()) for share, last in started)
+
+
 def read_in_slices(
     path: Path, read: Callable[[Document], MeterFile], progress: Callable[[float], None]
 ) -> MeterFile | None:
@@ -61,14 +76,13 @@ def read_in_slices(
         size = path.stat().st_size
         if not 1.5 * SLICE_BYTES < size <= MAX_BYTES or not _is_grouped_by_meter(path, size):
             return None
-        for document in _slices(path, size):
-            part = read(document)
+        for share, part in _read_each(_slices(path, size), read):
             first = first or part
             alike = (part.layout, part.understood) == (first.layout, first.understood)
             if part.warnings or not alike or any(series.meter in found for series in part.series):
                 return None
             found |= {series.meter: series for series in part.series}
-            progress(document.share)
+            progress(share)
     except (Unreadable, OSError, ValueError):
         return None
     return first and MeterFile(list(found.values()), first.layout, first.understood, [])
