@@ -12,12 +12,12 @@ from enrollment.tariff.money import dollars
 def executed_pdf(agreement: Agreement) -> bytes:
     assert agreement.signed_by and agreement.signed_at and agreement.decided_at
     site, terms, credit = agreement.site, agreement.terms, agreement.season_credit()
-    year = agreement.program_year.year
+    year, rate = agreement.program_year.year, site.rate_on(agreement.effective)
     parties = {
         "Reference": agreement.reference,
         "Customer": site.company.name,
         "Site": ", ".join(filter(None, [site.name, site.address, STATES[site.state]])),
-        "Account": f"{site.account_number}, schedule {site.schedule}, service level {site.service_level}",
+        "Account": f"{site.account_number}, schedule {rate.schedule}, service level {rate.service_level}",
         "Period": f"{formats.day(agreement.effective)} through {formats.day(agreement.last_day)}",
     }
     facts = wording.choice_facts(terms) | wording.basis_facts(terms, agreement.prices)

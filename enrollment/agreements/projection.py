@@ -15,8 +15,8 @@ from enrollment.tariff.eligibility import (
     scl_bounds,
     scl_obstacles,
 )
-from enrollment.tariff.event_prices import buy_through_charge, performance_credit
-from enrollment.tariff.money import number
+from enrollment.tariff.event_prices import INCREMENTAL_MULTIPLIER, buy_through_charge, performance_credit
+from enrollment.tariff.money import cents, number
 from enrollment.tariff.refusal import Refused, require
 from enrollment.tariff.subscription import Factor, SeasonCredit, Stretch, monthly_rate, season_credit, share_step_kw
 from enrollment.tariff.terms import Terms
@@ -199,13 +199,17 @@ class Projection:
         """One shortest event, and every hour up to the limit."""
         edition, prices = self.basis.edition, self.basis.prices
         rate = prices.minimum_per_kwh, prices.energy_laf
+        lengths = edition.shortest_event_hours, self.terms.hour_limit
+        if self.basis.co_subscribed:  # Cutting the SCL only reaches the reduced base line (sheet 51.35).
+            per_hour = self.terms.scl_kw, prices.minimum_per_kwh, INCREMENTAL_MULTIPLIER
+            return [Stake(hours, cents(0), cents(hours, *per_hour)) for hours in lengths]
         return [
             Stake(
                 hours,
                 performance_credit(self.terms.scl_kw * hours, *rate),
                 buy_through_charge(self.terms.scl_kw * hours * edition.on_peak_multiplier, *rate),
             )
-            for hours in (edition.shortest_event_hours, self.terms.hour_limit)
+            for hours in lengths
         ]
 
 

@@ -34,10 +34,12 @@ class DatedDetail(models.Model):
         if self.value is None:
             return f"{label}: the change from {formats.day(self.starts)} is taken back"
         value = WORDS[self.field].written(self.value)
-        if not self.corrects:
-            return f"{label}: {value} from {formats.day(self.starts)}, and {was} before"
-        since = "from the start" if self.starts == ALWAYS else f"from {formats.day(self.starts)}"
-        return f"{label}: corrected from {was} to {value}, {since}"
+        since = f"from {formats.day(self.starts)}" if self.has_first_day else "from the start"
+        if value == was:  # A subscription had joined with another value than the site's own.
+            return f"{label}: {value} {since}"
+        if self.corrects:
+            return f"{label}: corrected from {was} to {value}, {since}"
+        return f"{label}: {value} {since}, and {was} before"
 
     @property
     def has_first_day(self) -> bool:

@@ -4,6 +4,8 @@ from decimal import Decimal
 
 from enrollment.tariff.money import ZERO, cents
 
+INCREMENTAL_MULTIPLIER = 2  # Sheet 51.36: on DAP or FP, for use above the reduced base line.
+
 
 def performance_credit(reduction_kwh: Decimal, price: Decimal, energy_laf: Decimal) -> Decimal:
     """Sheet 51.34: the whole event's reduction, never below zero and not capped at the SCL."""

@@ -96,8 +96,9 @@ class Participations(Owned["Participation"]):
         return self.exclude(status=Participation.Status.CANCELLED)
 
     def held(self) -> Self:
-        """Holds that await a decision: those with a charge, or that may yet have one."""
-        return self.counted().filter(hold=Participation.Hold.HELD).exclude(buy_through_charge=0)
+        """Holds that await a decision: those with a charge, or that may yet have one, here or on a DAP or FP bill."""
+        at_stake = ~models.Q(buy_through_charge=0) | models.Q(measurement__has_key="on_bill")
+        return self.counted().filter(at_stake, hold=Participation.Hold.HELD)
 
 
 class Participation(models.Model):

@@ -87,6 +87,10 @@ class Plan:
         return sum((each.cost for each in self.included), ZERO)
 
     @property
+    def any_on_bill(self) -> bool:
+        return any(each.on_bill for each in self.included)
+
+    @property
     def voluntary(self) -> list[Included]:
         return [each for each in self.included if each.voluntary_hours]
 

@@ -185,7 +185,7 @@ class Biller:
             account=billing.account,
             first_year=any(month in season for season in self.best_bill_seasons),
             suspended=this.recovers,
-            waits_for_factors=month.isoformat() not in this.posted_without_factors,
+            waits_for_factors=this.waits_for_factors(month),
         )
 
     def bill(self, month: date) -> MonthBill:
@@ -205,7 +205,7 @@ class Biller:
     def month(self, month: date) -> Month:
         charges = ((each, each.amount_in(month)) for each in self.facilities)
         facilities = tuple(Line(each.label, amount, each.description) for each, amount in charges if amount)
-        recovers = month == self.subscription.recovery_month
+        recovers = self.subscription.recovers and month == self.subscription.recovery_month
         recovered = self.recovery(self.subscription.months(month)) if recovers else None
         return Month(self.bill(month), self.credits.get(month), *self.best_bill(month), facilities, recovers, recovered)
 
@@ -267,6 +267,8 @@ def _recovery_item(biller: Biller, month: date) -> Item:
     months = this.months(month)
     label = f"Difference from the ordinary rate, after suspension from {this.tariff.name}"
     place = f"price_recovery:{this.pk}", this.site_id, month, "price_recovery", label
+    if not this.recovers:
+        return Item(*place, ZERO, this.get_absolute_url(), "Staff waived the difference")
     if line := biller.recovery(months):
         cause = f"Prices were disclosed: {this.ended_because}"
         return Item(*place, ZERO - line.amount, this.get_absolute_url(), cause, line.working)

@@ -130,6 +130,9 @@ class Subscription(models.Model):
         percent = Decimal(value_on(self.changes, "franchise_percent", day, self.franchise_percent))
         return Billing(schedule, level, percent, value_on(self.changes, "exempt_from", day, self.exempt_from))
 
+    def waits_for_factors(self, month: date) -> bool:
+        return month.isoformat() not in self.posted_without_factors
+
     def nearest_day(self, day: date) -> date:
         """This day, or the first or last day of service if it is outside them."""
         return max(self.starts, min(day, self.last_day or day))
@@ -140,7 +143,7 @@ class Subscription(models.Model):
     @property
     def recovery_month(self) -> date | None:
         """The last month of service, or the month of the ruling if that came later."""
-        if not (self.recovers and self.suspended_on and self.last_day):
+        if not (self.suspended_on and self.last_day):
             return None
         return max(self.last_day, self.suspended_on).replace(day=1)
 

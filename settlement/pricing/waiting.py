@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cache
 from typing import NamedTuple
 
 from django.db.models import Q
@@ -20,6 +21,7 @@ from settlement.pricing.actions.subscriptions import availability
 from settlement.pricing.models import Subscription
 from settlement.rules.rates.engine import lacking_riders
 from settlement.rules.rates.rate import rate_on
+from settlement.rules.rates.riders import Account
 
 
 @dataclass
@@ -52,13 +54,19 @@ def lacks(today: date) -> Lacks:
     found = Lacks(defaultdict(Lack), defaultdict(Lack))
     subscriptions = list(queries.with_changes(queries.accepted_subscriptions()))
     rates, riders = (queries.all_rates(), queries.all_riders()) if subscriptions else ([], ())
+
+    @cache
+    def lacking_codes(schedule: str, account: Account, month: date) -> tuple[str, ...] | None:
+        rate = rate_on(rates, schedule, account.service_level, month)
+        return lacking_riders(rate, riders, account, month) if rate else None
+
     for each in subscriptions:
         for month in each.months(max(today, each.starts)):
             billing = each.billing_on(month)
-            if (rate := rate_on(rates, billing.schedule, billing.service_level, month)) is None:
+            if (codes := lacking_codes(billing.schedule, billing.account, month)) is None:
                 lacking = [found.rates[billing.schedule]]
-            elif month <= today and month.isoformat() not in each.posted_without_factors:
-                lacking = [found.factors[code] for code in lacking_riders(rate, riders, billing.account, month)]
+            elif month <= today and each.waits_for_factors(month):
+                lacking = [found.factors[code] for code in codes]
             else:
                 continue
             for lack in lacking:

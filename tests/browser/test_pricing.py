@@ -3,10 +3,14 @@ from datetime import date
 
 from playwright.sync_api import expect
 
-from tests.browser.steps import follow, press
+from settlement.pricing.actions.rates import add_rate
+from settlement.rules.dynamic.tariffs import DAP
+from tests.browser.steps import follow, press, shows
 from tests.demos import served_demo
 from tests.factories import AgreementFactory, at, flat_load, make_customer, make_staff
-from tests.settlement.pricing.steps import called, spp_file, store
+from tests.settlement.events.support import call
+from tests.settlement.pricing.steps import FLAT_RATE, JANUARY, called, join, spp_file, store
+from tests.settlement.pricing.stories import run
 
 
 def test_the_demo_has_a_day_ahead_site_and_a_flex_price_site(open_page, inspect, tmp_path, run_folder):
@@ -104,3 +108,49 @@ def test_staff_set_a_site_up_and_its_customer_accepts_and_asks_for_an_alert(visi
     customer.goto(f"/events/priced/{called(agreement, staff, '2026-06-01 14:00', '2026-06-01 18:00').pk}/")
     expect(customer.get_by_role("row", name="2:00–3:00 PM")).to_contain_text("400\xa0kW")
     inspect(customer, "coming-event")
+
+
+def test_staff_date_a_change_clear_a_waiting_rider_and_suspend_a_service(visit, inspect, time_machine):
+    time_machine.move_to(at("2026-07-10 09:00"))
+    agreement, staff = AgreementFactory(), make_staff()
+    site = agreement.site
+    manager = make_customer(site.company)
+    joined = join(site, DAP, staff, manager, date(2026, 7, 1))
+    add_rate(FLAT_RATE, by=staff, now=JANUARY)
+    part = call(agreement, "2026-06-30 22:00").participations.get()
+    run(site, "2026-06-15", "2026-07-09", cuts=("2026-06-30 22:00", (150, 60, 130, 70)))
+
+    page = visit(staff)
+    page.locator("li", has_text="riders' factors").get_by_role("link").click()
+    inspect(page, "riders-waiting")
+    press(page, "SPPCT has none")
+    shows(page, "Recorded as having no factor: Jul 1, 2026 to Jul 31, 2026")
+
+    page.goto(site.get_absolute_url())
+    follow(page, "Edit details")
+    page.get_by_label("Rate schedule").fill("BUS")
+    page.get_by_label("It is new from a day").check()
+    page.get_by_label("First day, if it is new").fill("2026-09-01")
+    inspect(page, "date-a-schedule")
+    press(page, "Save")
+    inspect(page, "site-with-a-change")
+    follow(page, "Decide what follows")
+    inspect(page, "barred-schedule")
+
+    page.goto(joined.get_absolute_url())
+    follow(page, "Add a facilities charge")
+    page.get_by_label("What it pays for").fill("A second transformer")
+    page.get_by_label("A charge each month").check()
+    page.get_by_label("Amount").fill("450")
+    page.get_by_label("First bill").fill("2026-07-01")
+    press(page, "Save")
+    follow(page, "Suspend for disclosing prices")
+    page.get_by_label("What was disclosed").fill("July's prices, to a broker.")
+    press(page, "Suspend the service")
+    shows(page, "$450.00 a month from July 2026")
+    inspect(page, "suspended")
+
+    page.goto(part.get_absolute_url())
+    inspect(page, "event-across-tariffs")
+    follow(page, "See those hours")
+    shows(page, "The event cost you $6.00")

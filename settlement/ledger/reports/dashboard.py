@@ -11,6 +11,7 @@ from typing import NamedTuple
 from django.db.models import Count, F, Sum
 
 from enrollment.agreements.models import Agreement, ProgramYear
+from enrollment.customers.models import RateChange, Site
 from enrollment.tariff.calendar import DAY, HOUR, QUARTER, SUMMER_MONTHS, contract_start, local_date
 from enrollment.tariff.editions import notice_label
 from enrollment.tariff.money import ZERO, cents
@@ -153,6 +154,8 @@ class Dashboard:
         summer = [date(year.year, month, 1) for month in SUMMER_MONTHS]
         unposted = [month for month in summer if month >= self.first_open]
         groups: dict[str, dict[int, Group]] = defaultdict(lambda: defaultdict(Group))
+        changed = Site.objects.filter(pk__in=RateChange.objects.values("site")).prefetch_related("rate_changes")
+        levels = {site.pk: site.rate_on(max(day, contract_start(year.year))).service_level for site in changed}
         agreements = agreements_in_bulk().annotate(level=F("site__service_level"))
         for agreement in agreements.filter(program_year=year).iterator(2000):
             if unposted:
@@ -163,7 +166,7 @@ class Dashboard:
                     self.enrolled,
                     groups["notice"][terms.notice_minutes],
                     groups["hours"][terms.hour_limit],
-                    groups["level"][agreement.level],
+                    groups["level"][levels.get(agreement.site_id, agreement.level)],
                 ):
                     group.add(terms.scl_kw, left)
         posted = Line.objects.filter(kind=SUBSCRIPTION, season=year.year, site__in=year.agreements.values("site"))

@@ -13,7 +13,7 @@ from enrollment.customers import audit, mail
 from enrollment.customers.actions.locks import lock_site
 from enrollment.customers.actions.rate_changes import dating, log, news_in, record_rate, taken_back
 from enrollment.customers.dated import ALWAYS
-from enrollment.customers.models import Site, User
+from enrollment.customers.models import Site, SiteRate, User
 from enrollment.customers.site_details import read_detail
 from enrollment.tariff.calendar import local_date
 from enrollment.tariff.refusal import Refused, require
@@ -183,10 +183,11 @@ def correct_billing(
     by: User,
     now: datetime,
     starts: date | None = None,
+    service_level: int | None = None,
 ) -> None:
     """Change what the Standard Bill is worked out from, from `starts`. With no day, what stands was always wrong.
 
-    The schedule is the site's, so a change to it is recorded there.
+    The schedule and service level are the site's, so a change to either is recorded there.
     """
     this = lock(subscription)
     _check_billing(franchise_percent, exempt_from)
@@ -197,10 +198,12 @@ def correct_billing(
         "franchise_percent": franchise_percent,
         "exempt_from": sorted(exempt_from),
     }
+    given |= {"service_level": read_detail("service_level", service_level)} if service_level else {}
     was = this.billing_on(meant.day)._asdict()
     for field, value in news_in(given, this.billing_on(shown_for)._asdict(), was, may_redate=True).items():
         if field == "schedule":
             require(availability(this.site, this.tariff, this.by_election, value), field="schedule")
+        if field in SiteRate._fields:
             record_rate(this.site, {field: value}, meant)
         else:
             row = meant.row(this.changes, field, _stored(was[field]), _stored(value))

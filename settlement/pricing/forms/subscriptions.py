@@ -14,6 +14,7 @@ from enrollment.tariff.refusal import Refused
 from settlement.metering.readers import Options, Question, Unreadable, read_one
 from settlement.pricing import queries
 from settlement.pricing.actions import base_lines
+from settlement.pricing.forms.rates import LEVELS
 from settlement.pricing.models import Subscription
 from settlement.rules.dynamic.membership import STATE
 from settlement.rules.dynamic.tariffs import TARIFFS
@@ -70,11 +71,12 @@ class SubscribeForm(BillingDetails):
 
 
 class CorrectBillingForm(BillingDetails, DatingForm):
-    dated = ("schedule", "franchise_percent", "exempt_from")
+    dated = ("schedule", "service_level", "franchise_percent", "exempt_from")
     field_order = list(dated)
     schedule = forms.CharField(
         label="Ordinary rate", help_text="The site's rate schedule, which the Standard Bill uses.", max_length=20
     )
+    service_level = forms.TypedChoiceField(choices=LEVELS, coerce=int)
     reason = ReasonField()
 
 

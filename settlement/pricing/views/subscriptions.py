@@ -92,7 +92,7 @@ def subscription(request: Request, subscription_id: int) -> HttpResponse:
         "changes": standing(this.billing_changes.all()),
         "first_day": this.start_if_accepted(today) if this.pending else this.starts,
         "facilities": biller.facilities,
-        "recovery": biller.recovery(this.months(last)) if (last := this.recovery_month) else None,
+        "recovery": biller.recovery(this.months(last)) if this.recovers and (last := this.recovery_month) else None,
         "may_bill": request.user.may["program"] or request.user.may["billing"],
         "in_service": this.covers(today),
         "this_month": today.replace(day=1),

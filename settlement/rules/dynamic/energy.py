@@ -11,6 +11,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from enrollment.tariff.calendar import HOUR, QUARTER, local
+from enrollment.tariff.event_prices import INCREMENTAL_MULTIPLIER as INCREMENTAL_MULTIPLIER
 from enrollment.tariff.money import cents
 from settlement.rules.calling import Call
 from settlement.rules.dynamic.base_line import billed_base_line
@@ -19,7 +20,6 @@ from settlement.rules.dynamic.prices import hourly_prices
 from settlement.rules.dynamic.tariffs import PriceTariff
 from settlement.rules.load import Load, kwh, quarters, reading
 
-INCREMENTAL_MULTIPLIER = 2  # Sheet 51.36
 EACH_HOUR_ONCE = "An event ran across a change of tariff, and each of its hours settles under the tariff then in force"
 
 

@@ -90,3 +90,8 @@ def test_the_factors_end_at_the_total_and_each_option_pays_what_it_says(edition,
     for option in projection.options:
         chosen = replace(Choices.of(projection.terms), **{option.field: option.value})
         assert project(projection.basis, chosen).total == option.total
+
+
+def test_on_a_price_tariff_cutting_the_scl_earns_nothing_and_cutting_nothing_costs_twice_the_price_with_no_laf():
+    stakes = projected(300, co_subscribed=True).stakes
+    assert [(each.earned_in_full, each.owed_for_nothing) for each in stakes] == [(0, 360), (0, 7200)]

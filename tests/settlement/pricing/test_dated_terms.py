@@ -83,6 +83,10 @@ def test_a_subscription_keeps_what_it_joined_with_until_the_sites_record_is_chan
     change_site(site, service_level=3, starts=AUGUST, by=staff, now=NOW)
     dap.refresh_from_db()
     assert [dap.billing_on(month).service_level for month in (JULY, AUGUST)] == [5, 3]
+    terms = {"schedule": "PL-TOU", "service_level": 2, "franchise_percent": Decimal(0), "exempt_from": []}
+    subscriptions.correct_billing(dap, **terms, reason="As on the site's record", by=staff, now=after(JUNE))
+    dap.refresh_from_db()
+    assert [dap.billing_on(month).service_level for month in (JULY, AUGUST)] == [2, 3]
 
 
 def test_a_change_ahead_comes_into_force_on_its_day_and_one_with_no_word_is_new_from_today(site, staff):

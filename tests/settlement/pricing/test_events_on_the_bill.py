@@ -8,6 +8,7 @@ import pytest
 from django.apps import apps
 from django.urls import reverse
 
+from settlement.events.actions.holds import hold_buy_through, resolve_hold
 from settlement.events.models import Participation
 from settlement.events.planning import plan_call
 from settlement.ledger.models import Line
@@ -119,6 +120,15 @@ def test_a_gap_in_the_hours_on_the_bill_does_not_hold_up_the_other_hours(agreeme
     call(agreement, MIDNIGHT)
     deliver(site, cut(flat_load("2026-06-01", "2026-07-01", 500), MIDNIGHT, CUTS[:2]))
     assert ledger(site, JUNE)["performance_credit"] == {6: "45.13"}
+
+
+def test_a_hold_is_put_to_staff_when_only_the_hours_on_the_bill_fell_short(agreement, site, staff, manager):
+    join(site, DAP, staff, manager, JULY)
+    part = call(agreement, MIDNIGHT).participations.get()
+    run(site, "2026-06-01", "2026-08-01", cuts=(MIDNIGHT, (100, 100, 0, 0)))
+    hold_buy_through([part.pk], now=at("2026-07-02 09:00"))
+    resolve_hold(Participation.objects.held().get(), waive=False, reason="Told by phone", by=staff, now=JANUARY)
+    assert ledger(site, JULY)["energy_charge"] == {7: "-80.00"}
 
 
 def test_the_upgrade_corrects_an_event_that_was_paid_on_both_tariffs(agreement, site, staff, manager):

@@ -134,6 +134,7 @@ def test_a_suspended_site_repays_what_the_tariff_saved_it_but_keeps_its_event_re
         ask(site, DAP, staff, date(2027, 1, 1), after(AUGUST))
     ending.waive_recovery(june, reason="It had our consent", by=staff, now=after(AUGUST))
     assert ledger(site, SEPTEMBER)["price_recovery"] == {7: "0.00"}
+    assert corrections(site, "price_recovery")[0].cause == "Staff waived the difference"
 
 
 def test_a_suspension_recovers_nothing_from_a_site_that_the_tariff_cost_more(site, staff, manager):
