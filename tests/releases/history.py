@@ -16,4 +16,5 @@ REPLACED: dict[str, str] = {}
 # `lrportal settle_case` say.
 CORRECTIONS: dict[str, str] = {
     "Best Bill": r"To post in .*, Best Bill credit, .*as if no event had been called",
+    "SCL never told": r"Bakery Plant.* event (\d+ )?of (Aug 25|Sep 9), 2026",
 }

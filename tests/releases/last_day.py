@@ -22,7 +22,7 @@ from django.db import connection
 from django.test import Client, override_settings
 from django.utils import timezone
 
-from enrollment.agreements.actions import amending, caps, equipment, peaks, years
+from enrollment.agreements.actions import amending, applying, caps, equipment, peaks, years
 from enrollment.agreements.models import Agreement, EquipmentCharge
 from enrollment.core import clock
 from enrollment.customers.actions import accounts, contacts, invitations
@@ -56,8 +56,10 @@ def acting(by=None):
 
 
 def staff_decide(reason="Agreed by telephone."):
-    """Closes December, and then changes what is behind closed months, so that corrections wait."""
+    """Most of it changes what is behind closed months, so that corrections wait."""
     site, past, why = STORY.site, STORY.past, {"reason": reason, **acting()}
+    amending.change_scl(STORY.agreement("bakery", past), scl_kw=Decimal(170), starts=date(past, 8, 20), **why)
+    run_sweeps(timezone.now())
     close_ended_months(STORY, timezone.now())
     for key, waive in (("cold", True), ("plastics", False)):
         part = site(key).participations.filter(buy_through_charge__gt=0, hold="").earliest("start")
@@ -80,6 +82,9 @@ def staff_decide(reason="Agreed by telephone."):
     unmetered = accounts.add_site(site("cold").company, **details, service_level=5, **acting())
     peaks.estimate_peak(unmetered, year, kw=Decimal(260), **why)
     peaks.confirm_peak(site("depot"), year, kw=Decimal("643.284"), **why)
+    applying.send_back(STORY.agreement("college", STORY.year), **why)
+    choices = {"scl_kw": Decimal(450), "notice_minutes": 60, "hour_limit": 80}
+    applying.save_draft(site("college"), year, **choices, **acting(STORY.manager("college")))
     equipment.cancel_charge(EquipmentCharge.objects.filter(paid_on=None).latest("charged_on"), **why)
     priced = site("gases").price_subscriptions.get()
     correct_billing(priced, schedule=priced.schedule, franchise_percent=Decimal(2), exempt_from=["DEMO"], **why)

@@ -27,6 +27,7 @@ pytestmark = pytest.mark.upgrade
 
 LAST_DAY = at("2027-01-20 09:05")
 UPGRADE = LAST_DAY + timedelta(minutes=15)
+RESULTS = "events_participation"
 # Twice, since one sweep may leave work for another.
 WORKERS_START = "from enrollment.core.background import all_sweeps\nfor sweep in [*all_sweeps()] * 2: sweep()"
 
@@ -255,7 +256,7 @@ def test_case_files_settle_to_the_same_figures(released):
         require_none(unexplained(before, [line for line in now if line.partition(" = ")[0] in places]), CORRECTED)
 
 
-def test_the_backup_restores(released, tmp_path):
+def test_the_backup_restores(released, migrated, tmp_path):
     """On SQLite a backup is a copy of the data folder."""
 
     def uploads(portal):
@@ -271,7 +272,10 @@ def test_the_backup_restores(released, tmp_path):
         else:
             shutil.copytree(released.portal.folder / "backup", portal.data, dirs_exist_ok=True)
             portal.run("migrate", at=UPGRADE)
-            said = portal.run("verify", at=UPGRADE)
-        require_none(rows.losses(released.rows, portal.database), MOVED)
+            said = portal.run("verify", at=UPGRADE, may_fail=True)
+        # `restore` settles again the events that are corrected, and `verify` answers for their results.
+        corrected = set(map(int, re.findall(r"^DIFFERENT.* event (\d+) of ", migrated[1], re.M)))
+        untouched = [row for row in released.table(RESULTS) if row["event_id"] not in corrected]
+        require_none(rows.losses(released.rows | {RESULTS: ("id", untouched)}, portal.database), MOVED)
         require_none(unexplained(findings(released.handed["verify"]), findings(said)), CORRECTED)
         assert uploads(portal) == uploads(released.portal) != {}

@@ -4,8 +4,10 @@ from typing import Any
 
 from django.core.management import BaseCommand, CommandError, call_command
 
+from enrollment.core import clock
 from enrollment.tariff.refusal import Refused
 from portal.backups import restore
+from settlement.events.settling import settle_stale
 
 
 class Command(BaseCommand):
@@ -20,5 +22,6 @@ class Command(BaseCommand):
         except (Refused, OSError) as error:
             raise CommandError(error) from error
         call_command("migrate", verbosity=0)
+        settle_stale(now=clock.now())  # Otherwise what the worker has yet to do would be reported as damage.
         self.stdout.write(f"Restored {file}.")
         call_command("verify")
