@@ -91,4 +91,6 @@ def _retry_at(attempt: Attempt, now: datetime) -> datetime | None:
     wait = first * min(2 ** min(attempt.number - 1, 10), LONGEST_WAIT_IN_FIRST_WAITS)
     if now < attempt.notice.needed_by:
         wait = min(wait, max(first, (attempt.notice.needed_by - now) / 2))
+    if attempt.cause == Cause.SILENCE:
+        wait = max(wait, first * 3)  # The provider may still be at work on it, and later news must not overtake it.
     return now + wait

@@ -1,6 +1,6 @@
 """Send thousands of notices while everything that can fail does, and count what arrives.
 
-It needs `redis-server` on the PATH, and DATABASE_URL to name a PostgreSQL server on which it may make a database.
+It starts a PostgreSQL and a Redis of its own, so it needs `initdb` and `redis-server`, and touches no other server.
 """
 
 import argparse
@@ -13,13 +13,11 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import django
-import psycopg
 
-from tests.drills.services import Redis
-from tests.processes import scratch_database
+from tests.drills.services import Postgres, Redis, postgres_programs
 from tests.providers import providers
 
-FEWEST = 150  # Fewer leave no room for every kind of trouble.
+FEWEST = 300  # Fewer leave no room for every kind of trouble.
 
 
 def main():
@@ -30,20 +28,18 @@ def main():
         parser.error(f"the drill needs at least {FEWEST} notices")
     if not shutil.which("redis-server"):
         parser.error("redis-server is not on the PATH")
+    if not postgres_programs():
+        parser.error("PostgreSQL's initdb is not on the PATH")
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
-    os.environ.setdefault("DATABASE_URL", "postgres:///postgres")
     with ExitStack() as stack:
-        try:
-            database = stack.enter_context(scratch_database())
-        except psycopg.Error as error:
-            parser.error(f"DATABASE_URL must name a PostgreSQL server on which a database can be made: {error}")
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="lrportal-drill-")))
         mail, twilio = stack.enter_context(providers())
+        postgres = stack.enter_context(Postgres(folder))
         redis = stack.enter_context(Redis(folder))
         os.environ.update(
             mail.environ | twilio.environ,
             DJANGO_SETTINGS_MODULE="portal.settings",
-            DATABASE_URL=database,
+            DATABASE_URL=postgres.url,
             REDIS_URL=redis.url,
             LRPORTAL_MODE="local",
             LRPORTAL_DATA_DIR=str(folder),
@@ -55,7 +51,7 @@ def main():
         django.setup()
         from tests.drills.scenario import Drill
 
-        return 0 if Drill(stack, folder, redis, mail, twilio).run(notices) else 1
+        return 0 if Drill(stack, folder, postgres, redis, mail, twilio).run(notices) else 1
 
 
 if __name__ == "__main__":

@@ -1,11 +1,14 @@
-"""What a drill starts for itself: Redis, and Celery's processes. It stops only these."""
+"""What a drill starts for itself: PostgreSQL, Redis, Celery's processes and senders. It stops only these."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
 from contextlib import suppress
+from pathlib import Path
 
+import psycopg
 import redis
 
 from tests.processes import ROOT, free_port, wait_until
@@ -14,12 +17,14 @@ from tests.processes import ROOT, free_port, wait_until
 class Process:
     """A command in a process group of its own, so that killing it takes its children too."""
 
-    def __init__(self, command, log):
-        self.command, self.log, self.running = command, log, None
+    def __init__(self, command, log, **options):
+        self.command, self.log, self.options, self.running = command, log, {"cwd": ROOT} | options, None
 
     def start(self):
         with self.log.open("ab") as log:
-            self.running = subprocess.Popen(self.command, cwd=ROOT, stdout=log, stderr=log, start_new_session=True)
+            self.running = subprocess.Popen(
+                self.command, stdout=log, stderr=log, start_new_session=True, **self.options
+            )
         return self
 
     def kill(self, *exception):
@@ -55,6 +60,68 @@ class Redis(Process):
         return self
 
     __enter__ = start
+
+
+def postgres_programs():
+    """The folder that holds `initdb`, which Debian keeps off the PATH."""
+    installed = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
+    found = shutil.which("initdb") or next(reversed(installed), None)
+    return found and Path(found).resolve().parent
+
+
+class Postgres(Process):
+    """A new cluster in the drill's folder, which listens only on a socket there."""
+
+    def __init__(self, folder):
+        programs, home = postgres_programs(), folder / "postgres"
+        home.mkdir(mode=0o700)
+        options = {"cwd": home}
+        if os.geteuid() == 0:  # PostgreSQL will not run as root.
+            options["user"] = "nobody"
+            folder.chmod(0o711)
+            shutil.chown(home, "nobody")
+        make = [
+            programs / "initdb",
+            "-D",
+            "data",
+            "-U",
+            "drill",
+            "-A",
+            "trust",
+            "-E",
+            "UTF8",
+            "--no-locale",
+            "--no-sync",
+        ]
+        subprocess.run(make, check=True, stdout=subprocess.DEVNULL, **options)
+        command = [programs / "postgres", "-D", "data", "-k", home, "-h", ""]
+        super().__init__(command, folder / "postgres.log", **options)
+        self.url = f"postgres://drill@/postgres?host={home}"
+
+    def answers(self):
+        with suppress(psycopg.OperationalError), psycopg.connect(self.url):
+            return True
+        return False
+
+    def start(self):
+        super().start()
+        if not wait_until(self.answers, 300):
+            self.kill()
+            raise RuntimeError(f"PostgreSQL did not start: {self.log.read_text()}")
+        return self
+
+    def kill(self, *exception):
+        """An immediate shutdown: as in a crash, the next start has to recover."""
+        if self.running:
+            self.running.send_signal(signal.SIGQUIT)
+            self.running.wait()
+        self.running = None
+
+    __enter__, __exit__ = start, kill
+
+
+def sender(folder, name):
+    return Process([sys.executable, "manage.py", "send_notices"], folder / f"{name}.log")
 
 
 def _celery(folder, name, *arguments):

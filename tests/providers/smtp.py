@@ -29,10 +29,12 @@ class Mail:
 class MailServer:
     """`refusals` maps an address to the reply that RCPT gets. `trouble()` is asked about each message, and may say:
 
-    "fail" (451), "limit" (421), "drop" (take it and hang up without a reply) or "stall" (take it and say nothing).
+    "fail" (451), "limit" (421), "drop" (take it and hang up without a reply), "stall" (take it and say nothing)
+    or "slow" (take it after a second). While `refuse_all` is set, it is every recipient's reply.
     """
 
     stall_seconds = 3
+    refuse_all = None
 
     def __init__(self):
         self.port, self.received, self.refusals, self.trouble = free_port(), [], {}, lambda: None
@@ -45,7 +47,7 @@ class MailServer:
             "EMAIL_USE_SSL": False,
         }
         self.environ = {"EMAIL_URL": f"smtp://127.0.0.1:{self.port}"}
-        self._controller = None
+        self.refused, self._controller = [], None
 
     def start(self, **security):
         self._controller = Controller(
@@ -62,8 +64,9 @@ class MailServer:
     __enter__, __exit__ = start, stop
 
     async def handle_RCPT(self, server, session, envelope, address, options):
-        if address in self.refusals:
-            return self.refusals[address]
+        if refusal := self.refuse_all or self.refusals.get(address):
+            self.refused.append(address)
+            return refusal
         envelope.rcpt_tos.append(address)
         return "250 OK"
 
@@ -73,6 +76,8 @@ class MailServer:
             return "451 4.3.0 Local error in processing"
         if trouble == "limit":
             return "421 4.7.0 Too many messages, slow down"
+        if trouble == "slow":
+            await asyncio.sleep(1)
         self.received.append(Mail(envelope.rcpt_tos, envelope.content))
         if trouble == "stall":
             await asyncio.sleep(self.stall_seconds)

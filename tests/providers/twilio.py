@@ -72,7 +72,7 @@ class Accepted:
 class TwilioStandIn:
     """`refusals` maps a number to an error code. `trouble()` is asked about each request, and may say:
 
-    "fail" (503), "limit" (429), "error" (take it and answer 500), "drop" (take it and hang up) or "stall".
+    "fail" (503), "limit" (429), "error" (take it and answer 500), "drop" (take it and hang up), "stall" or "slow".
     """
 
     stall_seconds = 3
@@ -141,6 +141,8 @@ class _Handler(BaseHTTPRequestHandler):
         trouble = None if refusal else stand_in.trouble()
         if refusal := refusal or REFUSALS.get(trouble):
             return self.refuse(*refusal)
+        if trouble == "slow":
+            time.sleep(1)
         sid = ("CA" if resource == "Calls" else "SM") + secrets.token_hex(16)
         stand_in.received.append(Accepted(sid, fields, time.monotonic()))
         if trouble == "error":
