@@ -33,8 +33,8 @@ _WHO = r"(user|recipient|mailbox|account|address|addressee|alias|domain|local.?p
 MAIL = [
     (Cause.RECIPIENT, _status("[45].2.1") + ".*receiving mail"),  # Gmail, with the code of a closed account.
     (Cause.SERVICE, r"sending (quota|limit|rate)|(daily|hourly|submission|relay|message) ?(quota|limit|rate)"),
-    (Cause.RECIPIENT, _status("[45].2.2") + r"|(mail|in)box (is )?full|over.?quota|out of storage"),
-    (Cause.SERVICE, r"^(421|53[0458])\b|quota|throttl|rate.?limit|too many (messages|conn)|not authenticated"),
+    (Cause.RECIPIENT, _status("[45].2.2") + r"|(mail|in)box (is )?(full|quota)|over.?quota|out of storage"),
+    (Cause.SERVICE, r"^(421|53[0458])\b|quota|throttl|rate.?limit|too many messages|connections|not authenticated"),
     (Cause.SERVICE, _status("5.7.8", "5.7.57", "5.7.139", "5.1.90")),
     (Cause.MESSAGE, _status("5.2.3", "5.3.4", r"5.6.\d+") + r"|too (large|big)"),
     (Cause.POLICY, r"^4\d\d\b|^4\.\d\.\d+ (?!5\d\d)"),
