@@ -82,7 +82,8 @@ def _verdict(doubt: dict[str, Any], taken: Sequence[Taken], crowd: int, now: dat
         return True, True
     if crowd > FEW:
         return False, False
-    final = doubt["notice__cause"] == Cause.UNUSABLE or bool(doubt["broken_at"])
+    known_before = doubt["broken_at"] is not None and doubt["broken_at"] <= doubt["first_at"]
+    final = doubt["notice__cause"] == Cause.UNUSABLE or known_before
     heard_last = final or bool(doubt["bounces"])
     until = (now, float("inf")) if heard_last else last
     blame = _others_between(taken, (doubt["first_at"] - LATELY, 0), until, max(crowd, 1))
