@@ -27,10 +27,13 @@ services:
       test: [CMD, python, -c, "from urllib.request import urlopen; urlopen('http://127.0.0.1:8000/readyz')"]
   worker:
     <<: *portal
-    command: celery -A portal.celery worker --queues celery --concurrency 2
+    command: celery -A portal.celery worker --concurrency 3
   sender:
     <<: *portal
-    command: celery -A portal.celery worker --queues notices --concurrency 2
+    command: lrportal send_notices
+    stop_grace_period: 1m
+    depends_on:
+      migrate: {condition: service_completed_successfully}
   beat:
     <<: *portal
     command: celery -A portal.celery beat --schedule /tmp/beat

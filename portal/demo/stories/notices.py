@@ -10,6 +10,7 @@ from portal.demo.stories.season import past_events
 from portal.demo.story import Story, moment
 from settlement.notices.actions.acknowledging import acknowledge_notice
 from settlement.notices.actions.feeds import open_feed
+from settlement.notices.actions.on_call import go_on_call
 from settlement.notices.actions.reports import record_report
 from settlement.notices.actions.testing import send_test
 from settlement.notices.models import Attempt, Notice
@@ -68,6 +69,7 @@ def mend_contacts(story: Story, now: datetime) -> None:
 def plan(story: Story) -> None:
     story.at(moment(story.past, 4, 6))(partial(try_a_voice_contact, story))
     story.at(moment(story.past, 4, 7))(lambda now: open_feed(by=story.manager("steel"), now=now))
+    story.at(moment(story.past, 4, 8))(lambda now: go_on_call("+14055550188", by=story.staff, now=now))
     events = sorted(past_events(story), key=lambda each: each[0])
     for called_at, _, _ in events:
         story.at(called_at + MINUTE * 3)(partial(acknowledge, "text", but=("plastics", "college", "bakery")))

@@ -9,6 +9,7 @@ from django.db import connection
 
 from enrollment.core.background import do_without_the_broker
 from enrollment.core.tasks import send_letters
+from portal.checks import refuse_unfit_start
 from settlement.events.tasks import settle_changed_agreements
 from settlement.notices.lanes import CHORE_SECONDS, LOOK_SECONDS, in_thread, run_lanes
 from settlement.notices.sender import note_run, stopping
@@ -35,6 +36,7 @@ class Command(BaseCommand):
     help = "Send notices, letters and alerts as they fall due, until stopped. It needs only the database."
 
     def handle(self, *args: str, **options: Any) -> None:
+        refuse_unfit_start()
         note_run()  # A database that is wrong or not migrated is reported now, and not retried for ever.
         do_without_the_broker()
         for number in (signal.SIGTERM, signal.SIGINT):
