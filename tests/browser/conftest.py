@@ -22,10 +22,11 @@ ARGUMENTS = [
     "--disable-gpu",
     "--disable-quic",
     f"--disable-features={','.join(FEATURES_OFF)}",
-    "--js-flags=--no-turbofan --no-maglev",  # No script runs long enough to repay optimizing it.
+    "--js-flags=--no-turbofan --no-maglev --no-flush-bytecode",  # Scripts here run often, but never for long.
 ]
 # Lesser rules are not run, as their findings would not count. A rule with no impact of its own is.
 SERIOUS_FINDINGS = """async () => {
+    loadAxe();
     const lesser = axe._audit.rules.filter(rule => ["minor", "moderate"].includes(rule.impact));
     const rules = Object.fromEntries(lesser.map(rule => [rule.id, {enabled: false}]));
     const {violations} = await axe.run({rules, resultTypes: ["violations"]});
@@ -47,6 +48,13 @@ def browser():
         chromium.close()
 
 
+def new_page(browser, base_url, **options):
+    """A window of its own, ready for `inspect`. Given axe this way, Chromium compiles it once for all pages."""
+    context = browser.new_context(base_url=base_url, reduced_motion="reduce", **options)
+    context.add_init_script(f"window.loadAxe = function () {{ {Axe().axe_script}\n}}")
+    return context.new_page()
+
+
 @pytest.fixture(scope="package")
 def idle_pages(browser):
     """By server. A new window, and compiling Plotly in it, cost more than most tests do."""
@@ -57,7 +65,7 @@ def idle_pages(browser):
 def open_page(browser, idle_pages):
     """Opens a blank page with no cookies. A script error, a blocked resource or a server error fails the test.
 
-    Later tests get the same window, so one that alters more than its size opens its own from `browser`.
+    Later tests get the same window, so one that alters more than its size opens its own with `new_page`.
     """
     in_use, faults = [], []
     listeners = {
@@ -68,7 +76,7 @@ def open_page(browser, idle_pages):
 
     def opened(base_url):
         idle = idle_pages[base_url]
-        page = idle.pop() if idle else browser.new_context(base_url=base_url).new_page()
+        page = idle.pop() if idle else new_page(browser, base_url)
         in_use.append((page, idle))
         page.set_viewport_size({"width": WIDTHS[0], "height": 900})
         page.set_default_timeout(PATIENCE_MS)
@@ -126,7 +134,6 @@ def inspect():
             if folder := os.environ.get("LRPORTAL_SHOTS"):
                 page.screenshot(path=Path(folder, f"{name}-{width}.png"), full_page=True)
             assert page.evaluate("document.documentElement.scrollWidth") <= width, f"{name} is wider than {width}"
-        page.evaluate(Axe().axe_script)
         serious = page.evaluate(SERIOUS_FINDINGS)
         assert not serious, f"{name}: {serious}"
         page.set_viewport_size({"width": WIDTHS[0], "height": 900})
