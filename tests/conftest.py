@@ -7,6 +7,8 @@ from django.core.cache import cache
 from django.db import connection
 from hypothesis import HealthCheck, settings
 
+from tests.databases import keep_database, kept_database, use_database
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
@@ -31,6 +33,19 @@ def run_folder(tmp_path_factory, worker_id):
     """A folder that all the workers of one run share."""
     own = tmp_path_factory.getbasetemp()
     return own if worker_id == "master" else own.parent
+
+
+@pytest.fixture(scope="session")
+def django_db_setup(request, django_test_environment, django_db_modify_db_settings, django_db_createdb):
+    """pytest-django's, unless an earlier run has left the same database. `--create-db` migrates in any case."""
+    may_keep = connection.vendor == "sqlite" and hasattr(request.config, "cache")
+    kept = kept_database(request.config.cache.mkdir("database")) if may_keep else None
+    if kept and kept.exists() and not django_db_createdb:
+        use_database(kept)
+        return
+    request.getfixturevalue("django_db_setup")
+    if kept:
+        keep_database(kept)
 
 
 @pytest.fixture(autouse=True)

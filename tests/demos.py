@@ -2,9 +2,8 @@
 
 import pickle
 import shutil
-import sqlite3
 import tempfile
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from django.apps import apps
@@ -16,6 +15,7 @@ from django.test import override_settings
 from enrollment.core import clock
 from portal.demo.story import fill
 from settlement.ledger.models import ClosedMonth
+from tests.databases import copy_database
 from tests.factories import at
 from tests.processes import demo
 
@@ -77,7 +77,5 @@ def served_demo(folder, run_folder, *, afresh=False):
         if not copy.exists():
             with _leaving(copy) as draft:
                 shutil.copytree(data, draft, ignore=shutil.ignore_patterns("*.sqlite3*"), dirs_exist_ok=True)
-                source, target = (sqlite3.connect(each / "portal.sqlite3") for each in (data, draft))
-                with closing(source), closing(target):
-                    source.backup(target)
+                copy_database(data / "portal.sqlite3", draft / "portal.sqlite3")
         yield url
