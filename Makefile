@@ -2,14 +2,27 @@
 PYTHON ?= python3
 PORT ?= 8000
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run test check drill bench
+# The rules, each app's main path and the guards that need no demo. No browser, fuzzing or long story.
+QUICK := tests/enrollment --ignore tests/enrollment/agreements/test_pages.py \
+	tests/settlement/rules tests/settlement/metering/readers --ignore-glob '*/test_random_files.py' \
+	tests/settlement/metering/test_importing.py tests/settlement/events/test_calling.py \
+	$(addprefix tests/settlement/notices/test_,outbox.py sender.py deadlines.py messages.py) \
+	$(addprefix tests/settlement/ledger/test_,closing.py statements.py) tests/settlement/pricing/test_billing.py \
+	tests/portal/api/test_journey.py tests/portal/test_routes.py::test_every_route_has_its_row_in_the_table \
+	tests/releases/test_surface.py tests/test_aliases.py
+
+.PHONY: run test test-quick check drill bench
 
 run: .venv/.product
 	LRPORTAL_DATA_DIR="$${LRPORTAL_DATA_DIR:-.data}" $(BIN)/lrportal demo --port $(PORT)
 
 test: .venv/.test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(PYTEST) $(ARGS)
+
+test-quick: .venv/.test
+	$(PYTEST) -m 'not hypothesis and not postgres' $(QUICK) $(ARGS)
 
 check: .venv/.test .venv/.check
 	$(BIN)/ruff check .
