@@ -1,9 +1,11 @@
 """A site's load is the sum of its meters in service."""
 
 from datetime import timedelta
+from importlib import import_module
 from random import Random
 
 import pytest
+from django.apps import apps
 from django.core.files.base import ContentFile
 
 from enrollment.core.access import Who
@@ -15,7 +17,7 @@ from settlement.metering import queries, store
 from settlement.metering.actions import import_loads
 from settlement.metering.actions.importing import undo_import
 from settlement.metering.actions.meters import add_meter, change_meter, exchange_meter, remove_meter
-from settlement.metering.models import Meter
+from settlement.metering.models import Delivery, Meter
 from settlement.rules.load import kwh
 from tests.factories import SiteFactory, at, flat_load, make_customer, make_staff
 from tests.settlement.metering.files import NOW, TUESDAY, answered, confirmed, csv, imported, previewed, rows, stored
@@ -180,3 +182,15 @@ def test_after_any_imports_undos_and_dates_the_store_is_the_sum_of_the_standing_
         latest = {(meter, place): v for meter, values in standing.values() for place, v in enumerate(values) if v}
         due = [[latest.get((meter, n)) for meter, spell in spells.items() if n in range(*spell)] for n in range(8)]
         assert stored(site, 8) == [sum(each) if each and None not in each else None for each in due]
+
+
+def test_an_import_from_before_meters_were_recorded_keeps_its_meter_and_is_still_a_repeat(site, staff, acting):
+    imported(csv(rows([1] * 4)), staff)
+    second = imported(csv(rows([10] * 4, meter="X9")), staff, site=site, answers={"site_meter": "M-100"})
+    Delivery.objects.update(label="")
+    import_module("settlement.metering.migrations.0003_label_deliveries").label(apps, None)
+    assert previewed(csv(rows([1] * 4)), staff).status == "repeat"
+    add_meter(site, "X9", starts=None, **acting)
+    assert stored(site) == [11] * 4
+    undo_import(second, reason="Wrong", **acting)
+    assert stored(site) == [None] * 4
