@@ -96,6 +96,7 @@ def load_chart(
         where = {"x": times(at for at, _ in peaks), "y": [value for _, value in peaks]}
         data.append({"name": "On-peak maximum", "mode": "markers", "marker": marker, "hoverinfo": "name", **where})
     band = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "fillcolor": EVENT_FILL, "line": {"width": 0}}
+    band["layer"] = "below"
     layout: Figure = _axes("kW", len(kw)) | {"shapes": [band | {"x0": start, "x1": end} for start, end in spans]}
     layout["xaxis"]["range"] = [f"{min(kw)} 00:00", f"{max(kw) + DAY} 00:00"]
     if len(kw) > 1:  # On a phone a drag scrolls the page, so the slider is the way to zoom.

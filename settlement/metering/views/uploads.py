@@ -22,7 +22,7 @@ from settlement.metering.actions import uploading
 from settlement.metering.actions.importing import IMPORTERS, may_change, undo_import
 from settlement.metering.forms import AnswersForm, QuestionForm, UploadForm, VersionForm, answers_in_words
 from settlement.metering.matching import SITE
-from settlement.metering.models import Upload
+from settlement.metering.models import Meter, Upload
 from settlement.metering.views.lists import OWN_COLUMNS
 
 Status = Upload.Status
@@ -80,6 +80,8 @@ def show(request: Request, upload_id: int) -> HttpResponse:
     context["only"] = meters[0] if len(meters) == 1 else None
     if context["one_site"] and upload.status == Status.IMPORTED and upload.counts_for_money:
         context["peaks"] = queries.peaks_touched_by(upload)
+    if context["one_site"] and upload.counts_for_money:
+        context["in_service"] = Meter.objects.filter(site=meters[0]["site_id"], ends=None).count()
     context["flagged"] = sum(bool(meter.get("warnings")) for meter in meters)
     return render(request, "metering/import.html", context)
 
