@@ -77,6 +77,15 @@ class ObservedHoliday(models.Model):
         return f"{self.name} {self.year}"
 
 
+class ResidentialSchedule(models.Model):
+    """A schedule whose rate staff entered in the Residential class. The pricing app keeps this list."""
+
+    code = models.TextField(primary_key=True)
+
+    def __str__(self) -> str:
+        return self.code
+
+
 class Peak(models.Model):
     """A site's on-peak maximum for one contract year, from the summer before, under one edition's hours."""
 

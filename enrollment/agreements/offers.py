@@ -1,7 +1,7 @@
 """What is on offer to a site in one contract year: whether it may apply, and on what basis."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import astuple, dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from enrollment.agreements.models import Agreement, MeterPrepayment, Peak, ProgramYear, Ruling, SclCap
 from enrollment.agreements.projection import Basis, Choices, whole_watts
+from enrollment.agreements.queries import residential_schedules
 from enrollment.agreements.wording import kw
 from enrollment.core import formats
 from enrollment.customers.models import RateChange, Site, SiteRate
@@ -67,10 +68,13 @@ def enrollment_obstacles(
     refusal: str,
     co_subscribed: bool,
     caps: Iterable[tuple[Decimal, str]],
+    residential: bool = False,
 ) -> Iterator[Obstacle]:
     """The tariff's obstacles, and those from what staff and the site's price tariff have settled."""
     ask = "Ask the program staff if you would like this looked at again."
-    yield from site_obstacles(edition, schedule=schedule, interval_meter=interval_meter, peak_kw=peak_kw)
+    yield from site_obstacles(
+        edition, schedule=schedule, interval_meter=interval_meter, peak_kw=peak_kw, residential=residential
+    )
     if refusal:
         yield Obstacle(f"Renewal was refused: {refusal}", ask)
     if co_subscribed and not edition.co_subscription:
@@ -95,6 +99,7 @@ class Offer:
     caps: list[SclCap] = field(default_factory=list)
     agreements: list[Agreement] = field(default_factory=list)  # Of this year and the one before, newest first.
     prepayments: list[MeterPrepayment] = field(default_factory=list)  # But for those cancelled.
+    residential_schedules: Collection[str] = ()
     rate_changes: list[RateChange] = field(default_factory=list)
 
     @cached_property
@@ -238,6 +243,7 @@ class Offer:
             refusal=self.ruling.refusal,
             co_subscribed=self.basis.co_subscribed,
             caps=[(cap.kw, cap.reason) for cap in self.caps],
+            residential=self.rate.schedule.upper() in self.residential_schedules,
         )
         return list(found)
 
@@ -276,7 +282,7 @@ class Offer:
 
 
 def offers(sites: Iterable[Site], now: datetime, year: int | None = None) -> list[Offer]:
-    """Six to eight queries, for any number of sites. A contract year is enrolled in during its own calendar year."""
+    """A few queries, for any number of sites. A contract year is enrolled in during its own calendar year."""
     sites, today = list(sites), local_date(now)
     year = year or today.year
     posted = {each.state: each for each in ProgramYear.objects.filter(year=year)}
@@ -296,13 +302,13 @@ def offers(sites: Iterable[Site], now: datetime, year: int | None = None) -> lis
     rate_changes = defaultdict(list)
     for change in RateChange.objects.filter(**ours):
         rate_changes[change.site_id].append(change)
-    found = []
+    found, residential = [], residential_schedules()
     for site in sites:
         program_year = posted.get(site.state)
         peak = peaks.get((site.pk, program_year.edition_code)) if program_year else None
         ruling = rulings.get(site.pk) or Ruling(year=year)
         held = caps[site.pk], agreements[site.pk], prepayments[site.pk], rate_changes[site.pk]
-        found.append(Offer(site, year, today, program_year, peak, ruling, *held))
+        found.append(Offer(site, year, today, program_year, peak, ruling, *held, residential))
     return found
 
 

@@ -11,6 +11,7 @@ from enrollment.agreements.models import (
     ObservedHoliday,
     Peak,
     ProgramYear,
+    ResidentialSchedule,
     SclCap,
 )
 from enrollment.core.access import Owned
@@ -43,6 +44,10 @@ def reachable_sites(site_ids: Collection[int]) -> set[int]:
 
 def overdue_charges(today: date) -> Owned[EquipmentCharge]:
     return EquipmentCharge.objects.filter(paid_on=None, billed_on__lte=today - TIME_TO_PAY)
+
+
+def residential_schedules() -> set[str]:
+    return set(ResidentialSchedule.objects.values_list("code", flat=True))
 
 
 def prepayments_owed() -> Owned[MeterPrepayment]:

@@ -30,7 +30,8 @@ SELECT s.id, s.name, s.company_id, s.schedule, s.interval_meter, y.edition_code,
         WHERE c.agreement_id IN (a.id, old.id) AND c.status = 'questioned'),
        (SELECT MAX(e.agreement_id) FROM agreements_equipmentcharge e
         JOIN agreements_agreement owing ON owing.id = e.agreement_id
-        WHERE owing.site_id = s.id AND e.paid_on IS NULL AND e.billed_on <= %s)
+        WHERE owing.site_id = s.id AND e.paid_on IS NULL AND e.billed_on <= %s),
+       EXISTS (SELECT 1 FROM agreements_residentialschedule WHERE code = UPPER(s.schedule))
 FROM customers_site s
 LEFT JOIN agreements_programyear y ON y.state = s.state AND y.year = %s
 LEFT JOIN agreements_programyear old_year ON old_year.state = s.state AND old_year.year = %s
@@ -94,6 +95,7 @@ class SiteStanding:
     asked_for_control: bool
     questioned_id: int | None
     overdue_agreement_id: int | None
+    residential: bool = False
 
     @property
     def last_day(self) -> date:
@@ -122,6 +124,7 @@ class SiteStanding:
             refusal=self.refusal or "",
             co_subscribed=self.co_subscribed,
             caps=[] if self.cap_kw is None else [(Decimal(str(self.cap_kw)), "")],
+            residential=self.residential,
         )
         if any(obstacles):
             return Stage.INELIGIBLE

@@ -27,21 +27,21 @@ class Condition:
     met: bool
 
 
-def schedule_obstacles(edition: Edition, schedule: str) -> Iterator[Obstacle]:
-    """Sheet 51.30. Reading: a residential schedule is never eligible."""
+def schedule_obstacles(edition: Edition, schedule: str, *, residential: bool = False) -> Iterator[Obstacle]:
+    """Sheet 51.30. Reading: a residential schedule is never eligible, whether its code or the caller says so."""
     code = schedule.strip().upper()
     step = "Ask your account manager whether another rate schedule suits this site."
     if code in edition.barred_schedules:
         yield Obstacle(f"Sites on the {code} rate schedule cannot join the program.", step)
-    elif RESIDENTIAL_CODE.match(code):
+    elif residential or RESIDENTIAL_CODE.match(code):
         yield Obstacle(f"{code} is a residential rate schedule, and the program is not open to those.", step)
 
 
 def site_obstacles(
-    edition: Edition, *, schedule: str, interval_meter: bool, peak_kw: Decimal | None
+    edition: Edition, *, schedule: str, interval_meter: bool, peak_kw: Decimal | None, residential: bool = False
 ) -> Iterator[Obstacle]:
     """Availability (sheets 51.30 and 75.0). `peak_kw` is None for a site with no measured or estimated maximum."""
-    yield from schedule_obstacles(edition, schedule)
+    yield from schedule_obstacles(edition, schedule, residential=residential)
     if not interval_meter:
         yield Obstacle("This site has no interval meter.", "Ask your account manager to have one installed.")
     if peak_kw is None and edition.estimates_peak:

@@ -11,6 +11,7 @@ from django.db.models import Q
 from django.urls import reverse
 
 from enrollment.agreements.models import Agreement
+from enrollment.agreements.queries import residential_schedules
 from enrollment.core import formats
 from enrollment.customers.dated import standing
 from enrollment.customers.models import RateChange, Site
@@ -100,9 +101,9 @@ def _barred(site: Site, change: RateChange, until: date, today: date) -> Barred:
     live = site.agreements.filter(status=Agreement.Status.ACCEPTED).select_related("program_year")
     for agreement in live:
         if not agreement.ends and first <= agreement.last_day and agreement.effective < until:
-            found.agreements.extend(
-                (agreement, each.why) for each in schedule_obstacles(agreement.edition, change.value)
-            )
+            residential = change.value in residential_schedules()
+            obstacles = schedule_obstacles(agreement.edition, change.value, residential=residential)
+            found.agreements.extend((agreement, each.why) for each in obstacles)
     runs_on = Q(ends=None) | Q(ends__gt=max(first, next_month(today)), ended_because="")
     for each in queries.accepted_subscriptions().filter(runs_on, site=site, starts__lt=until):
         if why := " ".join(availability(site, each.tariff, each.by_election, change.value)):

@@ -1,12 +1,13 @@
 """What staff rule for one site: a ceiling on its SCL, its renewal, its standing, and leave to enroll late."""
 
+from collections.abc import Collection
 from datetime import date, datetime
 from decimal import Decimal
 
 from django.db import transaction
 
 from enrollment.agreements.actions.guards import check_amount
-from enrollment.agreements.models import Agreement, ProgramYear, Ruling, SclCap
+from enrollment.agreements.models import Agreement, ProgramYear, ResidentialSchedule, Ruling, SclCap
 from enrollment.agreements.queries import executed_agreements, renewal_of
 from enrollment.agreements.wording import kw as in_kw
 from enrollment.core import formats
@@ -46,6 +47,12 @@ def set_base_line_cap(site: Site, year: int, kw: Decimal | None, *, by: User | N
             tell_staff(
                 Who.PROGRAM, f"{site}: SCL above the base line", body, now=now, path=agreement.get_absolute_url()
             )
+
+
+def set_residential_schedules(codes: Collection[str]) -> None:
+    """Sites on these cannot enroll."""
+    ResidentialSchedule.objects.exclude(code__in=codes).delete()
+    ResidentialSchedule.objects.bulk_create((ResidentialSchedule(code=code) for code in codes), ignore_conflicts=True)
 
 
 def restriction(site: Site, year: int) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 from django.db import transaction
 from django.forms.models import model_to_dict
 
+from enrollment.agreements.actions.caps import set_residential_schedules
 from enrollment.core import formats
 from enrollment.customers import audit
 from enrollment.customers.models import User
@@ -14,13 +15,17 @@ from enrollment.tariff.refusal import Refused
 from settlement.pricing import queries
 from settlement.pricing.models import NoFactor, RateVersion, RiderFactor, RiderTerms
 from settlement.rules.rates.documents import document_of, rate_from
-from settlement.rules.rates.rate import Unit
+from settlement.rules.rates.rate import RateClass, Unit
 from settlement.rules.rates.riders import Period, Rider
 
 
 def _check_dates(starts: date | None, ends: date | None) -> None:
     if starts and ends and ends <= starts:
         raise Refused("The end must come after the start.", field="ends")
+
+
+def _list_residential_schedules() -> None:
+    set_residential_schedules({rate.code for rate in queries.all_rates() if rate.rate_class is RateClass.RESIDENTIAL})
 
 
 @transaction.atomic
@@ -36,6 +41,7 @@ def add_rate(document: dict[str, Any], *, by: User, now: datetime) -> RateVersio
             field="effective",
         )
     version = RateVersion.objects.create(document=document_of(rate))
+    _list_residential_schedules()
     audit.record(f"Added a version of the rate {rate.code}", by=by, now=now, after=version.document)
     return version
 
@@ -44,6 +50,7 @@ def add_rate(document: dict[str, Any], *, by: User, now: datetime) -> RateVersio
 def remove_rate(version: RateVersion, *, reason: str, by: User, now: datetime) -> None:
     if RateVersion.objects.filter(pk=version.pk).delete()[0]:
         audit.record(f"Removed a version of the rate {version}", by=by, now=now, before=version.document, reason=reason)
+        _list_residential_schedules()
 
 
 @transaction.atomic

@@ -16,16 +16,19 @@ from enrollment.agreements.actions.amending import change_scl, remove_site
 from enrollment.agreements.actions.caps import allow_late_enrollment
 from enrollment.agreements.actions.years import correct_prices
 from enrollment.agreements.forms.choices import basis_fields
-from enrollment.agreements.models import Agreement, MeterPrepayment
+from enrollment.agreements.models import Agreement, MeterPrepayment, ResidentialSchedule
+from enrollment.agreements.summary import Stage, standings
 from enrollment.tariff.editions import price_sheet
 from enrollment.tariff.refusal import Refused
 from settlement.ledger.case_files import case_file
 from settlement.ledger.models import Line
+from settlement.pricing.actions.rates import add_rate, remove_rate
 from settlement.rules.cases import settle_case
 from tests.enrollment.agreements.applicants import Applicant
 from tests.factories import at
 from tests.settlement.events.support import call
 from tests.settlement.ledger.support import SEPTEMBER, close_through
+from tests.settlement.pricing.steps import FLAT_RATE
 
 MARCH, MAY = at("2026-03-10 09:00"), at("2026-05-20 09:00")
 MONTH = "1396.28"  # 200 kW × $5.85 × 1.1 × 1.08491
@@ -171,6 +174,20 @@ def test_a_decision_for_failing_to_cut_takes_back_no_credit(plant, staff):
 def test_a_residential_site_cannot_enroll(staff, edition):
     with pytest.raises(Refused, match="R-EV-TOU is a residential rate schedule"):
         Applicant(edition, schedule="R-EV-TOU").sign()
+
+
+def test_nor_can_one_on_a_rate_that_staff_entered_as_residential(staff):
+    home = Applicant(schedule="HOME-1")
+    version = add_rate(FLAT_RATE | {"code": "home-1", "rate_class": "Residential"}, by=staff, now=MARCH)
+    ResidentialSchedule.objects.all().delete()
+    import_module("settlement.pricing.migrations.0005_list_residential_schedules").list_them(apps, None)
+    with pytest.raises(Refused, match="HOME-1 is a residential rate schedule"):
+        home.sign()
+    assert standings(date(2026, 3, 10))[0].stage is Stage.INELIGIBLE
+    remove_rate(version, reason="The wrong class", by=staff, now=MARCH)
+    assert home.offer().may_apply
+    add_rate(version.document, by=staff, now=MARCH)
+    assert not home.offer().may_apply
 
 
 def prepaid():
