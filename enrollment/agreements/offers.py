@@ -99,8 +99,8 @@ class Offer:
     caps: list[SclCap] = field(default_factory=list)
     agreements: list[Agreement] = field(default_factory=list)  # Of this year and the one before, newest first.
     prepayments: list[MeterPrepayment] = field(default_factory=list)  # But for those cancelled.
-    residential_schedules: Collection[str] = ()
     rate_changes: list[RateChange] = field(default_factory=list)
+    residential_schedules: Collection[str] = ()
 
     @cached_property
     def rate(self) -> SiteRate:
