@@ -34,9 +34,11 @@ def in_cents(dollars: Decimal, places: int = 3) -> str:
 def line(context: Context, name: str, **facts: Any) -> str:
     """Like `include`, but the file's words come as one line, and are escaped in HTML."""
     assert context.template
-    inner = context.new(context.flatten() | facts)
-    inner.autoescape = False
-    return one_line(context.template.engine.get_template(name).render(inner))
+    escaping, context.autoescape = context.autoescape, False
+    with context.push(facts):
+        words = context.template.engine.get_template(name).render(context)
+    context.autoescape = escaping
+    return one_line(words)
 
 
 class Loader(filesystem.Loader):

@@ -147,7 +147,7 @@ def prepare(notices: Collection[Notice]) -> None:
     told = {each: each.announcement for each in notices if each.announcement and not hasattr(each, "item")}
     stakes = stakes_of(told.values())
     unsure = [notice.pk for notice in told if topic(notice) in TOLD_TO_FORMER_CONTACTS]
-    former = set(Notice.objects.filter(~still_a_contact(), pk__in=unsure).values_list("pk", flat=True))
+    former = unsure and list(Notice.objects.filter(~still_a_contact(), pk__in=unsure).values_list("pk", flat=True))
     for notice, announcement in told.items():
         current, at_stake = notice.pk not in former, stakes[announcement.pk]
         item = Item(topic(notice), announcement, at_stake if current else at_stake.without_load(), current)

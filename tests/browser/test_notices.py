@@ -1,4 +1,5 @@
 import re
+from array import array
 
 from django.core import mail
 from django.urls import reverse
@@ -6,8 +7,10 @@ from playwright.sync_api import expect
 
 from enrollment.core import clock
 from enrollment.customers.models import Site
+from enrollment.tariff.calendar import DAY, local_date
 from settlement.events.actions.calling import call_event
-from tests.factories import make_customer, make_staff
+from settlement.metering.actions.importing import import_loads
+from tests.factories import flat_load, make_contact, make_customer, make_staff
 from tests.providers.audience import coming_call, enroll_sites
 
 
@@ -57,3 +60,22 @@ def test_a_manager_tests_a_contact_and_subscribes_to_the_calendar(visit, inspect
     page.get_by_role("button", name="Make my calendar address").click()
     inspect(page, "calendar")
     assert page.request.get(page.locator("code").inner_text()).text().startswith("BEGIN:VCALENDAR")
+
+
+def test_a_contact_of_three_sites_answers_for_one_then_for_the_rest(visit, inspect):
+    staff, call, phone = make_staff(), coming_call(), visit()
+    year, sites = enroll_sites(3, [], call)
+    make_contact(sites[0]).sites.set(sites)
+    today = local_date(call.start)
+    load = flat_load(str(today - DAY * 20), str(today), 800)
+    for values in load.values():
+        values[16 * 4 :] = array("q", [650 * 250_000] * (len(values) - 16 * 4))
+    import_loads({sites[0]: load}, name="Meter", by=staff, now=clock.now())
+    call_event(year, call, by=staff, now=clock.now())
+
+    phone.goto(link())
+    expect(phone.get_by_text("Stay under 550 kW")).to_be_visible()
+    inspect(phone, "acknowledge-several")
+    phone.get_by_role("button", name=sites[1].name).click()
+    phone.get_by_role("button", name="Acknowledge the rest").click()
+    expect(phone.get_by_role("status")).to_contain_text("for all 3 sites")

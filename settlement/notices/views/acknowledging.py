@@ -47,11 +47,13 @@ class Link(NamedTuple):
         return {each.announcement.participation_id: each for each in self.notices if each.announcement}
 
 
-def _seen(request: HttpRequest, participation_id: int) -> int | None:
-    """The revision that the page showed. A page of several sites names one for each."""
-    prefix = str(participation_id) if f"{participation_id}-revision" in request.POST else None
-    form = RevisionForm(request.POST, prefix=prefix)
-    return form.cleaned_data["revision"] if form.is_valid() else 0
+def _seen(request: HttpRequest, participation_ids: Collection[int]) -> dict[int, int | None]:
+    """The revision that the page showed of each site. Several come in one field, since a form's fields are limited."""
+    listed = dict(pair.partition(":")[::2] for pair in request.POST.get("revisions", "").split())
+    given = {
+        pk: RevisionForm({"revision": listed.get(str(pk), request.POST.get("revision"))}) for pk in participation_ids
+    }
+    return {pk: form.cleaned_data["revision"] if form.is_valid() else 0 for pk, form in given.items()}
 
 
 def _link(token: str) -> Link:
@@ -95,9 +97,8 @@ def acknowledge(request: HttpRequest, token: str) -> HttpResponse:
         return redirect(request.path)
 
     def answer() -> HttpResponse:
-        chosen = request.POST.get("only")
-        seen = {notice: _seen(request, pk) for pk, notice in sites.items() if chosen in (None, str(pk))}
-        actions.acknowledge_notices(seen, now=clock.now())
+        seen = _seen(request, [pk for pk in sites if request.POST.get("only") in (None, str(pk))])
+        actions.acknowledge_notices({sites[pk]: revision for pk, revision in seen.items()}, now=clock.now())
         return redirect(request.path)
 
     return _page(request, list(sites), answer, with_load=link.shows_load, token=token)
@@ -117,7 +118,7 @@ def acknowledge_event(request: Request, participation_id: int) -> HttpResponse:
     part = visible(request, Participation.objects.all().only("pk"), participation_id)
 
     def answer() -> HttpResponse:
-        actions.acknowledge_event(part, _seen(request, part.pk), by=request.user, now=clock.now())
+        actions.acknowledge_event(part, _seen(request, [part.pk])[part.pk], by=request.user, now=clock.now())
         back = request.POST.get("next", "")
         if back.startswith("/") and url_has_allowed_host_and_scheme(back, None) and back.isprintable():
             return done(request, "Thank you. We have recorded that you know about this event.", back)
@@ -155,6 +156,8 @@ def _page(
     context = {
         "title": wording.headline(heading(items)),
         "cards": list(map(_card, items)),
+        "revisions": " ".join(f"{item.told.participation_id}:{item.told.revision}" for item in items),
+        "with_load": with_load,
         "unanswered": sum(item.wants_an_answer for item in items),
         "over": all(item.about == Notice.Kind.ENDED for item in items),
         "called_off": all(item.told.calls_off for item in items),

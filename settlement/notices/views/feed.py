@@ -11,6 +11,7 @@ from settlement.events.told import Announcement, revised
 from settlement.notices.actions.feeds import close_feed, open_feed
 from settlement.notices.calendars import calendar, entry
 from settlement.notices.models import CalendarFeed
+from settlement.notices.stakes import stakes_of
 from settlement.notices.tokens import Token
 
 LOOKS_BACK = DAY * 400
@@ -37,15 +38,18 @@ def feed(request: HttpRequest, token: str) -> HttpResponse:
     if row is None:
         raise Http404
     current = Announcement.objects.all().visible_to(row.user).filter(~revised(), end__gt=clock.now() - LOOKS_BACK)
+    shown = list(
+        current.select_related("participation__site").defer("participation__measurement").order_by("start", "pk")
+    )
+    coming = stakes_of([told for told in shown if told.end > clock.now()])
     entries = (
         entry(
             told,
             told.participation.site.name,
             public_url(reverse("events:participation", args=[told.participation_id])),
+            controlled=told.pk in coming and coming[told.pk].controlled,
         )
-        for told in current.select_related("participation__site")
-        .defer("participation__measurement")
-        .order_by("start", "pk")
+        for told in shown
     )
     content = calendar(entries, "", **{"X-WR-CALNAME": "Load reduction events", "X-PUBLISHED-TTL": "PT15M"})
     return HttpResponse(content, content_type="text/calendar; charset=utf-8")

@@ -98,7 +98,7 @@ def test_a_dispatcher_records_a_site_reached_by_phone(day, site, client):
 def test_the_link_costs_few_queries(day, site, client, django_assert_max_num_queries):
     with django_assert_max_num_queries(7):
         client.get(day.link())
-    with django_assert_max_num_queries(9):
+    with django_assert_max_num_queries(10):
         client.post(day.link(), {"revision": 1})
 
 

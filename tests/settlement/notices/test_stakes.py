@@ -102,6 +102,16 @@ def test_a_site_on_dap_or_fp_cuts_from_its_base_line_and_is_shown_no_hourly_pric
     assert "Stay under 400 kW. Each kWh short costs about $0.70." in day.texts[0].words
 
 
+def test_an_event_across_the_midnight_of_joining_dap_has_each_tariffs_limit_and_cost(day, client):
+    site = day.site("email")
+    import_loads({site: flat_load("2026-07-20", "2026-07-31", 800)}, name="Meter", **day.by_staff("2026-07-31 08:00"))
+    join(site, DAP, day.staff, site.manager, starts=date(2026, 8, 1))
+    day.call("2026-07-31 09:00", "2026-07-31 22:00", "2026-08-01 02:00")
+    day.sweep("2026-07-31 09:00")
+    assert "10:00 PM–12:00 AM CDT: under 700 kW; $0.75215 per kWh short" in day.mails[0].body
+    assert "12:00–2:00 AM CDT: under 400 kW; $0.70 per kWh short" in day.mails[0].body
+
+
 def test_a_site_under_direct_load_control_is_told_that_the_utility_cuts(day, client):
     site = day.site("email", "text", "voice", scl_kw=Decimal(5000))
     Amendment.objects.create(agreement=site.agreements.get(), starts=date(2026, 6, 1), direct_control=True)
