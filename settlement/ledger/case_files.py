@@ -23,7 +23,7 @@ from settlement.events.models import Participation
 from settlement.events.settling import Outcome, calculate
 from settlement.events.told import last_told
 from settlement.ledger.actions.telling import result_summary
-from settlement.metering.store import loads_on
+from settlement.metering.store import estimated_on, loads_on
 from settlement.pricing.cases import co_subscription_blocks
 from settlement.rules.baseline import EVENT_DAY, OUTAGE_DAY
 from settlement.rules.calling import Duty, start_date
@@ -165,6 +165,9 @@ def case_file(agreement: Agreement, *, now: datetime, asked_for: Participation |
         for month in (date.fromisoformat(f"{month}-01") for block in blocks for month in block["months"]):
             days.update(days_between(month, next_month(month)))
     case["meter"] = {"readings": list(_readings(site.pk, days))}
+    if estimated := estimated_on([site.pk], days)[site.pk]:
+        counts = ", ".join(f"{len(quarters)} on {day}" for day, quarters in sorted(estimated.items()))
+        case["about"] = f"Some readings are estimates: {counts}. The usage download says which. {case['about']}"
     return case
 
 

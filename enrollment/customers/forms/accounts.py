@@ -8,7 +8,7 @@ from enrollment.customers.models import Company, Site, SiteRate
 from enrollment.customers.site_details import LABELS
 
 HINTS = {
-    "meter_number": "Meter files are matched to the site by this number.",
+    "meter_number": "Meter files are matched by it. Record an exchange or a second meter under Usage → Meters.",
     "state": "It decides which tariff applies.",
     "schedule": "Its code on the bill, such as PL-TOU or LPL-TOU.",
     "service_level": "It sets the loss factors. An agreement keeps those with which it was accepted.",

@@ -9,6 +9,7 @@ from django.urls import reverse
 from enrollment.core.access import Who
 from enrollment.tariff.calendar import DAY
 from enrollment.tariff.refusal import Refused
+from settlement.ledger.case_files import case_file
 from settlement.ledger.models import Line
 from settlement.metering import store
 from settlement.metering.actions.importing import undo_import
@@ -86,6 +87,7 @@ def test_the_customer_sees_the_estimate_and_real_readings_post_the_difference(cl
     assert "2026-07-21T15:00:00-05:00,2026-07-21T15:15:00-05:00,125,estimated" in usage
     workings = client.get(reverse("events:participation_csv", args=[part.pk])).getvalue().decode().splitlines()
     assert [line.split(",")[-1] for line in workings[1:5]] == ["actual", "estimated", "actual", "actual"]
+    assert "estimates: 4 on 2026-07-21" in case_file(part.agreement, now=NOW)["about"]
     by_row = api(customer).get(f"events/{part.pk}/").json()["workings"]["rows"]
     assert [row["actual_quality"] for row in by_row] == ["actual", "estimated", "actual", "actual"]
     correct(part)
