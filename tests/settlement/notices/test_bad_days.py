@@ -10,6 +10,8 @@ from enrollment.agreements.actions.contacts import add_contact, change_contact, 
 from enrollment.core.models import Letter
 from enrollment.customers.models import Contact
 from settlement.events.models import Participation
+from settlement.events.told import Announcement
+from settlement.notices.models import Notice
 from tests.factories import make_contact
 from tests.providers.twilio import call_back
 
@@ -53,6 +55,30 @@ def test_a_relay_that_takes_some_and_then_calls_the_rest_unknown_is_not_believed
     refuse(day, UNKNOWN)
     day.sweep("09:10")
     assert len(mailed(day)) == 7
+
+
+def test_the_last_to_be_retried_after_an_outage_is_not_blamed_for_it(day):
+    day.sites(7, "email")
+    day.call()
+    Announcement.objects.update(nudge_at=None)
+    refuse(day, UNKNOWN, 5, 6, 7)
+    day.sweep("09:00", "09:01")
+    refuse(day, UNKNOWN)
+    Notice.objects.filter(address="site7@example.com").update(due_at=day.at("09:29"))  # As behind a long queue.
+    day.sweep("09:02", "09:28", "09:29")
+    assert (len(mailed(day)), broken()) == (7, [])
+
+
+@pytest.mark.parametrize(("unknown", "marked"), [([0, 5, 11], 3), ([4, 5, 6], 0)])
+def test_numbers_reported_unknown_are_dead_if_they_lie_apart_and_an_outage_if_in_a_run(day, client, unknown, marked):
+    day.sites(12, "text")
+    day.call()
+    day.sweep("09:00")
+    day.move("09:00:30")
+    for position in unknown:
+        day.texts[position].report(client, "undelivered", ErrorCode="30005")
+    day.sweep("09:02", "09:03")
+    assert (len(broken()), len(day.texts)) == (marked, 15 - marked)
 
 
 def test_an_outage_that_strikes_only_the_last_message_still_loses_nothing(day):
