@@ -17,7 +17,7 @@ from enrollment.core.forms import done, posted, show_refusal
 from enrollment.core.spreadsheets import csv_download, download
 from enrollment.customers.account_file import HEADINGS, FaultyFile
 from enrollment.customers.actions.importing import Imported, import_accounts
-from enrollment.customers.forms.dating import DatingForm
+from enrollment.customers.forms.dating import DatingForm, meaning_field
 from enrollment.tariff.refusal import Refused
 from settlement.metering.readers.model import Unreadable
 from settlement.metering.readers.tables import read_table
@@ -27,8 +27,8 @@ FAULTS_SHOWN = 200
 
 
 class ImportForm(DatingForm):
-    field_order = ["file", "update"]
-    question = "If the file changes a schedule or service level: is it new, or was it always wrong?"
+    field_order = ["file", "update", "meaning"]
+    meaning = meaning_field("If the file changes a schedule or service level: is it new, or was it always wrong?")
 
     file = forms.FileField(label="CSV file or workbook", help_text="One row for each site, under a row of headings.")
     update = forms.BooleanField(

@@ -3,7 +3,7 @@ from typing import Any
 from django import forms
 
 from enrollment.core.forms import ReasonField
-from enrollment.customers.forms.dating import DatingForm
+from enrollment.customers.forms.dating import DatingForm, meaning_field
 from enrollment.customers.models import Company, Site, SiteRate
 from enrollment.customers.site_details import LABELS
 
@@ -40,7 +40,7 @@ class SiteForm(forms.Form):
 
 class ChangeSiteForm(SiteForm, DatingForm):
     dated = SiteRate._fields
-    question = "If you changed the schedule or service level: is it new, or was it always wrong?"
+    meaning = meaning_field("If you changed the schedule or service level: is it new, or was it always wrong?")
 
     company = forms.ModelChoiceField(
         Company.objects.all(),

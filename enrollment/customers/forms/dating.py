@@ -1,35 +1,29 @@
 """The question that comes with a change to a dated detail: is it new from a day, or was it always wrong?"""
 
-from typing import Any
-
 from django import forms
 
 from enrollment.core.forms import DateField
+
+
+def meaning_field(question: str) -> forms.Field:
+    choices = {
+        "new": "It is new from a day. Earlier bills stay as they are",
+        "wrong": "The present one was always wrong. Bills that used it are corrected",
+    }
+    return forms.ChoiceField(label=question, choices=choices, widget=forms.RadioSelect, required=False)
 
 
 class DatingForm(forms.Form):
     """Its answers are the actions' `starts` and `always_wrong`. It is needed once a field in `dated` has changed."""
 
     dated: tuple[str, ...] = ()
-    question = "Is it new, or was it always wrong?"
 
-    meaning = forms.ChoiceField(
-        choices={
-            "new": "It is new from a day. Earlier bills stay as they are",
-            "wrong": "The present one was always wrong. Bills that used it are corrected",
-        },
-        widget=forms.RadioSelect,
-        required=False,
-    )
+    meaning = meaning_field("Is it new, or was it always wrong?")
     starts = DateField(
         label="First day, if it is new",
         help_text="What is in force on a month's first day prices the whole month.",
         required=False,
     )
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.fields["meaning"].label = self.question
 
     def clean(self) -> None:
         answers = self.cleaned_data

@@ -21,7 +21,7 @@ from enrollment.tariff.money import ZERO, number, rounded
 from settlement.events import tables, workings
 from settlement.events.estimates import estimates_of
 from settlement.events.figures import event_figure
-from settlement.events.models import Participation, ZeroRuling
+from settlement.events.models import Participation, ZeroRuling, counted
 from settlement.events.other_tariffs import BillResults, bill_results, whole_result
 from settlement.events.queries import latest_notices, season_totals, with_workings
 from settlement.metering import store
@@ -204,7 +204,7 @@ def performance(request: Request, site_id: int) -> HttpResponse:
     site, now = visible(request, Site.objects.all(), site_id), clock.now()
     calendar = current_calendar()
     on_bill, rows, unsettled = bill_results(site.participations.all()), [], 0
-    for part in with_workings().counted().filter(site=site):
+    for part in with_workings().filter(counted(), site=site):
         if (result := whole_result(part, on_bill)) is None:
             unsettled += part.end <= now
             continue

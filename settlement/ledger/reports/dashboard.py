@@ -166,7 +166,7 @@ class Dashboard:
                     self.enrolled,
                     groups["notice"][terms.notice_minutes],
                     groups["hours"][terms.hour_limit],
-                    groups["level"][levels.get(agreement.site_id, agreement.level)],
+                    groups["level"][levels.get(agreement.site_id) or agreement.level],
                 ):
                     group.add(terms.scl_kw, left)
         posted = Line.objects.filter(kind=SUBSCRIPTION, season=year.year, site__in=year.agreements.values("site"))

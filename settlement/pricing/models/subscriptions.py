@@ -1,4 +1,4 @@
-from datetime import date, datetime
+from datetime import date
 from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,15 +9,12 @@ from django.urls import reverse
 
 from enrollment.core.access import Owned
 from enrollment.customers.dated import DatedDetail, governing, value_on
-from enrollment.customers.models import RateChange, Site, SiteRate, User
+from enrollment.customers.models import Site, SiteRate, User
 from enrollment.tariff.calendar import DAY, next_month
 from settlement.rules.dynamic.cbl import Cbl
-from settlement.rules.dynamic.hours import hours_of_day
 from settlement.rules.dynamic.membership import Stay, first_day_on
 from settlement.rules.dynamic.tariffs import TARIFFS, PriceTariff
-from settlement.rules.rates.documents import rate_from
-from settlement.rules.rates.rate import Program, Rate, RateClass, Unit
-from settlement.rules.rates.riders import Account, Factor, Period, Rider
+from settlement.rules.rates.riders import Account
 from settlement.rules.rates.seasons import months_between
 
 
@@ -176,51 +173,6 @@ class BillingChange(DatedDetail):
         return reverse("pricing:take_back", args=[self.pk])
 
 
-class ScheduleRuling(models.Model):
-    """Staff's decision that a site stays, though it has changed to a schedule that its terms bar."""
-
-    change = models.OneToOneField(RateChange, models.PROTECT, related_name="ruling")
-    reason = models.TextField()
-    by = models.ForeignKey(User, models.PROTECT, related_name="+")
-    at = models.DateTimeField()
-
-    def __str__(self) -> str:
-        return self.reason
-
-
-class FacilitiesCharge(models.Model):
-    """A one-time contribution or a monthly charge for transmission and distribution facilities (33.02 and 34.03)."""
-
-    subscription = models.ForeignKey(Subscription, models.PROTECT, related_name="facilities_charges")
-    description = models.CharField(max_length=200)
-    amount = models.DecimalField(max_digits=12, decimal_places=2)
-    monthly = models.BooleanField()
-    starts = models.DateField()
-    ends = models.DateField(null=True, help_text="The first month without it.")
-    ended_because = models.TextField(blank=True)
-
-    company_path = "subscription__site__company"
-    objects = Owned.as_manager()
-
-    class Meta:
-        ordering = ["starts", "pk"]
-        constraints = [models.CheckConstraint(condition=Q(amount__gt=0), name="a_facilities_charge_is_positive")]
-
-    def __str__(self) -> str:
-        return self.description
-
-    @property
-    def label(self) -> str:
-        return "Facilities charge" if self.monthly else "Facilities contribution"
-
-    def falls_in(self, month: date) -> bool:
-        """Whether it was ever set for this month. `amount_in` says what is left of it."""
-        return month >= self.starts if self.monthly else month == self.starts
-
-    def amount_in(self, month: date) -> Decimal:
-        return self.amount if self.falls_in(month) and month < (self.ends or date.max) else Decimal(0)
-
-
 class BaseLine(models.Model):
     """A CBL, in force from a month until a later one replaces it. Rows are never changed."""
 
@@ -249,155 +201,3 @@ class BaseLine(models.Model):
     @cached_property
     def cbl(self) -> Cbl:
         return Cbl({date.fromisoformat(day): self.days[day] for day in sorted(self.days)}, self.largest_quarters)
-
-
-class PriceDay(models.Model):
-    """One Central-time day's marginal costs in $/kWh, hour by hour, as decimal strings."""
-
-    day = models.DateField(unique=True)
-    market = models.JSONField(help_text="SPP's day-ahead price.")
-    capacity = models.JSONField()
-    source = models.CharField(max_length=200)
-    carried = models.BooleanField(default=False, help_text="Not posted in time, so taken from the day before.")
-    posted_at = models.DateTimeField()
-
-    class Meta:
-        ordering = ["-day"]
-
-    def __str__(self) -> str:
-        return f"Prices for {self.day}"
-
-    @property
-    def hours(self) -> list[datetime]:
-        return hours_of_day(self.day)
-
-    @property
-    def market_prices(self) -> list[Decimal]:
-        return [Decimal(price) for price in self.market]
-
-    @property
-    def capacity_costs(self) -> list[Decimal]:
-        return [Decimal(cost) for cost in self.capacity]
-
-    @property
-    def costs(self) -> list[Decimal]:
-        return [sum(pair, Decimal(0)) for pair in zip(self.market_prices, self.capacity_costs, strict=True)]
-
-
-class PriceAlert(models.Model):
-    subscription = models.ForeignKey(Subscription, models.CASCADE, related_name="alerts")
-    user = models.ForeignKey(User, models.CASCADE, related_name="+")
-    above = models.DecimalField(max_digits=9, decimal_places=5)
-    told_through = models.DateField(null=True, help_text="The latest day for which an alert was written.")
-
-    company_path = "subscription__site__company"
-    objects = Owned.as_manager()
-
-    class Meta:
-        constraints = [models.UniqueConstraint(fields=["subscription", "user"], name="one_alert_for_a_person")]
-
-    def __str__(self) -> str:
-        return f"{self.user} above {self.above}"
-
-
-class RateVersion(models.Model):
-    """A rate that staff entered. A change of prices is a new version with a later date."""
-
-    document: "models.JSONField[Any, Any]" = models.JSONField(help_text="See settlement.rules.rates.documents.")
-
-    class Meta:
-        ordering = ["pk"]
-
-    def __str__(self) -> str:
-        return self.document["code"]
-
-    @cached_property
-    def rate(self) -> Rate:
-        return rate_from(self.document)
-
-
-class RiderTerms(models.Model):
-    """A rider that staff added, or their change to a filed rider's terms."""
-
-    code = models.CharField(max_length=20, unique=True)
-    name = models.CharField(max_length=100)
-    unit = models.CharField(max_length=5)
-    per_kw_if_demand_billed = models.BooleanField(default=False)
-    starts = models.DateField(null=True)
-    ends = models.DateField(null=True)
-    only_for = models.CharField(max_length=20, blank=True)
-    exempt_programs = models.JSONField(default=list)
-    exempt_classes = models.JSONField(default=list)
-    exempt_levels = models.JSONField(default=list)
-
-    class Meta:
-        ordering = ["code"]
-
-    def __str__(self) -> str:
-        return self.code
-
-    @property
-    def rider(self) -> Rider:
-        return Rider(
-            code=self.code,
-            name=self.name,
-            unit=Unit(self.unit),
-            per_kw_if_demand_billed=self.per_kw_if_demand_billed,
-            starts=self.starts or date.min,
-            ends=self.ends or date.max,
-            only_for=Program(self.only_for) if self.only_for else None,
-            exempt_programs=tuple(map(Program, self.exempt_programs)),
-            exempt_classes=tuple(map(RateClass, self.exempt_classes)),
-            exempt_levels=tuple(self.exempt_levels),
-        )
-
-
-class RiderFactor(models.Model):
-    """A factor that staff entered. A blank class, level or period means all of them."""
-
-    rider_code = models.CharField(max_length=20)
-    component = models.CharField(max_length=20, blank=True)
-    amount = models.DecimalField(max_digits=14, decimal_places=8)
-    unit = models.CharField(max_length=5)
-    starts = models.DateField()
-    ends = models.DateField(null=True)
-    rate_class = models.CharField(max_length=30, blank=True)
-    service_level = models.PositiveSmallIntegerField(null=True)
-    period = models.CharField(max_length=20, blank=True)
-
-    class Meta:
-        ordering = ["pk"]
-
-    def __str__(self) -> str:
-        return f"{self.rider_code} from {self.starts}"
-
-    @property
-    def factor(self) -> Factor:
-        return Factor(
-            amount=self.amount,
-            unit=Unit(self.unit),
-            component=self.component,
-            starts=self.starts,
-            ends=self.ends or date.max,
-            rate_class=RateClass(self.rate_class) if self.rate_class else None,
-            service_level=self.service_level,
-            period=Period(self.period) if self.period else None,
-        )
-
-
-class NoFactor(models.Model):
-    """Staff's word that a rider has no factor for these months, beyond any that is on file."""
-
-    rider_code = models.CharField(max_length=20)
-    starts = models.DateField()
-    ends = models.DateField(null=True)
-
-    class Meta:
-        ordering = ["pk"]
-
-    def __str__(self) -> str:
-        return f"{self.rider_code} from {self.starts}"
-
-    @property
-    def dates(self) -> tuple[date, date]:
-        return self.starts, self.ends or date.max
