@@ -1,7 +1,8 @@
 """Opening a link changes nothing, since mail scanners open links. Only a button acknowledges."""
 
 from collections.abc import Callable, Collection
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from django import forms
 from django.http import HttpRequest, HttpResponse
@@ -36,7 +37,8 @@ class RevisionForm(forms.Form):
     revision = forms.IntegerField(required=False, widget=forms.HiddenInput)
 
 
-class Link(NamedTuple):
+@dataclass(frozen=True)
+class Link:
     """What a link opens: a test notice, or the notices that left in one message."""
 
     notices: list[Notice]
