@@ -44,7 +44,7 @@ def add_workings(lines: Iterable[Line]) -> list[Line]:
     for first in range(0, len(events), CHUNK):
         parts = Participation.objects.filter(pk__in=events[first : first + CHUNK]).order_by()
         parts = parts.select_related("agreement").prefetch_related("event", "agreement__program_year")
-        estimates = estimates_in(parts)
+        estimates = estimates_in(list(parts))
         for part in parts:
             result = settlement_of(part, calendar)
             for line in by_event[part.pk]:
