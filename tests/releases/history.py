@@ -15,6 +15,6 @@ REPLACED: dict[str, str] = {}
 # A correction's name in docs/upgrading.md, with a pattern for the lines that it changes in what `lrportal verify` and
 # `lrportal settle_case` say.
 CORRECTIONS: dict[str, str] = {
-    "Best Bill": r"To post in .*, Best Bill credit, .*as if no event had been called",
+    "Best Bill": r"To post in .*, Best Bill credit, October 2026",
     "SCL never told": r"Bakery Plant.* event (\d+ )?of (Aug 25|Sep 9), 2026",
 }
