@@ -1,6 +1,7 @@
 """From announcements to outbox rows."""
 
 from datetime import datetime, timedelta
+from typing import Any
 
 from django.db.models import Exists, F, OuterRef, Q, QuerySet, Subquery
 
@@ -13,24 +14,31 @@ AFTER_THE_END = timedelta(hours=2)
 TOLD_TO_FORMER_CONTACTS = (*CALLS_OFF, Change.RELEASED)
 
 
-def write_notices(announcements: QuerySet[Announcement], kind: Notice.Kind, *, now: datetime) -> None:
-    """One notice to each of the sites' contacts who has none of this kind. The sender passes over broken ones."""
+def unwritten(announcements: QuerySet[Announcement], kind: Notice.Kind) -> QuerySet[Any]:
+    """A row for each of the sites' contacts, broken ones too, who has no notice of this kind."""
     contact = "participation__site__contacts"
     theirs = Notice.objects.filter(
         announcement=OuterRef("pk"), contact=OuterRef("to"), channel=OuterRef("channel"), address=OuterRef("address")
     )
     # A contact who is still waiting for the news itself has no use for a reminder of it.
     covered = Q(kind=kind) | Q(due_at__isnull=False) if kind in (Kind.NUDGE, Kind.REMINDER) else Q(kind=kind)
-    # This news also stands for any that it has overtaken, whose deadline may be nearer.
-    unjudged = Announcement.objects.filter(participation=OuterRef("participation"), judge_at__isnull=False)
-    rows = announcements.annotate(
+    return announcements.annotate(
         to=F(f"{contact}__pk"),
         channel=F(f"{contact}__channel"),
         address=F(f"{contact}__address"),
         removed_at=F(f"{contact}__removed_at"),
+        # Not NOT EXISTS: just after a burst of rows, stale statistics make PostgreSQL compare every pair.
+        written=Subquery(theirs.filter(covered).values("pk")[:1]),
+    ).filter(written=None, to__isnull=False, removed_at=None)
+
+
+def write_notices(announcements: QuerySet[Announcement], kind: Notice.Kind, *, now: datetime) -> None:
+    # This news also stands for any that it has overtaken, whose deadline may be nearer.
+    unjudged = Announcement.objects.filter(participation=OuterRef("participation"), judge_at__isnull=False)
+    rows = unwritten(announcements, kind).annotate(
         first_deadline=Subquery(unjudged.order_by("deadline").values("deadline")[:1]),
         until=F("start" if kind == Kind.REMINDER else "matters_until" if kind == Kind.NEWS else "end"),
-    ).filter(~Exists(theirs.filter(covered)), to__isnull=False, removed_at=None)
+    )
     notices = []
     for pk, to, channel, address, deadline, until in rows.values_list(
         "pk", "to", "channel", "address", "first_deadline", "until"

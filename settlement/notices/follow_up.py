@@ -8,7 +8,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 
 from settlement.events.told import Announcement, overtaken
-from settlement.notices.addressing import still_a_contact, worth_telling_late, write_notices
+from settlement.notices.addressing import still_a_contact, unwritten, worth_telling_late, write_notices
 from settlement.notices.alerts import alert_unacknowledged
 from settlement.notices.deadlines import judge_deadlines
 from settlement.notices.models import Notice
@@ -48,7 +48,9 @@ def _alert(announcements: Announcements, *, now: datetime) -> None:
 def _tell_new_and_mended_contacts(now: datetime) -> None:
     current = Announcement.objects.filter(~overtaken(), matters_until__gt=now)
     if current.exists():
-        write_notices(worth_telling_late(current, now), Kind.NEWS, now=now)
+        # There are seldom any, so the dearer questions are asked only of them.
+        if wanting := set(unwritten(current, Kind.NEWS).values_list("pk", flat=True)):
+            write_notices(worth_telling_late(current.filter(pk__in=wanting), now), Kind.NEWS, now=now)
         Notice.objects.filter(
             still_a_contact(),
             announcement__in=current,

@@ -106,6 +106,7 @@ class Drill:
         call_command("migrate", verbosity=0)
         self.call, self.staff = coming_call(), make_staff()
         self.year, sites = enroll_sites(-(-notices // len(CHANNELS)), CHANNELS, self.call)
+        connection.cursor().execute("ANALYZE")  # A real portal has its sites long before an event.
         first, second, third = (sites[start::3] for start in range(3))
         self.troubles = {
             "mail server": Trouble(("fail", "limit", "stall", "drop"), len(sites) // 10),
