@@ -28,9 +28,9 @@ class Document:
 
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
-        Allowance(limit).spend(path.stat().st_size)
+        Allowance(limit).spend(size := path.stat().st_size)
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            data = file.read((size or limit) + 1)  # A pipe has no size.
     except (OSError, ValueError) as error:
         raise Unreadable(f"The file cannot be opened: {getattr(error, 'strerror', error)}.") from error
     Allowance(limit).spend(len(data))

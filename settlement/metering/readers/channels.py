@@ -183,6 +183,8 @@ def _settle_rivals(readings: Readings, meters: Meters, job: Job) -> None:
 
 
 def _counts(readings: Readings) -> Counter[int]:
+    if len(readings.channels) == 1:
+        return +Counter({0: readings.frame.height})
     runs = readings.frame["key"].rle().struct.unnest().group_by("value").agg(pl.col("len").sum())
     return Counter(dict(runs.iter_rows()))
 

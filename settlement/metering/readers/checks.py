@@ -19,7 +19,7 @@ def _refuse_if_most(readings: Readings, lost: int, problem: str) -> None:
 
 
 def drop_off_grid(readings: Readings) -> None:
-    if not readings.frame.select((START % SECONDS != 0).any()).item():
+    if not (readings.frame["start"] % readings.frame["seconds"]).max():
         return
     # In a zone half an hour from UTC, every hourly reading starts at half past.
     phase = START % SECONDS

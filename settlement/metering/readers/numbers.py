@@ -10,7 +10,6 @@ BLANKS = [
     *("", "-", "--", "---", "–", "—", ".", "?", "*"),
     *("nan", "na", "n/a", "n.a.", "#n/a", "null", "none", "missing", "no data", "nd", "\\n", "<na>"),
 ]
-NOT_A_NUMBER = "Left out {} whose value is not a number"
 # A flag in the cell with its number: "3.2 E", "3.2*", "3.2 (est)" or "E 3.2". K and W belong to units.
 _FLAG = r"[(\[]?(?P<flag>[a-jl-vx-z]|est|estimated?|sub|substituted|missing|bad|invalid|actual|[*?#†~!]+)\.?[)\]]?"
 _NUMBER = r"(?P<number>-?\d(?:[\d,.' ]*\d)?(?: ?[km]?wh?)?)"
@@ -21,7 +20,7 @@ PLAIN = {"point": r"^-?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$", "comma": r"^-?(\d+,?\d*|
 
 def exact(texts: pl.Series) -> pl.Series:
     """Plain decimals as whole multiples of 10^-PLACES; null for anything else."""
-    return texts.cast(pl.Decimal(38, PLACES), strict=False).to_physical()
+    return texts.to_frame().select(pl.first().cast(pl.Decimal(38, PLACES), strict=False)).to_series().to_physical()
 
 
 def _tidied(texts: pl.Series, unit: str) -> pl.Series:
@@ -70,12 +69,11 @@ def parse(texts: pl.Series, separator: str, job: Job, unit: str = "") -> tuple[p
     """The values, and which cells held something that is neither a number nor a usual way to write a blank."""
     mark = job.options.decimal
     values = exact(texts)
-    unread = values.is_null() & texts.is_not_null()
-    odd = _tidied(texts.filter(unread), unit) if unread.any() else texts.clear()
     # Only a file with semicolons is likely to use points for thousands.
     plain = mark == "point" or (not mark and separator != ";")
-    if plain and odd.is_in(BLANKS).all():
-        return values, unread & False
+    all_read = values.null_count() == texts.null_count()
+    if plain and (all_read or _tidied(texts.filter(values.is_null()), unit).is_in(BLANKS).all()):
+        return values, pl.repeat(False, len(texts), eager=True)
     distinct = texts.drop_nulls().unique(maintain_order=True)
     tidy = _tidied(distinct, unit)
     mark = mark or _decimal_mark(tidy, separator, job)
@@ -93,7 +91,7 @@ def with_flags(texts: pl.Series, separator: str, job: Job, unit: str = "") -> pl
     values, unread = parse(texts, separator, job, unit)
     if unread.any():
         after, before = (pl.when(unread).then(texts).str.extract_groups(pattern) for pattern in FLAGGED)
-        found = pl.select(**{part: pl.coalesce(after.struct[part], before.struct[part]) for part in ("number", "flag")})
+        found = pl.select(pl.coalesce(after.struct[part], before.struct[part]) for part in ("number", "flag"))
         # A stray letter here and there is a slip of the hand, unless it is one that is known.
         tally = found["flag"].drop_nulls().value_counts().iter_rows()
         codes = [code for code, count in tally if count > 2 or not code.isalpha() or quality_of(code)]

@@ -6,28 +6,28 @@ Several codes in one mark are joined by bars, and the worst counts.
 
 import re
 from collections import Counter
-from decimal import Decimal
 from functools import lru_cache
 from itertools import product
 
 import polars as pl
 
 from enrollment.tariff.money import counted
+from settlement.metering.readers import placeholders
 from settlement.metering.readers.job import Job, listed
 from settlement.metering.readers.meaning import words
 from settlement.metering.readers.model import Question, Unreadable
-from settlement.metering.readers.readings import KEY, PLACES, VALUE, Readings
+from settlement.metering.readers.readings import KEY, VALUE, Readings
 
 MARK = pl.col("mark")
 QUALITIES = ACTUAL, ESTIMATED, MISSING = "actual", "estimated", "missing"  # from the best to the worst
-DENIED = re.compile(r"\b(not|non|un|no) ?(estimat|edit|substit|error|fault|flag|alarm|missing|validated|verif)\w*")
+DENIED = re.compile(r"\b(not|non|un|no) ?(estim|edit|adjust|subst|error|fault|flag|alarm|missing|validated|verif)\w*")
 # The first that matches decides, so "missing, then estimated" is an estimate.
 VOCABULARY = (
     (MISSING, r"\best\w* ?(needed|required|failed)|\b(not|no) ?(valid|good|ok|avail|data|read|value|receiv|comm)"),
     (
         ESTIMATED,
-        r"estim|substit|interpol|extrapol|imput|edit(ed)?\b|manual|adjust|derived|calculated|forecast|project|predict"
-        r"|filled|synthe|prorat|normali[sz]ed|model+ed|mixed|ersatz|^(e|es|est|s|sub|subst|calc)$",
+        r"estim|substit|interpol|extrapol|imput|\bedit|manual|adjust|derived|calculated|forecast|projected"
+        r"|not actual|predict|filled|synthe|prorat|normali[sz]ed|model+ed|ersatz|^(e|es|est|s|sub|subst|calc)$",
     ),
     (
         MISSING,
@@ -51,7 +51,7 @@ GREEN_BUTTON = {
     "10": "questionable quality",
     "11": "derived",
     "12": "forecast",
-    "13": "mixed",
+    "13": "mixed, partly estimated",
     "14": "raw",
     "15": "weather-normalized",
     "17": "validated",
@@ -60,15 +60,6 @@ GREEN_BUTTON = {
 }
 ANSWER = re.compile(rf"(?i)\s*(.+?)\s*=\s*({'|'.join(QUALITIES)})\b[\s,;]*")
 OTHERS = "others"
-
-# What systems write where they have no number: a field full of nines, or the limit of an integer.
-NINES = ["9" * whole + "." + "9" * part for whole in range(2, 11) for part in range(5)]
-LIMITS = [str(2**bits - less) for bits in (15, 16, 31, 32) for less in (0, 1)] + ["4294967.295", "2147483.647"]
-SMALLEST_HIGH = 999 * 10**PLACES
-SIZES = [int(Decimal(text).scaleb(PLACES)) for text in (*NINES, *LIMITS, "1", "888", "8888", "9998", "6999", "7999")]
-PLACEHOLDERS = pl.Series(
-    [-size for size in SIZES] + [int(Decimal(text).scaleb(PLACES)) for text in (*NINES[5:], *LIMITS)], dtype=pl.Int128
-).implode()
 
 
 @lru_cache(maxsize=4096)
@@ -121,7 +112,7 @@ def _question(unknown: list[str], counts: Counter[str], job: Job) -> Question:
     )
 
 
-def _meanings(readings: Readings, job: Job) -> dict[str, str]:
+def _meanings(readings: Readings, answers: dict[str, str], job: Job) -> dict[str, str]:
     """The quality of each code that is on a reading of delivered electricity."""
     wanted = [key for key, channel in enumerate(readings.channels) if not channel.meaning.other]
     rows = readings.frame.select("key", "line", "value", "mark").filter(VALUE.is_not_null(), KEY.is_in(wanted))
@@ -130,7 +121,7 @@ def _meanings(readings: Readings, job: Job) -> dict[str, str]:
         codes = dict.fromkeys(filter(None, (mark or "").split("|")), count)
         counts.update(codes)
         with_use.update(codes if has_use else ())
-    answers, found, unknown = _answers(job), {}, []
+    found, unknown = {}, []
     for code, count in counts.most_common():
         answer = answers.get(code.casefold()) or answers.get(code.casefold().partition(" (")[0])
         if quality := answer or quality_of(code) or _by_company(code, counts, code in with_use) or answers.get(OTHERS):
@@ -138,40 +129,20 @@ def _meanings(readings: Readings, job: Job) -> dict[str, str]:
         elif count < rows.height or not (code in with_use or NOTHING_RAISED.fullmatch(code.lower())):
             unknown.append(code)
         else:
+            found[code] = ACTUAL
             readings.report(rows, f"Took {{}} as actual that all have the same unknown flag, “{code}”")
     if unknown:
         raise _question(unknown, counts, job)
     return found
 
 
-def _drop_placeholders(readings: Readings) -> None:
-    """A number such as -999 or 65535 is a placeholder only where it lies outside the channel's other readings."""
-    frame = readings.frame
-    lowest, highest = frame.select(low=VALUE.min(), high=VALUE.max()).row(0)
-    if lowest is None or (lowest >= 0 and highest < SMALLEST_HIGH):
-        return
-    suspect = frame.select(VALUE.is_in(PLACEHOLDERS)).to_series()
-    if not suspect.any():
-        return
-    size, repeats = VALUE.cast(pl.Float64) / 10.0**PLACES, pl.len().over("key", "value") > 2
-    others = pl.when(~suspect).then(size)
-    low, high = others.min().over("key").fill_null(0).clip(None, 0), others.max().over("key")
-    below = pl.when(size == -1).then((low == 0) & repeats).otherwise((size < 2 * low) | ((size < low) & repeats))
-    above = (size > 2 * high) | ((size > 1.1 * high) & repeats) | (high.is_null() & (size > 9000))
-    faulty = frame.select(suspect & pl.when(size < 0).then(below).otherwise(above)).to_series()
-    shown = listed(
-        f"{Decimal(value).scaleb(-PLACES).normalize():f}" for value in frame["value"].filter(faulty).unique()
-    )
-    readings.strike(faulty, f"written as {shown}, a placeholder for a missing value")
-
-
 def judge(readings: Readings, job: Job) -> None:
     """Leave out what is missing or bad. If any reading is an estimate, the frame gains `estimated`."""
-    _answers(job)
-    _drop_placeholders(readings)
+    answers = _answers(job)
+    placeholders.strike_out(readings)
     if "mark" not in readings.frame.columns:
         return
-    meanings = _meanings(readings, job)
+    meanings = _meanings(readings, answers, job)
     marks: dict[str, list[str]] = {quality: [] for quality in QUALITIES}
     for mark in readings.frame["mark"].drop_nulls().unique():
         # A code that stands only beside blanks was not asked about.

@@ -21,7 +21,7 @@ def day_slot(second: int) -> tuple[date, int, int]:
     return day, position, quarters_in(day)
 
 
-def _milliwatt_hours(kwh_per_value: list[Fraction]) -> pl.Expr:
+def _milliwatt_hours(kwh_per_value: list[Fraction], signed: bool) -> pl.Expr:
     """Rounded half away from zero."""
     scales = {scale: scale * 10**6 for scale in set(kwh_per_value)}
     if len(scales) == 1:
@@ -29,6 +29,8 @@ def _milliwatt_hours(kwh_per_value: list[Fraction]) -> pl.Expr:
     else:
         times = per_key([scales[scale].numerator for scale in kwh_per_value], pl.Int128, "meter")
         divisor = per_key([scales[scale].denominator for scale in kwh_per_value], pl.Int128, "meter")
+    if not signed:
+        return ((VALUE * times + divisor // 2) // divisor).cast(pl.Int64)
     size = ((VALUE.abs() * times + divisor // 2) // divisor).cast(pl.Int64)
     return pl.when(VALUE < 0).then(-size).otherwise(size)
 
@@ -53,7 +55,7 @@ def _by_quarter(frame: pl.DataFrame, kwh_per_value: list[Fraction]) -> pl.DataFr
     if (frame["seconds"] < QUARTER).any():
         quarters = frame.group_by("meter", START - START % QUARTER, maintain_order=True)
         frame = quarters.agg(SECONDS.sum(), VALUE.sum(), ESTIMATED.any()).filter(SECONDS >= QUARTER)
-    frame = frame.with_columns(value=_milliwatt_hours(kwh_per_value))
+    frame = frame.with_columns(value=_milliwatt_hours(kwh_per_value, signed=(frame["value"] < 0).any()))
     if (frame["seconds"] > QUARTER).any():
         parts, part = SECONDS // QUARTER, pl.col("part")
         frame = frame.with_columns(part=pl.int_ranges(0, parts)).explode("part")

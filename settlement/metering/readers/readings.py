@@ -60,6 +60,12 @@ class Readings:
             where = on_lines(lines, len(lines), channel.source)
             channel.warnings.append(f"{finding.replace('{}', counted(count, 'reading'), 1)} ({where}).")
 
+    def report_unread(self) -> None:
+        """Tell of the rows that are `unread`, and drop that column."""
+        if self.frame["unread"].any():
+            self.report(self.frame.filter("unread"), "Left out {} whose value is not a number")
+        self.frame = self.frame.drop("unread")
+
     def leave_out(self, faulty: pl.Expr | pl.Series, reason: str) -> int:
         """Drop these rows and say so. Rows with no value were missing anyway, and go quietly."""
         mask = self.frame.select(faulty).to_series() if isinstance(faulty, pl.Expr) else faulty

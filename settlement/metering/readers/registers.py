@@ -15,11 +15,14 @@ def _running_totals(readings: Readings, job: Job) -> list[int]:
     if job.options.values:
         return frame["key"].unique().to_list() if job.options.values == "cumulative" else []
     # A channel's first day is enough to clear nearly every ordinary load.
-    runs = frame["key"].rle().struct.field("len")
-    firsts = runs.cum_sum() - runs
-    heads = pl.int_ranges(firsts, firsts + runs.clip(0, FIRST_ROWS), eager=True).explode()
     step = VALUE.diff()
-    falls = frame.select("key", "value")[heads].group_by("key").agg(((step < 0) & (VALUE != 0)).sum())
+    if len(readings.channels) == 1:
+        heads = frame.head(FIRST_ROWS)
+    else:
+        runs = frame["key"].rle().struct.field("len")
+        firsts = runs.cum_sum() - runs
+        heads = frame[pl.int_ranges(firsts, firsts + runs.clip(0, FIRST_ROWS), eager=True).explode()]
+    falls = heads.group_by("key").agg(((step < 0) & (VALUE != 0)).sum())
     suspects = [key for key, count in falls.iter_rows() if count <= 3 or readings.channels[key].meaning.dial == 3]
     if not suspects:
         return []
@@ -57,8 +60,8 @@ def _running_totals(readings: Readings, job: Job) -> list[int]:
 
 def _drop_silences(readings: Readings, is_total: pl.Expr) -> None:
     """A total that drops, to zero or anything else, and then leaps back was not read in between."""
-    step = pl.when(KEY.diff() == 0).then(VALUE.cast(pl.Float64).diff())
-    frame = readings.frame.select("key", "value", step=step, fell=(step < 0).fill_null(False))
+    change = pl.when(KEY.diff() == 0).then(VALUE.cast(pl.Float64).diff())
+    frame = readings.frame.select("key", "value", step=change, fell=(change < 0).fill_null(False))
     step, fell = pl.col("step"), pl.col("fell")
     drop = pl.when(fell).then(-step).forward_fill().over("key")
     level = pl.when(fell).then(VALUE.shift()).forward_fill().over("key")

@@ -60,7 +60,8 @@ def _to_one_scale(readings: Readings, owners: dict[int, int], job: Job) -> list[
         scale = scales.setdefault(owners[key], kwh)
         if scale is not kwh:
             scales[owners[key]] = Fraction(gcd(scale.numerator, kwh.numerator), lcm(scale.denominator, kwh.denominator))
-    readings.leave_out(VALUE.abs() > pl.lit(ceiling, pl.Int128), "too large to be real")
+    if max(map(abs, readings.frame.select(low=VALUE.min(), high=VALUE.max()).fill_null(0).row(0))) > ceiling:
+        readings.leave_out(VALUE.abs() > pl.lit(ceiling, pl.Int128), "too large to be real")
     if any(kwh is not scales[owners[key]] for (key, _), kwh in worth.items()):
         if min(scales.values()) < FINEST_KWH:
             raise Unreadable("The file mixes units that are too far apart to add exactly.")
@@ -92,11 +93,13 @@ def _totals(frame: pl.DataFrame) -> dict[int, list[dict[str, int]]]:
 
 
 def _gaps(frame: pl.DataFrame, job: Job) -> dict[int, list[Gap]]:
-    pauses = frame.select(
-        "meter", "start", since=(START + SECONDS).shift(), length=SECONDS.shift(), same=checks.SAME_METER
-    )
+    ends = frame["start"] + frame["seconds"]
+    before = (ends.head(-1) < frame["start"].slice(1)).arg_true()
     gaps: dict[int, list[Gap]] = {}
-    for meter, end, start, length, _ in pauses.filter(pl.col("same") & (pl.col("since") < START)).iter_rows():
+    if before.is_empty():
+        return gaps
+    pauses = frame[before].select("meter", START + SECONDS, SECONDS, end=frame["start"][before + 1])
+    for meter, start, length, end in pauses.filter(METER.eq(frame["meter"][before + 1])).iter_rows():
         moments = (datetime.fromtimestamp(second, job.zone) for second in (start, end))
         gaps.setdefault(meter, []).append(Gap(next(moments), next(moments), -((start - end) // length)))
     return gaps
@@ -119,10 +122,11 @@ def _check(readings: Readings, meters: Meters, job: Job) -> list[Fraction]:
     checks.drop_off_grid(readings)
     checks.drop_overlaps(readings)
     scales = _to_one_scale(readings, owners, job)
-    order = readings.frame.select(METER.cast(pl.Int64) * 2**33 + START).to_series()
-    if not order.is_sorted():
+    order = readings.frame["start"]
+    order = order + readings.frame["meter"].cast(pl.Int64) * 2**33 if len(meters) > 1 else order
+    if not (order.slice(1) > order.head(-1)).all():
         readings.frame = readings.frame[order.arg_sort()]
-    checks.drop_duplicates(readings)
+        checks.drop_duplicates(readings)
     registers.to_intervals(readings, job)
     if readings.frame.is_empty():
         reasons = [warning for channel in readings.channels for warning in channel.warnings]

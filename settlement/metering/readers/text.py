@@ -19,7 +19,7 @@ OTHER_KINDS = (
 WANTED = "Send a CSV, TSV, .xlsx, CMEP or Green Button XML file."
 OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "cp950", "gbk"]
 SAMPLE = 65_536
-CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+CONTROL = bytes([*range(0x09), *range(0x0E, 0x1A)])
 
 
 def _windows_byte(error: UnicodeError) -> tuple[str, int]:
@@ -68,7 +68,7 @@ def to_utf8(data: bytes) -> bytes:
     head = data[:SAMPLE]
     if encoding := _wide_encoding(head):
         data = data.decode(encoding, "replace").encode()
-    elif len(CONTROL.findall(head)) > len(head) / 20 + 2:
+    elif len(head) - len(head.translate(None, CONTROL)) > len(head) / 20 + 2:
         raise NotIntervalData(f"The file is not text. {WANTED}")
     data = data.removeprefix(codecs.BOM_UTF8)
     if not data.isascii():

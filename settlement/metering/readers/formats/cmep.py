@@ -15,16 +15,16 @@ from settlement.metering.readers.job import Job
 from settlement.metering.readers.limits import MAX_CELLS, MAX_CHANNELS, check_shape
 from settlement.metering.readers.meaning import Meaning, meaning_of
 from settlement.metering.readers.model import NotIntervalData, Unreadable
-from settlement.metering.readers.numbers import NOT_A_NUMBER, exact
+from settlement.metering.readers.numbers import exact
 from settlement.metering.readers.quality import explained
-from settlement.metering.readers.readings import SECONDS, STAMP, Channel, Readings, on_lines
+from settlement.metering.readers.readings import SECONDS, STAMP, VALUE, Channel, Readings, on_lines
 from settlement.metering.readers.text import opening, to_utf8
 from settlement.metering.readers.timing import placing
 from settlement.metering.readers.timing.lengths import ASK_FOR_INTERVALS
 from settlement.metering.readers.timing.zones import DAY, FIRST_SECOND, HOUR, LAST_SECOND, StatedClock
 from settlement.metering.readers.units import unit_named
 
-RECORD = re.compile(r'(?m)^"?MEP[A-Z]{2}\d\d"? *,')
+RECORD = re.compile(r'(?m)^"?MEP[A-Z]{2}\d\d"? *([,;\t|])')
 UNITS = re.compile(r"(?P<flow>[GNS]?)(?P<unit>[KM]?WH?)(?P<register>REG)?")
 COMMODITIES = {"E": "", "": "", "G": meaning.GAS, "W": meaning.WATER, "S": meaning.WATER}
 FLAGS = {"E": "estimated", "A": "adjusted", "R": "raw", "N": "no value"}
@@ -84,10 +84,15 @@ def _is_sound(head: Head) -> bool:
 
 def _records(document: Document, job: Job) -> Iterator[tuple[int, Head, list[str]]]:
     data, width, passed_over = to_utf8(document.data), len(Head._fields), []
-    check_shape(data.count(b",") // 3, 3, MAX_CELLS)
+    # A spreadsheet may have saved it with another separator.
+    separator = RECORD.findall(opening(document.data))[0]
+    check_shape(data.count(separator.encode()) // 3, 3, MAX_CELLS)
     for line, text in enumerate(data.decode().split("\n"), 1):
         try:
-            fields = [field.strip() for field in next(csv.reader([text], skipinitialspace=True), [])]
+            fields = [
+                field.strip().removesuffix(".0")
+                for field in next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
+            ]
         except csv.Error:
             fields = [text]
         if len(fields) > width and fields[0].upper() == "MEPMD01" and _is_sound(head := Head(*fields[:width])):
@@ -137,8 +142,9 @@ def read(document: Document, job: Job) -> list[Readings]:
     letters = pl.col("flag").str.to_uppercase().str.replace(r"^([A-Z]?)[\d ]*$|^([A-Z]) [\dA-F ]*$", "$1$2")
     marks = letters.replace({letter: explained(letter, FLAGS) for letter in FLAGS})
     frame = _with_stamps(frame).with_columns(value=exact(frame["text"]), mark=marks)
-    readings = Readings(frame.select("key", "line", "seconds", "stamp", "value", "mark"), channels)
-    readings.report(frame.filter(pl.col("value").is_null(), pl.col("text") != ""), NOT_A_NUMBER)
+    unread = VALUE.is_null() & (pl.col("text") != "")
+    readings = Readings(frame.select("key", "line", "seconds", "stamp", "value", "mark", unread=unread), channels)
+    readings.report_unread()
     whole_days = ((STAMP - SECONDS).min() % DAY == 0) & (STAMP.max() % DAY == 0)
     if not job.options.clock and frame.select(whole_days).item():
         job.warn(

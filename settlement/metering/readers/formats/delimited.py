@@ -47,7 +47,7 @@ def _cells(line: str, separator: str, strict: bool = False) -> list[str]:
 def _separator(lines: list[str]) -> str | None:
     if lines and (declared := re.match(r'(?i)"?sep=([\t;|,])', lines[0])):
         return declared[1]
-    present = [separator for separator in SEPARATORS if any(separator in line for line in lines)]
+    present = [separator for separator in SEPARATORS if separator in "".join(lines)]
     if len(present) < 2:
         return next(iter(present), None)
     split = {separator: [_cells(line, separator) for line in lines] for separator in present}

@@ -14,9 +14,9 @@ from settlement.metering.readers.formats.atom import Entry, entries
 from settlement.metering.readers.job import Job
 from settlement.metering.readers.meaning import Meaning, meaning_of
 from settlement.metering.readers.model import NotIntervalData, Unreadable
-from settlement.metering.readers.numbers import NOT_A_NUMBER, exact
+from settlement.metering.readers.numbers import exact
 from settlement.metering.readers.quality import GREEN_BUTTON, explained
-from settlement.metering.readers.readings import Channel, Readings
+from settlement.metering.readers.readings import VALUE, Channel, Readings
 from settlement.metering.readers.text import WANTED, opening
 from settlement.metering.readers.timing.lengths import with_lengths
 from settlement.metering.readers.timing.zones import FIRST_SECOND, LAST_SECOND
@@ -180,9 +180,8 @@ def read(document: Document, job: Job) -> list[Readings]:
         seconds=_number("seconds").cast(pl.Int32, strict=False),
         value=exact(frame["text"]),
     )
-    readings = Readings(frame, channels)
-    unreadable = pl.col("value").is_null() & pl.col("text").is_not_null()
-    readings.report(frame.filter(unreadable), NOT_A_NUMBER)
+    readings = Readings(frame.with_columns(unread=VALUE.is_null() & pl.col("text").is_not_null()), channels)
+    readings.report_unread()
     readings.leave_out(~pl.col("start").is_between(FIRST_SECOND, LAST_SECOND).fill_null(False), "with no valid time")
     readings.frame = with_lengths(readings.frame.with_columns(stamp="start"), job)
     return [readings]

@@ -5,6 +5,7 @@ there is. This file therefore runs as a process of its own, with a cap, and it m
 """
 
 import io
+import os
 import pickle
 import re
 import resource
@@ -23,6 +24,8 @@ def load(data: bytes) -> list[tuple[str, list[list]]]:
 
 
 def _cap_memory(more: int) -> None:
+    # With no memory left, the library hangs if it tries to print a backtrace.
+    os.environ["RUST_BACKTRACE"] = "0"
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     # macOS has no such limit, and a lower one may be in force already.
     with suppress(OSError, ValueError), open("/proc/self/statm") as sizes:

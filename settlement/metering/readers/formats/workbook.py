@@ -51,15 +51,11 @@ def _text(cell: object) -> str:
 
 def _sheets(data: bytes, max_cells: int) -> list[tuple[str, list[list]]]:
     memory = workbook_memory(len(data))
-    too_large = Unreadable(
-        "The workbook is too large once opened: its cells lie far apart, or repeat very long texts. "
-        "Delete the rows and columns that are not needed, or save the sheet as CSV."
-    )
     try:
         command = [sys.executable, "-P", sheets.__file__, str(memory)]
         done = subprocess.run(command, input=data, capture_output=True, timeout=WORKBOOK_SECONDS)
     except subprocess.TimeoutExpired as error:
-        raise too_large from error
+        raise Unreadable("The workbook takes too long to open. Save the sheet as CSV.") from error
     if done.returncode and data.startswith(OLD_OFFICE):
         raise NotIntervalData(
             "The file is an Office document that is damaged, too large, protected by a password or not a workbook. "
@@ -67,8 +63,11 @@ def _sheets(data: bytes, max_cells: int) -> list[tuple[str, list[list]]]:
         )
     if done.returncode == sheets.DAMAGED:
         raise Unreadable("The workbook is damaged. Open it in a spreadsheet program and save it again.")
-    if done.returncode or len(done.stdout) > memory / 8:
-        raise too_large
+    if done.returncode or len(done.stdout) > memory / 4:
+        raise Unreadable(
+            "The workbook is too large once opened: its cells lie far apart, or repeat very long texts. "
+            "Delete the rows and columns that are not needed, or save the sheet as CSV."
+        )
     found = pickle.loads(done.stdout)
     for _, rows in found:
         check_shape(len(rows), max(map(len, rows), default=0), max_cells)

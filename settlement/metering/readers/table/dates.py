@@ -13,6 +13,7 @@ from settlement.metering.readers.timing.zones import DAY, FIRST_SECOND, LAST_SEC
 MAX_DISTINCT = 1_000_000
 REPETITIVE = 200_000
 SERIAL_OF_EPOCH = 25_569
+ISO = re.compile(r"\d{4}-\d\d-\d\d([ T])\d\d:\d\d(:\d\d)?")
 
 
 def _spread(days: set[int]) -> float:
@@ -86,6 +87,19 @@ def _halves(texts: pl.Series) -> tuple[list[str], pl.Series, list[str], pl.Serie
     return [day for day, _ in pairs], places, [time for _, time in pairs], places
 
 
+def _iso(texts: pl.Series) -> pl.DataFrame | None:
+    """ISO 8601 leaves nothing to work out, so polars can read it, if every cell is written the same way."""
+    found = ISO.fullmatch(texts[0] or "") if len(texts) else None
+    if not found:
+        return None
+    style = f"%Y-%m-%d{found[1]}%H:%M" + ":%S" * bool(found[2])
+    moments = texts.str.to_datetime(style, time_unit="ms", strict=False, cache=False).to_physical() // 1000
+    if moments.has_nulls() or not moments.is_between(FIRST_SECOND, LAST_SECOND).all():
+        return None
+    second = moments % DAY
+    return pl.DataFrame({"day": moments - second, "second": second.cast(pl.Int32)})
+
+
 def written(texts: pl.Series, heading: str, job: Job) -> pl.DataFrame:
     """Each cell's `day` and `second` in it, null where absent or unreadable, and its `offset` if any has one."""
     if len(texts) > REPETITIVE and texts.gather_every(7).head(REPETITIVE).n_unique() < min(
@@ -94,6 +108,8 @@ def written(texts: pl.Series, heading: str, job: Job) -> pl.DataFrame:
         values, places = distinct(texts)
         if len(values) <= REPETITIVE:
             return written(values, heading, job)[places]
+    if (plain := _iso(texts)) is not None:
+        return plain
     days, day_places, times, time_places = _halves(texts)
     order = _order_in_file(list(dict.fromkeys(days)), heading, job)
     if any(len(set(midnights(day))) > 1 for day in days):

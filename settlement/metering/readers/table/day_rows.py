@@ -127,13 +127,17 @@ def _spare_slots(slots: list[Slot], columns: list[Column], width: int, length: i
     return [Slot(column, DAY + first + at * length) for at, column in enumerate(unnamed)]
 
 
-def _numbers(slots: list[Slot], flagging: flags.Flags, separator: str, job: Job) -> pl.DataFrame:
+def _numbers(slots: list[Slot], spare: list[Column], flagging: flags.Flags, separator: str, job: Job) -> pl.DataFrame:
     """All the slots' cells, one column after another."""
     columns = [slot.column for slot in slots]
     stacked = replace(columns[0], cells=pl.concat([column.cells for column in columns], rechunk=True))
     marks = flags.marks_of(flagging, columns)
     unmarked = [pl.repeat(None, len(columns[0].cells), dtype=pl.String, eager=True)]
     said = [pl.concat([flags.together(marks.get(column, unmarked)) for column in columns])] if marks else []
+    if (of_flags := flags.rows_of_flags(spare)) is not None:
+        of_flags = pl.concat([of_flags] * len(columns))
+        said.append(pl.select(pl.when(of_flags).then(stacked.cells.str.strip_chars()).shift(-1)).to_series())
+        stacked = replace(stacked, cells=pl.select(pl.when(~of_flags).then(stacked.cells)).to_series())
     return values.numbers_in(stacked, said, separator, job)
 
 
@@ -152,7 +156,7 @@ def read(table: Table, rows: pl.DataFrame, columns: list[Column], job: Job) -> R
     """None if the table has another layout."""
     if len(columns) < 5:
         return None
-    flagging = flags.find(columns, job)
+    flagging = flags.find(columns, job) if len(columns) > FEWEST or _headed_slots(columns) else {}
     columns = [column for column in columns if column not in flagging]
     said, slots = _headed_slots(columns) or ("", [])
     if table.header and not slots:
@@ -186,7 +190,7 @@ def read(table: Table, rows: pl.DataFrame, columns: list[Column], job: Job) -> R
     count = len(slots)
     places = pl.int_range(rows.height * count, dtype=pl.UInt32, eager=True)
     row, at = places // count, places % count
-    cells = _numbers(slots, flagging, table.grid.separator, job)[at * rows.height + row]
+    cells = _numbers(slots, spare, flagging, table.grid.separator, job)[at * rows.height + row]
     frame = pl.DataFrame(
         {
             "line": rows["line"].gather(row),
@@ -200,7 +204,7 @@ def read(table: Table, rows: pl.DataFrame, columns: list[Column], job: Job) -> R
     meaning |= corner | _unit_of_total(spare, frame, table.grid.separator, job) if not notes.meaning.unit else corner
     key, channels = keys.channels_of(table, rows["section"], owners, days, UNIT_WORDS.sub("", said), meaning, job)
     readings = Readings(frame.with_columns(key=key.gather(row)), channels)
-    readings.report(readings.frame.filter("unread"), numbers.NOT_A_NUMBER)
+    readings.report_unread()
     stated = clock_stated(f"{day.date.name} {slots[0].column.name}")
     clock = stated if stated.zone or stated.offset is not None else notes.clock
     placing.place(readings, placing.Stamps(side, certain=True, clock=clock), job)

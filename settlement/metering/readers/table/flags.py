@@ -6,7 +6,7 @@ from collections.abc import Callable
 import polars as pl
 
 from settlement.metering.readers.job import Job
-from settlement.metering.readers.meaning import EXPORT, MONEY, REACTIVE, meaning_of
+from settlement.metering.readers.meaning import EXPORT, MONEY, REACTIVE, Meaning, meaning_of
 from settlement.metering.readers.quality import ACTUAL, ESTIMATED, GREEN_BUTTON, MISSING, explained, quality_of
 from settlement.metering.readers.table import names
 from settlement.metering.readers.table.cells import Kind, clean
@@ -14,7 +14,7 @@ from settlement.metering.readers.table.columns import Column
 from settlement.metering.readers.table.grid import distinct
 
 YES, NO = ("y", "yes", "true", "t", "1", "-1", "x", "*"), ("n", "no", "false", "f", "0")
-SHORT_CODE = re.compile(r"[A-Za-z*?#!]{1,2}\d{0,2}")
+USUAL_LETTERS = set("AEFIMNRSV")
 MOST_CODES = 200
 LONGEST_CODE = 40
 # Each flag column, and its cells as the marks that `quality` judges.
@@ -27,7 +27,7 @@ def _family(column: Column) -> str:
 
 
 def _is_word(code: str) -> bool:
-    return len(code) > 2 and quality_of(code) is not None
+    return (len(code) > 2 and quality_of(code) is not None) or code.upper() == "OK"
 
 
 def _may_flag(column: Column) -> bool:
@@ -35,18 +35,21 @@ def _may_flag(column: Column) -> bool:
         return False
     if column.kind is Kind.NUMBER:
         coded = names.FLAG.search(column.said) and column.mostly(r"\d+(\.0)?|\D*")
-        return bool(coded or (names.YES_OR_NO.search(column.said) and column.mostly(r"-?[01](\.0)?")))
+        return bool(
+            coded
+            or (names.YES_OR_NO.search(column.said) and column.mostly(r"-?[01](\.0)?") and column.cells.n_unique() < 4)
+        )
     if column.kind not in (Kind.TEXT, Kind.BLANK) or names.meter_rank(column.said) is not None:
         return False
-    if column.kind is Kind.BLANK and not names.QUALITY.search(column.said) and column.cells.str.contains(r"\d").any():
-        return False
-    return bool(names.QUALITY.search(column.said)) or all(SHORT_CODE.fullmatch(c) or _is_word(c) for c in column.sample)
+    if names.QUALITY.search(column.said):
+        return True
+    return not re.search(r"\d", column.said) and all(len(cell) < 3 or _is_word(cell) for cell in column.sample)
 
 
 def _answering(heading: str) -> dict[str, str]:
     """What yes and no mean under a heading such as "Estimated" or "Valid"."""
     yes = quality_of(names.FLAG.sub("", heading)) if names.YES_OR_NO.search(heading) else None
-    if yes is None:
+    if yes is None or ("actual" in heading and yes != ACTUAL):
         return {}
     denied = ESTIMATED if re.search("actual|measured", heading) else ACTUAL if "ed" in heading else MISSING
     return dict.fromkeys(YES, yes) | dict.fromkeys(NO, denied if yes == ACTUAL else ACTUAL)
@@ -60,14 +63,17 @@ def _reader(heading: str, codes: set[str], is_sparse: bool) -> Callable[[str], s
         return lambda code: f"{code} ({legend[code.lower()]})" if code.lower() in legend else code
     if (names.FLAG.search(heading) or names.YES_OR_NO.search(heading)) and len(codes) <= MOST_CODES:
         return str
-    # Any other column must show by its cells that it is one: A beside E, a rare letter beside blanks, or plain words.
-    letters = {code.upper() for code in codes if SHORT_CODE.fullmatch(code)}
+    # Any other column must show by its cells that it is one. The less its name says, the more they must.
     loosely_named = not heading or names.QUALITY.search(heading)
-    if ("A" in letters and letters & {"E", "M"}) or (loosely_named and letters and (is_sparse or "A" in letters)):
+    letters = {code.upper() for code in codes if len(code) < 3 and not re.search(r"\d", code)}
+    if letters and loosely_named and (is_sparse or (letters <= USUAL_LETTERS and letters & {"A", "R", "V"})):
         return str
-    if any(_is_word(code) and quality_of(code) != ACTUAL for code in codes):
-        return lambda code: code if _is_word(code) else ""
-    return None
+    if letters <= USUAL_LETTERS and "A" in letters and letters & {"E", "M"}:
+        return str
+    said = {quality_of(code) for code in codes if _is_word(code)}
+    # "Missing" all down a column of temperatures is about the temperatures.
+    about_readings = ACTUAL in said or (heading and loosely_named) or (is_sparse and meaning_of(heading) == Meaning())
+    return (lambda code: code if _is_word(code) else "") if about_readings and said - {ACTUAL} else None
 
 
 def _code(cell: str) -> str:
@@ -120,6 +126,13 @@ def marks_of(flags: Flags, numeric: list[Column]) -> dict[Column, list[pl.Series
             for column in _spoken_for(flag, family, numeric, named):
                 found.setdefault(column, []).append(flags[flag])
     return found
+
+
+def rows_of_flags(labels: list[Column]) -> pl.Series | None:
+    """The rows labelled "Status" or the like, if any, each of which flags the day's readings above it."""
+    label = r"(?i)^\s*(interval |data )?(status|flags?|quality)( codes?| flags?)?\s*$"
+    found = [column.cells.str.contains(label).fill_null(False) for column in labels if column.kind is Kind.TEXT]
+    return next((rows for rows in found if rows.any() and not rows[0]), None)
 
 
 def together(marks: list[pl.Series]) -> pl.Series:

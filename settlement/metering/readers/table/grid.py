@@ -43,10 +43,10 @@ def distinct(column: pl.Series) -> tuple[pl.Series, pl.Series]:
     Dates, times and meters repeat so much that each different one can be worked out in plain Python.
     """
     column = column.fill_null("")
+    if len(column) and column[0] == column[-1] and (column == column[0]).all():
+        return column.head(1), pl.zeros(len(column), pl.UInt32, eager=True)
     if len(column) > 5000 and column.head(1000).rle_id()[-1] < 100:
         runs = column.rle()
-        if len(runs) == 1:
-            return column.head(1), pl.zeros(len(column), pl.UInt32, eager=True)
         if len(runs) * 10 < len(column):
             values, places = distinct(runs.struct.field("value"))
             firsts = runs.struct.field("len").cum_sum().head(-1)

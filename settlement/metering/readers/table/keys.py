@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import reduce
+from operator import or_
 
 import polars as pl
 
@@ -26,6 +28,7 @@ from settlement.metering.readers.table import multipliers, names, rate_periods
 from settlement.metering.readers.table.cells import Kind, clean
 from settlement.metering.readers.table.columns import Column
 from settlement.metering.readers.table.grid import distinct
+from settlement.metering.readers.table.notes import Notes
 from settlement.metering.readers.table.sections import Table
 from settlement.metering.readers.units import UNITS
 
@@ -168,63 +171,67 @@ def _with_option(meaning: Meaning, has_choice: bool, job: Job) -> Meaning:
     return replace(meaning, unit=given)
 
 
+def _sort_rows(
+    contexts: pl.Series, owners: Owners, when: pl.Series
+) -> tuple[pl.Series, list[int], list[Column], dict[Column, list[str]]]:
+    """Each row's group, each group's first row, the columns needed only to tell rows apart, and each group's cells."""
+    coded = {column: distinct(_meter_cells(column)) for column in owners.meters[:1]}
+    coded |= {column: distinct(column.cells.forward_fill().backward_fill()) for column in owners.factors}
+    known = [contexts, *(places for _, places in coded.values())]
+    for column in owners.labels:
+        texts, places = coded[column] = distinct(column.cells)
+        if len(texts) >= MAX_CHANNELS:
+            raise Unreadable(f"The column {column.title} has too many different values.")
+        # Labels that mean the same are one channel, unless that puts two rows at one time.
+        kinds: dict[Meaning, int] = {}
+        numbers = [kinds.setdefault(_label_meaning(column, clean(text)), len(kinds)) for text in texts]
+        known.append(pl.Series(numbers, dtype=pl.UInt32).gather(places))
+    splitting = _splitting([*owners.meters[1:], *owners.labels, *owners.others], known, when)
+    coded |= {column: distinct(column.cells) for column in splitting if column not in coded}
+    group, firsts = _combinations(known + [coded[column][1] for column in splitting], len(when))
+    if len(firsts) > MAX_CHANNELS:
+        raise Unreadable(f"The file has too many meters and channels: the limit is {MAX_CHANNELS:,}.")
+    cells = {column: list(map(clean, texts.gather(places.gather(firsts)))) for column, (texts, places) in coded.items()}
+    return group, firsts, splitting, cells
+
+
+def _with_notes(said: Meaning, notes: Notes, heading: str) -> Meaning:
+    """“Usage” under a title that mentions kW, or “Demand” under one that mentions kWh, has no sure unit."""
+    unit = notes.meaning.unit
+    clashes = unit and re.search("usage|consum|energy" if unit.is_power else "demand|power", words(heading))
+    return said | (replace(notes.meaning, unit=None) if clashes else notes.meaning)
+
+
 def channels_of(
     table: Table, sections: pl.Series, owners: Owners, when: pl.Series, heading: str, meaning: Meaning, job: Job
 ) -> tuple[pl.Series, list[Channel]]:
     """Each row's key, and the channels. `heading` and `meaning` are those of the column of values."""
-    height = len(when)
-    contexts = {(section.notes, section.block): None for section in table.sections}
-    numbers = {context: number for number, context in enumerate(contexts)}
-    context_codes = pl.Series([numbers[s.notes, s.block] for s in table.sections], dtype=pl.UInt32).gather(sections)
-    meters = owners.meters[:1]
-    coded = {column: distinct(_meter_cells(column)) for column in meters}
-    coded |= {column: distinct(column.cells.forward_fill().backward_fill()) for column in owners.factors}
-    coded |= {column: distinct(column.cells) for column in owners.labels}
-    meant = {c: [_label_meaning(c, clean(text)) for text in coded[c][0].head(MAX_CHANNELS)] for c in owners.labels}
-    known = [context_codes, *(coded[column][1] for column in meters + owners.factors)]
-    for column, meanings in meant.items():
-        if len(meanings) == MAX_CHANNELS:
-            raise Unreadable(f"The column {column.title} has too many different values.")
-        kinds = {kind: number for number, kind in enumerate(dict.fromkeys(meanings))}
-        known.append(pl.Series([kinds[kind] for kind in meanings], dtype=pl.UInt32).gather(coded[column][1]))
-    splitting = _splitting([*owners.meters[1:], *owners.labels, *owners.others], known, when)
-    coded |= {column: distinct(column.cells) for column in splitting if column not in coded}
-    naming = [c for c in splitting if c in owners.meters or (not meters and c not in owners.labels)] + meters
-    combination, firsts = _combinations(known + [coded[column][1] for column in splitting], height)
-    if len(firsts) > MAX_CHANNELS:
-        raise Unreadable(f"The file has too many meters and channels: the limit is {MAX_CHANNELS:,}.")
-
-    places = {column: codes.gather(firsts).to_list() for column, (_, codes) in coded.items()}
-    texts = {column: [clean(text) for text in values.gather(places[column])] for column, (values, _) in coded.items()}
-    has_choice = len({kind.unit for meanings in meant.values() for kind in meanings} - {None}) > 1
-    keys: dict[tuple[str, Meaning, str, Fraction], int] = {}
+    numbers: dict[tuple[Notes, int], int] = {}
+    of_section = [numbers.setdefault((section.notes, section.block), len(numbers)) for section in table.sections]
+    contexts, context_of = list(numbers), pl.Series(of_section, dtype=pl.UInt32).gather(sections)
+    group, firsts, splitting, cells = _sort_rows(context_of, owners, when)
+    naming = [c for c in splitting if c in owners.meters or not (owners.meters or c in owners.labels)]
+    naming += owners.meters[:1]
+    meant = [[_label_meaning(column, cells[column][at]) for column in owners.labels] for at in range(len(firsts))]
+    has_choice = len({label.unit for labels in meant for label in labels} - {None}) > 1
     account = next((column for column in owners.meters if names.meter_rank(column.said) == names.ACCOUNT), None)
     accounts = account.cells.gather(firsts).to_list() if account else [None] * len(firsts)
-    account_of: dict[str, str] = {}
-    key_of, context_list = [], list(contexts)
-    for at, context in enumerate(context_codes.gather(firsts)):
-        notes, block = context_list[context]
-        said = Meaning()
-        for column in owners.labels:
-            said |= meant[column][places[column][at]]
-        said |= meaning
-        # "Usage" under a title that mentions kW, or "Demand" under one that mentions kWh, has no sure unit.
-        unit = notes.meaning.unit
-        clashes = unit and re.search("usage|consum|energy" if unit.is_power else "demand|power", words(heading))
-        said |= replace(notes.meaning, unit=None) if clashes else notes.meaning
-        named = " ".join(filter(None, (texts[column][at] for column in naming)))
-        meter = rate_periods.without_period(named) or notes.meter
+    keys: dict[tuple[str, Meaning, str, Fraction], int] = {}
+    key_of, account_of = [], {}
+    for at, context in enumerate(context_of.gather(firsts)):
+        notes, block = contexts[context]
+        said = _with_option(_with_notes(reduce(or_, [*meant[at], meaning]), notes, heading), has_choice, job)
+        meter = rate_periods.without_period(" ".join(filter(None, (cells[c][at] for c in naming)))) or notes.meter
         account_of[meter] = clean(accounts[at]) or notes.account
-        labels = [texts[column][at] for column in splitting if column not in naming]
+        labels = [cells[column][at] for column in splitting if column not in naming]
         label = " ".join(filter(None, (*labels, notes.channel, f"block {block + 1}" if block else "")))
-        factors = {column.title: texts[column][at] for column in owners.factors}
+        factors = {column.title: cells[column][at] for column in owners.factors}
         times = Fraction(1) if said.other else multipliers.to_apply(factors, notes.multiplier, heading, job)
-        key_of.append(keys.setdefault((meter, _with_option(said, has_choice, job), label, times), len(keys)))
+        key_of.append(keys.setdefault((meter, said, label, times), len(keys)))
     for column in naming:
         job.understand("Meters", f"From {column.title}")
     channels = [
         Channel(meter, said, table.grid.source, label, account_of[meter], multiplier=times)
         for meter, said, label, times in keys
     ]
-    same = key_of == list(range(len(key_of)))
-    return combination if same else pl.Series(key_of, dtype=pl.UInt32).gather(combination), channels
+    return group if len(keys) == len(firsts) else pl.Series(key_of, dtype=pl.UInt32).gather(group), channels

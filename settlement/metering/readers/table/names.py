@@ -21,16 +21,18 @@ DURATION = re.compile(r"duration|length|resolution|^(interval )?(minutes|mins|se
 ZONE = re.compile(r"zone|offset|\btz\b")
 DAYLIGHT = re.compile(r"\bdst|daylight|repeated|\bfold\b|summer time")
 # A column of quality codes; one that answers yes or no; and, more loosely, any that may speak of quality.
-FLAG = re.compile(r"quality|status|flag|validation|condition|indicator|\b(qual|qlty|stat|flg|vee|qc|qf|dq)\d*\b")
+FLAG = re.compile(r"quality|status|flag|validation|alarm|outage|\b(condition|qual|qlty|stat|flg|vee|qc|qf|dq)\d*\b")
 YES_OR_NO = re.compile(
     r"estimat|substitut|interpolat|edited|missing|error|suspect|valid|\b(est|bad|good|gap|actual|measured)\b"
 )
 QUALITY = re.compile(
-    rf"\w*({FLAG.pattern}|{YES_OR_NO.pattern})\w*|\b(notes?|comments?|remarks?|type|code|source|method|[qfs])(?=\d*\b)"
+    rf"\w*({FLAG.pattern}|{YES_OR_NO.pattern})\w*"
+    r"|\b(notes?|comments?|remarks?|type|code|source|method|indicator|[qfs])(?=\d*\b)"
 )
 NOT_ABOUT_QUALITY = re.compile(
-    r"\b(account|acct|service|customer|contract|enroll\w*|bill|billing|rate|tariff|tou|(?<!kw )peak|holiday|week\w*"
-    r"|season|event|weather|phase|chan\w*|direction|flow|commodity|fuel|relay|switch|breaker|occup\w*|power quality)\b"
+    r"\b(account|acct|service|customer|contract|enroll\w*|bill|billing(?! quality)|rate|tariff|tou|peak|holiday"
+    r"|week\w*|season|event|weather|phase|chan\w*\b(?! status| flag)|direction|flow|commodity|fuel|relay|switch"
+    r"|breaker|occup\w*|power quality|building|site|facility|property|(meter|load) type)\b"
 )
 MULTIPLIER = re.compile(r"multiplier|\b(mult|constant|scalar|[cpv]t ratio|(scale|scaling|meter|billing) factor)\b")
 CHANNEL = re.compile(

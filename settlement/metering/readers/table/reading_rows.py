@@ -8,7 +8,6 @@ import polars as pl
 from settlement.metering.readers.job import Job
 from settlement.metering.readers.meaning import EXPORT, GAS, Meaning, meaning_of
 from settlement.metering.readers.model import Unreadable
-from settlement.metering.readers.numbers import NOT_A_NUMBER
 from settlement.metering.readers.readings import Readings
 from settlement.metering.readers.table import flags, keys, values
 from settlement.metering.readers.table.cells import Kind
@@ -56,7 +55,7 @@ def read(table: Table, rows: pl.DataFrame, columns: list[Column], job: Job) -> R
     marks = flags.marks_of(flagging, [column for column in spare if column.kind is Kind.NUMBER])
     side_by_side = len(chosen) > 1
     job.understand("Layout", "One column for each meter" if side_by_side else "One reading a row")
-    frame = times.frame.with_columns(rows["line"], spilt=False if spilt is None else spilt)
+    frame = times.frame.with_columns(rows["line"])
     readings, parts = Readings(frame, []), []
     for column, meaning in chosen:
         job.understand("Value column", column.title)
@@ -70,8 +69,8 @@ def read(table: Table, rows: pl.DataFrame, columns: list[Column], job: Job) -> R
         parts.append(frame.with_columns(*found, key=key + len(readings.channels)))
         readings.channels += channels
     readings.frame = pl.concat(parts, how="diagonal")
-    readings.report(readings.frame.filter("unread"), NOT_A_NUMBER)
-    readings.blank_out(readings.frame["spilt"], "in a row with more cells than the others")
-    readings.frame = readings.frame.drop("unread", "spilt")
+    readings.report_unread()
+    if spilt is not None:
+        readings.blank_out(pl.concat([spilt] * len(parts)), "in a row with more cells than the others")
     placing.place(readings, times.stamps, job)
     return readings

@@ -12,6 +12,7 @@ from settlement.metering.readers.meaning import Meaning, names_readings, words
 from settlement.metering.readers.model import NotIntervalData
 from settlement.metering.readers.table import names
 from settlement.metering.readers.table.cells import Kind, clean, kind_of, number_as_date
+from settlement.metering.readers.table.dates import ISO
 from settlement.metering.readers.table.grid import Grid
 from settlement.metering.readers.table.headers import DATED, LEADING_CELLS, WIDE, Row, is_total, split_header
 from settlement.metering.readers.table.notes import Notes, read_notes
@@ -70,7 +71,7 @@ def _rows(cells: pl.DataFrame) -> Iterator[Row]:
 def _anchor(cells: pl.DataFrame) -> tuple[int, bool]:
     """The column in which most rows have a date, and whether that date is written as a bare number."""
     leading = cells[:, : LEADING_CELLS + 1]
-    rows = list(_rows(leading.gather_every(max(cells.height // 40, 1))))
+    rows = list(_rows(leading[list(range(0, cells.height, max(cells.height // 40, 1)))]))
     written = Counter(at for row in rows for at, cell in enumerate(row) if kind_of(cell) in DATED)
     if max(written.values(), default=0) * 4 > len(rows):
         return written.most_common(1)[0][0], False
@@ -111,10 +112,18 @@ def _is_reading(row: Row, anchor: int, numbered: bool, expected: bool) -> bool:
     return True
 
 
+def _undated(cells: pl.Series, pattern: str) -> pl.Series:
+    """The rows that may have no date. Among ISO stamps, a cell's length and century are a quicker test."""
+    if ISO.match(usual := cells[len(cells) // 2] or ""):
+        alike = ((cells.str.len_bytes() == len(usual)) & cells.str.starts_with(usual[:2])).fill_null(False)
+        if len(unlike := (~alike).arg_true()) < TOP:
+            return unlike.cast(pl.Int64)
+    return (~cells.str.contains(pattern).fill_null(False)).arg_true().cast(pl.Int64)
+
+
 def _interludes(cells: pl.DataFrame, anchor: int, numbered: bool) -> Iterator[tuple[int, list[Row]]]:
     """Each stretch of rows that are not readings, with its first row's index. Only doubtful rows are looked at."""
-    dated = cells[str(anchor)].str.contains(LOOKS_NUMBERED if numbered else LOOKS_DATED).fill_null(False)
-    doubtful = (~dated).arg_true().cast(pl.Int64)
+    doubtful = _undated(cells[str(anchor)], LOOKS_NUMBERED if numbered else LOOKS_DATED)
     if len(doubtful) > MAX_OTHER_LINES:
         raise NotIntervalData(f"The file is not interval meter data: {len(doubtful):,} of its lines have no date.")
     around = pl.concat([doubtful + step for step in range(-2, 3)] + [pl.Series(range(TOP), dtype=pl.Int64)])

@@ -34,8 +34,8 @@ AVERAGE = re.compile(r"\b(avg|average)\b")
 HIGHEST = re.compile(r"\b(max|maximum|peak)\b")
 # Longer totals, comparisons and parts of the load, which stand beside the readings themselves.
 ASIDE = re.compile(
-    r"\b(daily|weekly|monthly|(day|month) total|to date|[my]td|(previous|prior|last) (year|month|week)|neighbou?rs?"
-    r"|min|minimum|raw|unscaled|phase [abc123])\b"
+    r"\b(daily|weekly|monthly|(hourly|day|month) total|to date|[my]td|(previous|prior|last) (year|month|week)"
+    r"|neighbou?rs?|min|minimum|raw|unscaled|phase [abc123])\b"
 )
 
 
@@ -57,9 +57,10 @@ def numbers_in(column: Column, marks: list[pl.Series], separator: str, job: Job)
     """Each row's `value`, whether it is `unread`, and a `mark` if these flags, the cells or the heading give any."""
     parts = [numbers.with_flags(part.cells, separator, job, unit_in_cells(part)) for part in column.parts or [column]]
     marks = marks + [part["mark"] for part in parts if "mark" in part.columns]
-    if re.match(r"(estimated|est|forecast) ", column.said):
-        marks.append(pl.repeat("Estimated", len(column.cells), eager=True))
-    found = parts[0].select("value", "unread")
+    for part, cells in zip(column.parts or [column], parts, strict=True):
+        if re.match(r"(estimated|est|forecast) ", part.said):
+            marks.append(cells.select(pl.when(pl.col("value") != 0).then(pl.lit("Estimated"))).to_series())
+    found = parts[0]
     if column.parts:
         values = [part["value"] for part in parts]
         # Where the idle parts are written as zeros, a blank among them is a missing reading.

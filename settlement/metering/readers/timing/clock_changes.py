@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from settlement.metering.readers.job import Job
-from settlement.metering.readers.readings import Readings
+from settlement.metering.readers.readings import SECONDS, STAMP, VALUE, Readings
 from settlement.metering.readers.timing.zones import DAY, HOUR, Change, changes, day_of, offset_at
 
 NEAR = 3 * HOUR
@@ -112,9 +112,12 @@ def place(frame: pl.DataFrame, zone: ZoneInfo, at_end: bool) -> Placement:
     if at_end:
         starts -= frame["seconds"]
     flag = pl.col("flag").cast(pl.String) if "flag" in frame.columns else pl.lit(None)
-    near = frame.select("key", stretch.alias("stretch"), pl.int_range(pl.len()), "stamp", "seconds", "value", flag=flag)
+    places = (stretch % 2 == 1).arg_true()
+    near = frame[places].select(
+        "key", stretch[places].alias("at"), places.alias("row"), STAMP, SECONDS, VALUE, flag=flag
+    )
     groups: dict[tuple[int, int], list[Row]] = {}
-    for key, number, *row in near.filter(pl.col("stretch") % 2 == 1).iter_rows():
+    for key, number, *row in near.iter_rows():
         groups.setdefault((key, number // 2), []).append(Row(*row))
     positions: list[int] = []
     corrected: list[int | None] = []

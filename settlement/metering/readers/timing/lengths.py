@@ -50,10 +50,21 @@ def _usual(counts: dict[int, int]) -> int:
     return min(finer, default=usual)
 
 
+def _one_step(frame: pl.DataFrame) -> int | None:
+    """The step of a lone channel, if it departs from it too seldom for that to be another interval."""
+    stamps, keys, middle = frame["stamp"], frame["key"], frame.height // 2
+    if frame.height < 4 * LONG_RUN or keys.min() != keys.max() or stamps.has_nulls():
+        return None
+    step = stamps[middle + 1] - stamps[middle]
+    return step if step in LENGTHS and (stamps.slice(1) - stamps.head(-1) != step).sum() < LONG_RUN else None
+
+
 def inferred_lengths(frame: pl.DataFrame, job: Job, at_end: bool = False) -> pl.Series:
     """Each row's length from the spacing of its channel's `stamp`, which may change when a meter is replaced."""
     if job.options.minutes or frame.is_empty():
         return pl.repeat(int(job.options.minutes or 0) * 60, frame.height, dtype=pl.Int32, eager=True)
+    if usual_step := _one_step(frame):
+        return pl.repeat(usual_step, frame.height, dtype=pl.Int32, eager=True)
     runs = _runs(frame)
     if runs.is_empty():
         raise job.question("minutes", "The file has one reading for a meter, and does not say how long it lasts.")
@@ -84,22 +95,27 @@ def inferred_lengths(frame: pl.DataFrame, job: Job, at_end: bool = False) -> pl.
     return rows.with_columns(step).sort("index")["step"].cast(pl.Int32).fill_null(lengths)
 
 
-def with_lengths(frame: pl.DataFrame, job: Job, at_end: bool = False) -> pl.DataFrame:
-    """Give each row its `seconds`: as stated, unless none is or the rows come faster, and then as they are spaced."""
+def with_lengths(frame: pl.DataFrame, job: Job, at_end: bool = False, certain: bool = True) -> pl.DataFrame:
+    """Give each row its `seconds`: as stated, unless none is or the spacing of the rows belies it.
+
+    A `certain` length may be followed by gaps, however regular. No length may overlap the next rows.
+    """
     instants = frame.with_columns(STAMP - pl.col("offset").fill_null(0)) if "offset" in frame.columns else frame
     if "seconds" not in frame.columns:
         return frame.with_columns(seconds=inferred_lengths(instants, job, at_end))
     step = STAMP.diff().abs()
-    crowded = (step < SECONDS) & step.is_in(LENGTHS) & (SECONDS.diff() == 0) & (KEY.diff() == 0)
-    if frame.select(crowded.sum()).item() >= FEWEST_CROWDED:
+    spare = (step - SECONDS).filter(step.is_in(LENGTHS) & (SECONDS.diff() == 0) & (KEY.diff() == 0))
+    crowded, sparse = frame.select(crowded=(spare < 0).sum(), sparse=(spare > 0).sum()).row(0)
+    if crowded >= FEWEST_CROWDED or (sparse >= LONG_RUN and not certain):
         # Rows that state different lengths are spaced apart, since hourly sums may stand among their quarters.
         apart = instants.with_columns(key=pl.struct("key", "seconds").rank("dense").cast(pl.UInt32))
         spacing = inferred_lengths(apart, job, at_end)
-        if stale := (spacing < frame["seconds"]).sum():
+        stale = (spacing < frame["seconds"]) if certain else (spacing != frame["seconds"]) & spacing.is_in(LENGTHS)
+        if count := int(stale.sum()):
             job.warn(
-                f"{counted(int(stale), 'reading')} came sooner than the stated duration, so their spacing was used."
+                f"The stated duration does not fit the times of {counted(count, 'reading')}, so the times decided."
             )
-            frame = frame.with_columns(seconds=pl.min_horizontal(SECONDS, spacing))
+            frame = frame.with_columns(seconds=pl.when(stale).then(spacing).otherwise(SECONDS))
     if frame["seconds"].has_nulls():
         frame = frame.with_columns(SECONDS.fill_null(inferred_lengths(instants, job, at_end)))
     return frame

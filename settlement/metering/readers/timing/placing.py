@@ -73,8 +73,7 @@ def _mend_drift(readings: Readings, job: Job) -> None:
     """A logger that stamps each reading a moment late. A few such stamps among exact ones stay off the grid."""
     drift = (STAMP + 30) % 60 - 30
     near = drift.abs().is_between(1, MAX_DRIFT)
-    sample = readings.frame.select(STAMP.gather_every(1 + readings.frame.height // 1000))
-    if sample.select(near.mean()).item() > 0.1:
+    if (readings.frame["stamp"] % 60).max() and readings.frame.select(near.mean()).item() > 0.1:
         readings.frame = readings.frame.with_columns(STAMP - near.cast(pl.Int64) * drift)
         job.warn(f"Times within {MAX_DRIFT} seconds of a whole minute were taken as that minute.")
 
@@ -154,12 +153,12 @@ def _side(readings: Readings, stamps: Stamps, ordered: bool, zone: ZoneInfo, job
         side = side or ("end" if any(signs_of_ends) else None)
         _mend_drift(readings, job)
     frame = readings.frame
-    readings.frame = with_lengths(frame, job, side == "end")
+    readings.frame = with_lengths(frame, job, side == "end", stamps.certain)
     if side is None:
         is_dial = all(channel.meaning.dial > 1 for channel in readings.channels) or job.options.values == "cumulative"
         side = _side_by_shape(readings.frame, zone, job) if not is_dial else "start"
         if side == "end":
-            readings.frame = with_lengths(frame, job, True)
+            readings.frame = with_lengths(frame, job, True, stamps.certain)
     return side
 
 

@@ -20,6 +20,8 @@ def record(readings=TWO, units="KWH", constant="1", meter="M1", commodity="E", i
         record(),
         record() + ",",
         record() + ",H1A2B",
+        record().replace(",", "\t"),
+        record("202607130515.0,,1.5,,,2.0", interval="15"),
         record("202607130515,,1.5,,,2"),
         record("202607130515,R0,1.5,202607130530,R 00 00,2,202607130545,N32,0"),
         record("202607130515,,1.5,202607130530,,2,202607130545,"),

@@ -87,7 +87,8 @@ def with_sheet(rows):
 
 # The cap makes a failure end in an error. The peaks are the reader's own growth, and its largest child.
 UNDER_A_CAP = """
-import resource, sys
+import os, resource, sys
+os.environ["RUST_BACKTRACE"] = "1"
 from pathlib import Path
 from settlement.metering.readers import Unreadable, pipeline, read
 from settlement.metering.readers.tables import read_table

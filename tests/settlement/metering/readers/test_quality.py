@@ -48,6 +48,7 @@ def qualities(series):
         ("kWh,Error", "{},0", "0,1"),
         ("kWh,Notes", "{},", "0,Meter offline - no data"),
         ("kWh,ReadingQuality", "{},19", "0,10"),
+        ("kWh,Channel Status", "{},", "0,Missing"),
         ("kWh,State", "{},OK", "0,Comm Fail"),
         ("Status,kWh", "V,{}", "Invalid,0"),
         ("kWh,Status,Estimated", "{},OK,N", "0,Missing,Y"),
@@ -81,6 +82,7 @@ def test_a_blank_is_flagged_only_if_the_file_marks_it(series_of):
         ("kWh,QualityMethod", "{},A", "{},S"),
         ("kWh,ESTIMATED_ACTUAL", "{},A", "{},E"),
         ("kWh,A/E", "{},A", "{},E"),
+        ("kWh,ReadingType", "{},R", "{},E"),
         ("kWh,Estimated", "{},No", "{},Yes"),
         ("kWh,Estimated Usage", "{},", "{},*"),
         ("kWh,IsEstimate", "{},0", "{},1"),
@@ -110,6 +112,11 @@ def test_an_estimate_counts_and_is_known_as_one(header, good, bad, series_of):
         ("kWh,WeekStatus", "{},Weekday", "{},Weekend"),
         ("kWh,TOU Flag", "{},A", "{},E"),
         ("kWh,Commodity", "{},E", "{},E"),
+        ("kWh,Conditions", "{},Sunny", "{},Rain"),
+        ("kWh,Temperature", "{},Missing", "{},Missing"),
+        ("kWh,kVARh", "{},", "{},No data"),
+        ("kWh,Building Type", "{},Mixed use", "{},Mixed use"),
+        ("kWh,Type", "{},Usage", "{},Credit"),
         ("kWh,Shift", "{},A", "{},B"),
         ("kWh,Notes", "{},", "{},Chiller serviced"),
         ("kWh,kVARh,kVARh Status", "{},5,A", "{},0,M"),
@@ -183,6 +190,30 @@ def test_a_day_a_row_may_have_one_flag_for_the_day_or_one_in_the_cell(series_of)
     rows = [["2026-07-13", "A", "7 E", *values[1:]], ["2026-07-14", "E", *values], ["2026-07-15", "M", *[0] * 24]]
     series = series_of(workbook({"Data": [header, *rows]}), unit="kWh")
     assert (series.readings, series.estimated) == (48, {DAY: 0b1111, DAY + timedelta(1): 2**96 - 1})
+
+
+def test_a_day_of_values_may_have_a_row_of_flags_below_it(series_of):
+    rows = [["Date", "Type", *(f"HE{hour + 1}" for hour in HOURS)]]
+    for day in ("2026-07-13", "2026-07-14"):
+        rows += [[day, "kWh", *map(use, HOURS)], [day, "Status", *("M" if hour in BAD else "A" for hour in HOURS)]]
+    series = series_of([",".join(map(str, row)) for row in rows])
+    assert (qualities(series), series.readings, len(series.warnings)) == ((BAD_QUARTERS, []), 40, 1)
+
+
+def test_a_column_of_estimates_added_to_the_actual_readings_stays_estimated(series_of):
+    series = series_of(hourly("Actual kWh,Estimated kWh", "{},0", "0,{}"), column="2+3")
+    assert (qualities(series), series.total_kwh) == (([], BAD_QUARTERS), sum(map(use, HOURS)))
+
+
+def test_an_hour_written_as_missing_costs_only_itself(series_of):
+    header = ",".join(["Date", *(f"HE{hour + 1} kWh" for hour in HOURS)])
+    row = ",".join(["2026-07-13", *("Missing" if hour in BAD else str(use(hour)) for hour in HOURS)])
+    assert qualities(series_of([header, row])) == (BAD_QUARTERS, [])
+
+
+def test_letters_that_name_meters_are_not_flags(saved):
+    lines = ["Start,kWh,Feeder", *(line for name in "ABCDE" for line in hourly("", f"{{}},{name}", f"{{}},{name}"))]
+    assert [series.meter for series in read(saved(lines), Options()).series] == list("ABCDE")
 
 
 def test_meters_side_by_side_have_their_own_flags(saved):

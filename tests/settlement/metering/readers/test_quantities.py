@@ -94,10 +94,11 @@ def test_interval_energy_is_taken_before_its_neighbours(header, other, series_of
 
 
 @pytest.mark.parametrize("side", ["Start", "End"])
-def test_rows_that_come_faster_than_their_duration_last_until_the_next(side, series_of):
-    header, *rows = table("Duration,kWh", [60] * 48, USE)
+@pytest.mark.parametrize(("stated", "minutes"), [(60, 15), (15, 60)])
+def test_the_spacing_of_the_rows_overrules_a_stale_duration(side, stated, minutes, series_of):
+    header, *rows = table("Duration,kWh", [stated] * 48, USE, minutes=minutes)
     series = series_of([header.replace("Start", side), *rows])
-    assert (series.minutes, series.total_kwh, series.gaps) == (15, sum(USE), [])
+    assert (series.minutes, series.total_kwh, series.gaps) == (minutes, sum(USE), [])
 
 
 @pytest.mark.parametrize(
