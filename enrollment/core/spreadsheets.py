@@ -11,6 +11,7 @@ from django.utils.http import content_disposition_header
 from enrollment.tariff.calendar import local
 
 FORMULA_STARTS = tuple("=+-@＝＋－＠")
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
 def cell(value: object) -> object:
