@@ -23,6 +23,7 @@ INSTALLED_APPS = [
     "settlement.notices",
     "settlement.notices.openadr",
     "settlement.pricing",
+    "settlement.live",
     "settlement.ledger",
     "portal.api",
     "django.contrib.auth",

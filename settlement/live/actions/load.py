@@ -1,0 +1,38 @@
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+
+from django.db import transaction
+
+from enrollment.tariff.money import rounded
+from enrollment.tariff.refusal import Refused, require
+from settlement.live.figures import MINUTES_KEPT, QUARTERS_KEPT, Figure, by_minute, quarter_means, since
+from settlement.live.models import LiveSite, Source
+
+__all__ = ["MOST_FIGURES", "Figure", "record_live_load"]
+
+MOST_FIGURES = 10_000
+LOAD_FIELDS = ["kw", "at", "source", "minutes", "quarters"]
+
+
+@transaction.atomic
+def record_live_load(figures: Mapping[int, Sequence[Figure]], source: Source, *, now: datetime) -> None:
+    """By site id. It is for screens and alerts alone: nothing here reaches the readings that settle."""
+    if sum(map(len, figures.values())) > MOST_FIGURES:
+        raise Refused(f"Send at most {MOST_FIGURES:,} figures at once.")
+    require(sorted({figure.obstacle(now) for each in figures.values() for figure in each} - {""}))
+    rows = LiveSite.objects.locked([pk for pk, each in figures.items() if each])
+    for row in rows:
+        _add(row, figures[row.pk], source, now)
+    LiveSite.objects.bulk_create(
+        rows, batch_size=500, update_conflicts=True, unique_fields=["site"], update_fields=LOAD_FIELDS
+    )
+
+
+def _add(row: LiveSite, figures: Sequence[Figure], source: Source, now: datetime) -> None:
+    new = by_minute(figures, now)
+    minutes = row.minutes | new
+    row.quarters = since(row.quarters | quarter_means(minutes, new), now - QUARTERS_KEPT)
+    row.minutes = since(minutes, now - MINUTES_KEPT)
+    latest = max(reversed(figures), key=lambda figure: figure.as_of(now))
+    if row.at is None or not latest.as_of(now) < row.at <= now:
+        row.kw, row.at, row.source = rounded(latest.kw, places=3), latest.as_of(now), source
