@@ -12,6 +12,7 @@ from settlement.usage import urls as usage
 
 urlpatterns: list[URLPattern | URLResolver] = [
     path("", views.home, name="home"),
+    path("help/", views.help_page, name="help"),
     path("sites/<int:site_id>/", views.site, name="site"),
     path(f"assets/plotly-{assets.PLOTLY_VERSION}.min.js", assets.plotly, name="plotly"),
     path("assets/brand.css", assets.brand_colors, name="brand_colors"),

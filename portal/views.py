@@ -1,10 +1,11 @@
-"""The pages that draw on every app: home, and a site's overview."""
+"""The pages that draw on every app: home, a site's overview, and Help."""
 
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
 
 from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow, visible
+from enrollment.core.glossary import TERMS
 from enrollment.customers.models import Site
 from portal.overviews import OVERVIEWS
 
@@ -31,3 +32,9 @@ def site(request: Request, site_id: int) -> HttpResponse:
     site = visible(request, Site.objects.select_related("company"), site_id)
     panels = [each.site_panel(request, site, clock.now()) for each in OVERVIEWS if each.site_panel]
     return render(request, "portal/site.html", {"site": site, "panels": panels})
+
+
+@allow(Who.ANYONE)
+def help_page(request: Request) -> HttpResponse:
+    terms = sorted(TERMS.items(), key=lambda each: each[1].name.casefold())
+    return render(request, "portal/help.html", {"title": "Help", "terms": terms})

@@ -11,6 +11,31 @@ document.addEventListener("submit", (event) => {
   setTimeout(() => delete form.dataset.sending, 3000);
 });
 
+// A tariff term explains itself where it stands, instead of leading to Help.
+document.addEventListener("click", (event) => {
+  const term = event.target.closest("a.term");
+  if (!term) return;
+  event.preventDefault();
+  const made = (tag, properties) => Object.assign(document.createElement(tag), properties);
+  const box = made("dialog", { className: "meaning", ariaLabel: term.textContent, onclose: () => box.remove() });
+  box.append(
+    made("strong", { textContent: term.textContent }),
+    made("p", { textContent: term.title }),
+    made("button", { className: "btn btn-secondary btn-wide", textContent: "Got it" }),
+  );
+  box.onclick = () => box.close();
+  document.body.append(box);
+  box.showModal();
+});
+
+// A link to something that is folded away opens its fold.
+function unfold() {
+  const fold = document.getElementById(location.hash.slice(1))?.closest("details");
+  if (fold) fold.open = true;
+}
+if (location.hash) unfold();
+addEventListener("hashchange", unfold);
+
 // Plotly is large, so only a page with a chart fetches it.
 function drawCharts() {
   if (document.querySelector(".chart")) import("./charts.js").then((charts) => charts.drawAll());

@@ -1,8 +1,22 @@
-"""How dates and times are written, on pages and in messages. Times carry their zone."""
+"""How dates, times and rounded figures are written, on pages and in messages. Times carry their zone."""
 
 from datetime import date, datetime
+from fractions import Fraction
 
 from enrollment.tariff.calendar import local
+from enrollment.tariff.money import Exact, number, rounded
+
+
+def about(load: Exact) -> str:
+    """A load for reading: whole, or to one decimal under 10."""
+    return number(load, 0 if abs(rounded(load, places=1)) >= 10 else 1)
+
+
+def about_dollars(estimate: Exact) -> str:
+    """An estimate for reading: three figures at most, and no cents."""
+    unit = 10 ** max(len(str(abs(int(estimate)))) - 3, 0)
+    whole = int(rounded(estimate, Fraction(1, unit), places=0)) * unit
+    return f"{'−' if whole < 0 else ''}${abs(whole):,}"
 
 
 def day(value: date) -> str:

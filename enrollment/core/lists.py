@@ -39,13 +39,17 @@ class Button(NamedTuple):
 
 @dataclass(frozen=True)
 class Column:
-    """`value` is an attribute path or a function of the row. A status is a (text, tone) pair."""
+    """`value` is an attribute path or a function of the row. A status is a (text, tone) pair.
+
+    On a phone a row is a card. `phone` makes this column its one figure, or leaves it to the row's own page.
+    """
 
     label: str
     value: str | Callable[[Any], Any]
     kind: Kind = "text"
     sort: str | None = None
     link: Callable[[Any], str] | None = None
+    phone: Literal["figure", "hide"] | None = None
 
     @property
     def numeric(self) -> bool:
@@ -65,9 +69,19 @@ class Column:
         return format_html('<a href="{}">{}</a>', url, text) if url else text
 
 
+def _figure(columns: Sequence[Column]) -> Column | None:
+    """The column that asks to be, or else the last amount of money, status or number."""
+    shown = [column for column in reversed(columns[1:]) if column.phone != "hide"]
+    ranked = [column for column in shown if column.phone == "figure"]
+    for kinds in (("net", "money"), ("status",), ("number",)):
+        ranked += [column for column in shown if column.kind in kinds]
+    return next(iter(ranked), None)
+
+
 def table(columns: Sequence[Column], rows: Iterable[Any]) -> dict[str, Any]:
     """What components/table.html shows."""
-    return {"columns": columns, "rows": [[(column, column.shown(row)) for column in columns] for row in rows]}
+    cells = [[(column, column.shown(row)) for column in columns] for row in rows]
+    return {"columns": columns, "rows": cells, "figure": _figure(columns)}
 
 
 def list_page(

@@ -24,6 +24,7 @@ class Section(StrEnum):
     CONTACTS = "Contacts"
     REPORTS = "Reports"
     SETTINGS = "Settings"
+    HELP = "Help"
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,14 @@
 """Filters and tags that every template has without loading them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any
 
 from django import template
+from django.templatetags.static import static
 from django.utils.html import format_html
 
-from enrollment.core import formats
+from enrollment.core import charts, formats, glossary
 from enrollment.tariff import money
 from enrollment.tariff.editions import notice_label
 
@@ -36,6 +37,9 @@ FILTERS: dict[str, Callable[..., str]] = {
     "number": money.number,
     "kw": lambda value, places=3: f"{money.number(value, places)}\u00a0kW",
     "kwh": lambda value, places=3: f"{money.number(value, places)}\u00a0kWh",
+    "about_kw": lambda value: f"{formats.about(value)}\u00a0kW",
+    "about_kwh": lambda value: f"{formats.about(value)}\u00a0kWh",
+    "about_money": formats.about_dollars,
     "percent": lambda share, places=0: f"{money.number(share * 100, places)}%",
     "notice": notice_label,
     "day": formats.day,
@@ -52,6 +56,20 @@ for name, write in FILTERS.items():
 def tag(text: str, tone: str = "quiet") -> str:
     """A status tag. Tones: good, warn, bad, info, quiet."""
     return format_html('<span class="tag tag-{}">{}</span>', tone, text)
+
+
+register.simple_tag(glossary.term)
+
+
+@register.simple_tag
+def icon(name: str) -> str:
+    """One of the drawings in static/icons.svg. It is decoration: the words beside it must say it all."""
+    return format_html('<svg class="icon" aria-hidden="true"><use href="{}#{}"/></svg>', static("icons.svg"), name)
+
+
+@register.inclusion_tag("components/bars.html")
+def bars(values: Sequence[charts.Bar], description: str) -> dict[str, Any]:
+    return {"bars": charts.drawn(values), "description": description}
 
 
 @register.inclusion_tag("components/chart.html", takes_context=True)
