@@ -28,6 +28,18 @@ document.addEventListener("click", (event) => {
   box.showModal();
 });
 
+// The style sheet shows these folds open on a wide screen. This tells a screen reader and the keyboard so.
+const wide = matchMedia("(width > 44rem)");
+const foldedOnPhones = document.querySelectorAll(".open-wide:not([open])");
+function fitFolds() {
+  for (const fold of foldedOnPhones) {
+    fold.open = wide.matches;
+    fold.firstElementChild.tabIndex = wide.matches ? -1 : 0;
+  }
+}
+fitFolds();
+wide.onchange = fitFolds;
+
 // A link to something that is folded away opens its fold.
 function unfold() {
   const fold = document.getElementById(location.hash.slice(1))?.closest("details");
