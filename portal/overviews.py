@@ -8,6 +8,7 @@ from enrollment.core.overview import Link, Overview
 from enrollment.customers import overview as customers
 from portal import overview as portal
 from portal.api import overview as api
+from settlement.corrections import overview as corrections
 from settlement.events import overview as events
 from settlement.ledger import overview as ledger
 from settlement.metering import overview as metering
@@ -22,6 +23,7 @@ OVERVIEWS: list[Overview] = [
     events.OVERVIEW,
     agreements.OVERVIEW,
     ledger.OVERVIEW,
+    corrections.OVERVIEW,
     pricing.OVERVIEW,
     metering.OVERVIEW,
     usage.OVERVIEW,

@@ -31,6 +31,7 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("", include("settlement.notices.openadr.urls")),
     path("", include("settlement.pricing.urls")),
     path("", include("settlement.ledger.urls")),
+    path("", include("settlement.corrections.urls")),
     path("", include("portal.api.urls")),
 ]
 if settings.DEMO:

@@ -25,6 +25,7 @@ INSTALLED_APPS = [
     "settlement.pricing",
     "settlement.live",
     "settlement.ledger",
+    "settlement.corrections",
     "portal.api",
     "django.contrib.auth",
     "django.contrib.contenttypes",

@@ -160,16 +160,19 @@ def readings_changed(days_by_site: Mapping[int, Collection[date]], *, cause: str
         _store(list(filter(draws_on_them, read_parts(near))), cause=cause, now=now)
 
 
-def settle_stale(*, now: datetime) -> None:
+def settle_stale(
+    *, now: datetime, site_ids: Collection[int] | None = None, cause: str = "The agreement's terms or holidays changed"
+) -> None:
     """Settle again where an agreement, or the rules, have changed since results were stored."""
     stale = Participation.objects.exclude(agreement_revision=F("agreement__revision"), stale_cause="")
+    stale = stale if site_ids is None else stale.filter(site__in=site_ids)
     found = set(stale.order_by().values_list("stale_cause", "site").distinct())
-    for cause in sorted({cause for cause, _ in found if cause}):
-        for batch in _batches(site_id for of, site_id in found if of == cause):
+    for upgrade in sorted({upgrade for upgrade, _ in found if upgrade}):
+        for batch in _batches(site_id for of, site_id in found if of == upgrade):
             with transaction.atomic():
                 lock_sites(pk__in=batch)
-                rows = Participation.objects.filter(site__in=batch, stale_cause=cause)
-                _store(read_parts(rows), cause=cause, now=now)
+                rows = Participation.objects.filter(site__in=batch, stale_cause=upgrade)
+                _store(read_parts(rows), cause=upgrade, now=now)
                 rows.update(stale_cause="")
-    for batch in _batches(site_id for cause, site_id in found if not cause):
-        settle_sites(batch, cause="The agreement's terms or holidays changed", now=now)
+    for batch in _batches(site_id for upgrade, site_id in found if not upgrade):
+        settle_sites(batch, cause=cause, now=now)

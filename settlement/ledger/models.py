@@ -101,6 +101,21 @@ class Line(models.Model):
         return f"Was {in_words(self.worth_cents - self.cents)}, and is now {in_words(self.worth_cents)}."
 
 
+class Cause(models.Model):
+    """Why an item of a closed month changed, for the line that posts the difference."""
+
+    month = models.DateField(db_index=True, help_text="The month that was open.")
+    key = models.CharField(max_length=100)
+    cents = models.BigIntegerField(help_text="How much of the difference this explains.")
+    text = models.TextField()
+
+    class Meta:
+        ordering = ["pk"]
+
+    def __str__(self) -> str:
+        return self.text
+
+
 class ToldResult(models.Model):
     """The result of an event that a company last heard of."""
 

@@ -1,5 +1,6 @@
 """What the ledger still has to post: for each item, what it is worth now less what has been posted for it."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -15,7 +16,7 @@ from enrollment.customers.models import Site
 from enrollment.tariff.calendar import DAY, contract_year_of, local_date, next_month, summer
 from settlement.events.models import Participation
 from settlement.ledger.amounts import PROGRAM_KINDS, Totals, to_cents
-from settlement.ledger.models import ClosedMonth, Line
+from settlement.ledger.models import Cause, ClosedMonth, Line
 from settlement.ledger.sources import SiteIds, items, of_sites
 from settlement.pricing.queries import accepted_subscriptions
 from settlement.rules.items import Item
@@ -82,6 +83,19 @@ def _line(item: Item, first_open: date, posted: int, original: Line | None) -> L
     return line
 
 
+def _explain(lines: Sequence[Line], first_open: date) -> None:
+    """Staff's own reasons come first. The item's stands beside them only for what they leave unexplained."""
+    late = {line.key: line for line in lines if line.original or line.day < first_open}
+    given = defaultdict(list)
+    for cause in Cause.objects.filter(month=first_open, key__in=late):
+        given[cause.key].append(cause)
+    for key in late.keys() & given.keys():
+        line, texts = late[key], [cause.text for cause in given[key]]
+        if sum(cause.cents for cause in given[key]) != line.cents:
+            texts.append(line.cause)
+        line.cause = "\n".join(dict.fromkeys(texts))
+
+
 def pending(first_open: date, through: date, site_ids: SiteIds = None) -> Pending:
     """Reading: an item that has no amount now is worth nothing until it has one, so what it was paid is taken back."""
     closed = of_sites(Line.objects.filter(closed_month__lt=first_open), site_ids)
@@ -100,6 +114,7 @@ def pending(first_open: date, through: date, site_ids: SiteIds = None) -> Pendin
     originals = Line.objects.in_bulk([*gone, *(first for _, _, first in changed if first)])
     changed += [(_vanished(originals[first]), total, first) for first, total in gone.items()]
     lines = [_line(item, first_open, total, originals.get(first)) for item, total, first in changed]
+    _explain(lines, first_open)
     lines.sort(key=lambda line: (line.month, line.site_id, line.day, line.cents < 0, line.key))
     waiting.sort(key=lambda item: (item.day or item.month, item.site_id, item.key))
     return Pending(lines, waiting)

@@ -168,10 +168,15 @@ def _meter_prepayments(through: date, site_ids: SiteIds) -> Iterator[Item]:
         )
 
 
-def items(through: date, site_ids: SiteIds = None) -> Iterator[Item]:
-    """Every item of the months up to and including this one."""
+def program_items(through: date, site_ids: SiteIds = None) -> Iterator[Item]:
+    """Every item but those of DAP and FP bills."""
     yield from _subscription_credits(through, site_ids)
     yield from _event_results(through, site_ids)
     yield from _equipment_charges(through, site_ids)
     yield from _meter_prepayments(through, site_ids)
+
+
+def items(through: date, site_ids: SiteIds = None) -> Iterator[Item]:
+    """Every item of the months up to and including this one."""
+    yield from program_items(through, site_ids)
     yield from ledger_items(through, site_ids)

@@ -1,22 +1,22 @@
 """Billing staff fill a site's gaps with estimates. The method is in `metering.estimates`."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from django.db import transaction
 from django.db.models import TextChoices
 
 from enrollment.agreements.queries import current_calendar
 from enrollment.core import formats
 from enrollment.core.access import Who
-from enrollment.customers.actions.locks import lock_readings, lock_register, lock_sites
 from enrollment.customers.models import Site, User
 from enrollment.tariff.calendar import DAY, QUARTER, days_between, local_date, midnight
 from enrollment.tariff.money import number
 from enrollment.tariff.refusal import Refused, written
+from settlement.corrections.correcting import confirm
+from settlement.corrections.effects import Effect, Proposal, try_out
 from settlement.metering import layers, store
 from settlement.metering.actions.importing import import_meters
 from settlement.metering.estimates import REACH_DAYS, Estimator, Fill, Method
@@ -25,7 +25,6 @@ from settlement.metering.models import Upload
 from settlement.metering.packed import ESTIMATED, QUARTER_MINUTES
 from settlement.metering.service import Source, service_of
 from settlement.rules.load import MISSING, Load, kwh, quarters, quarters_in, slot
-from settlement.usage.effects import Effect, carry_out, try_out
 from settlement.usage.queries import events_between
 
 
@@ -123,20 +122,24 @@ def _store(site: Site, fills: Sequence[MeterFill], *, reason: str, by: User, now
     return upload
 
 
+def _proposal(site: Site, action: Callable[..., object], fills: Sequence[MeterFill], reason: str) -> Proposal:
+    answers = {"fills": fills, "reason": reason}
+    return Proposal("Missing readings estimated", action, answers, [site.pk], told=True, readings=True)
+
+
 def options(site: Site, found: Plan, first: date, end: date, *, by: User, now: datetime) -> Iterator[Option]:
     """What each choice would do. Nothing is kept."""
     for choice in list(found.inside) or [None]:
         fills, load = found.fills(choice or ""), dict[date, Sequence[int]]()
 
-        def fill(fills: list[MeterFill] = fills, load: dict[date, Sequence[int]] = load) -> None:
+        def fill(fills: list[MeterFill], load: dict[date, Sequence[int]] = load, **step: Any) -> None:
             if fills:
-                _store(site, fills, reason="Preview", by=by, now=now)
+                _store(site, fills, **step)
             load.update(store.load_between(site.pk, first, end))
 
-        yield Option(choice, try_out(fill, [site.pk], asked=fills, now=now), load)
+        yield Option(choice, try_out(_proposal(site, fill, fills, "Preview"), by=by, now=now), load)
 
 
-@transaction.atomic
 def estimate(
     site: Site, first: date, end: date, *, in_events: str, seen: Collection[str], reason: str, by: User, now: datetime
 ) -> Upload:
@@ -144,12 +147,6 @@ def estimate(
     if not Who.BILLING.admits(by):
         raise Refused("Only billing staff can estimate readings.")
     reason = written(reason, "the reason why the readings will not come")
-    lock_readings()
-    lock_register()
-    lock_sites(pk=site.pk)
     if not (fills := plan(site, first, end, now=now).fills(in_events)):
         raise Refused("That leaves nothing to estimate, so nothing was changed.")
-    made: list[Upload] = []
-    action = partial(_store, site, fills, reason=reason, by=by, now=now)
-    carry_out(lambda: made.append(action()), [site.pk], asked=fills, seen=seen, now=now)
-    return made[0]
+    return confirm(_proposal(site, partial(_store, site), fills, reason), seen=seen, by=by, now=now).result

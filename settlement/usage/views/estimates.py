@@ -14,6 +14,7 @@ from enrollment.core.forms import ReasonForm, done, form_page, posted
 from enrollment.customers.models import Site
 from enrollment.tariff.calendar import DAY, QUARTER, local_date
 from enrollment.tariff.money import counted
+from settlement.corrections.pages import correction_page
 from settlement.metering import charts, store
 from settlement.metering.actions import importing
 from settlement.metering.forms import PeriodForm
@@ -23,7 +24,6 @@ from settlement.usage import estimating
 from settlement.usage.estimating import InEvents
 from settlement.usage.forms import EstimateForm
 from settlement.usage.queries import events_between, watched_days
-from settlement.usage.views.checking import checked_page
 
 TEMPLATE = "metering/estimate.html"
 GAPS_LISTED = 50
@@ -92,12 +92,15 @@ def overrule(request: Request, upload_id: int) -> HttpResponse:
     upload = visible(request, Upload.objects.all(), upload_id)
     if not upload.may_overrule:
         return redirect(upload)
-    return checked_page(
+    return correction_page(
         request,
         ReasonForm(**posted(request)),
         partial(importing.overrule, upload),
         [change["site_id"] for change in upload.report["changes"] if change.get("held_back")],
-        lambda: done(request, "The file now overrules the readings that were stored before it.", upload),
+        what="A file overruled stored readings",
+        told=True,
+        readings=True,
+        then=lambda _: done(request, "The file now overrules the readings that were stored before it.", upload),
         title=f"Let {upload.name} overrule stored readings?",
         lead=f"In {counted(upload.held_back, 'quarter hour')}, its estimates replace actual readings, those that it "
         "flags become missing, and any that staff marked missing come back. Undoing the import reverses this too.",

@@ -15,6 +15,8 @@ from enrollment.core.access import Request, Who, allow, visible
 from enrollment.core.forms import ReasonForm, done, posted
 from enrollment.customers.models import Site
 from enrollment.tariff.refusal import Refused
+from settlement.corrections.models import Correction
+from settlement.corrections.pages import correction_page
 from settlement.metering import tasks
 from settlement.metering.actions import meters, uploading
 from settlement.metering.actions.importing import IMPORTERS, may_change
@@ -22,7 +24,6 @@ from settlement.metering.matching import SITE_METER
 from settlement.metering.models import Meter, Upload
 from settlement.metering.service import service_of
 from settlement.usage.forms import ExchangeForm, MeterForm
-from settlement.usage.views.checking import checked_page
 
 
 @allow(Who.SIGNED_IN)
@@ -61,10 +62,11 @@ def _read_again(request: Request) -> Upload | None:
 def _page(request: Request, site: Site, form: forms.Form, action: Callable[..., object], **page: Any) -> HttpResponse:
     back = reverse("metering:meters", args=[site.pk])
 
-    def then() -> HttpResponse:
+    def then(made: Correction) -> HttpResponse:
         return done(request, f"The meters of {site} were changed.", _read_again(request) or back)
 
-    return checked_page(request, form, action, [site.pk], then, back=back, **page)
+    page |= {"what": "Meters changed", "told": True, "readings": True}
+    return correction_page(request, form, action, [site.pk], then=then, back=back, **page)
 
 
 @allow(*IMPORTERS)
