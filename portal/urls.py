@@ -5,6 +5,7 @@ from enrollment.agreements import urls as agreements
 from enrollment.customers import urls as customers
 from enrollment.customers.views.profile import activate_second_factor
 from portal import account_import, assets, health, views
+from portal.search import views as search
 from settlement.dispatch import urls as dispatch
 from settlement.events import urls as events
 from settlement.metering import urls as metering
@@ -14,6 +15,8 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("", views.home, name="home"),
     path("help/", views.help_page, name="help"),
     path("sites/<int:site_id>/", views.site, name="site"),
+    path("search/", search.search, name="search"),
+    path("search/suggestions/", search.suggest, name="search_suggestions"),
     path(f"assets/plotly-{assets.PLOTLY_VERSION}.min.js", assets.plotly, name="plotly"),
     path("assets/brand.css", assets.brand_colors, name="brand_colors"),
     path("assets/logo", assets.logo, name="logo"),

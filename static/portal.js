@@ -48,6 +48,9 @@ function unfold() {
 if (location.hash) unfold();
 addEventListener("hashchange", unfold);
 
+// Search boxes, pickers and long lists of tick boxes.
+if (document.querySelector("[data-suggest], .field-checkboxselectmultiple")) import("./finding.js");
+
 // Plotly is large, so only a page with a chart fetches it.
 function drawCharts() {
   if (document.querySelector(".chart")) import("./charts.js").then((charts) => charts.drawAll());

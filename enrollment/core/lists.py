@@ -6,7 +6,7 @@ from operator import attrgetter
 from typing import Any, Literal, NamedTuple
 
 from django.core.paginator import Paginator
-from django.db.models import Q, QuerySet
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.utils.html import format_html
@@ -14,6 +14,7 @@ from django.utils.text import slugify
 from django_filters import FilterSet
 
 from enrollment.core import formats
+from enrollment.core.finding import has_words, typed_query
 from enrollment.core.spreadsheets import csv_download
 from enrollment.core.templatetags import components
 from enrollment.tariff.money import dollars, number
@@ -97,9 +98,9 @@ def list_page(
     **context: Any,
 ) -> HttpResponse:
     """The default template also takes `lead`, `back` and `buttons`. `empty` says what to do next."""
-    query = request.GET.get("q", "").replace("\0", "").strip()[:200]
+    query = typed_query(request.GET.get("q", ""))
     if query and search:
-        rows = rows.filter(Q(*((f"{field}__icontains", query) for field in search), _connector=Q.OR))
+        rows = rows.filter(has_words(search, query))
     filterset = filters(request.GET, rows, request=request) if filters else None
     if filterset:
         rows = filterset.qs

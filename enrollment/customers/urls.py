@@ -1,6 +1,17 @@
 from django.urls import path
 
-from enrollment.customers.views import history, joining, profile, queues, rate_changes, register, team, texting, users
+from enrollment.customers.views import (
+    history,
+    joining,
+    profile,
+    queues,
+    rate_changes,
+    register,
+    suggestions,
+    team,
+    texting,
+    users,
+)
 
 app_name = "customers"
 urlpatterns = [
@@ -37,6 +48,7 @@ urlpatterns = [
     path("staff/users/<int:user_id>/deactivate/", users.deactivate, name="deactivate"),
     path("staff/users/<int:user_id>/reactivate/", users.reactivate, name="reactivate"),
     path("staff/users/<int:user_id>/reset-second-factor/", users.reset_second_factor, name="reset_second_factor"),
+    path("search/choices/", suggestions.suggest, name="suggest"),
     path("texts/terms/", texting.terms, name="texting_terms"),
     path("texts/privacy/", texting.privacy, name="texting_privacy"),
 ]

@@ -1,6 +1,5 @@
 """The staff's forms. The rules are checked by the actions."""
 
-import re
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from typing import Any
@@ -11,6 +10,7 @@ from django.urls import reverse_lazy
 
 from enrollment.agreements.models import Agreement, ProgramYear
 from enrollment.core.forms import DateField, MomentField, ReasonField
+from enrollment.customers.forms.pickers import ManyPicker, Picker, SiteField, entries
 from enrollment.customers.models import Site
 from enrollment.tariff.calendar import contract_year_of, local_date
 from enrollment.tariff.editions import STATES
@@ -21,25 +21,31 @@ from settlement.rules.baseline import BASELINE_DAYS
 from settlement.rules.calling import Call
 
 MOST_TICK_BOXES = 200
+ENROLLED = {"agreements__status": Agreement.Status.ACCEPTED}
 ALL, DIRECT_CONTROL, CHOSEN = "all", "direct_control", "chosen"
 
 
-class AccountNumbersField(forms.CharField):
-    """Sites by account number, for a program with too many to tick."""
+class AccountNumbersField(forms.ModelMultipleChoiceField):
+    """Sites by account number, searched for or pasted, for a program with too many to tick."""
 
     def __init__(self, sites: QuerySet[Site], **kwargs: Any) -> None:
-        hint = "Account numbers, one on each line."
-        super().__init__(widget=forms.Textarea({"rows": 6}), help_text=hint, **kwargs)
-        self.sites = sites
+        hint = "Search for each, or paste account numbers with commas between them."
+        super().__init__(sites, to_field_name="account_number", help_text=hint, **{"widget": ManyPicker} | kwargs)
 
     def prepare_value(self, value: Any) -> Any:
-        return "\n".join(site.account_number for site in value) if isinstance(value, list) else value
+        return [getattr(each, "account_number", each) for each in value] if isinstance(value, list) else value
 
     def clean(self, value: Any) -> list[Site]:
-        numbers = {each.strip() for each in re.split(r"[\n,;]", super().clean(value))} - {""}
-        found = [site for site in self.sites if site.account_number in numbers]
+        given = [value] if isinstance(value, str) else value or []
+        numbers = {number for each in given for number in entries(str(each))}
+        assert self.queryset is not None
+        found = [site for site in self.queryset.all() if site.account_number in numbers]
         if unknown := sorted(numbers - {site.account_number for site in found}):
-            raise forms.ValidationError(f"No enrolled site has the account number {', '.join(unknown[:10])}.")
+            raise forms.ValidationError(
+                f"No enrolled site has the account number {', '.join(unknown[:10])}. Tick a match, or search again."
+            )
+        if self.required and not found:
+            raise forms.ValidationError(self.error_messages["required"])
         return found
 
 
@@ -58,13 +64,24 @@ class SiteBoxesField(forms.MultipleChoiceField):
         return [self.sites[key] for key in dict.fromkeys(super().clean(value))]
 
 
-def sites_field(sites: QuerySet[Site], **kwargs: Any) -> forms.Field:
-    return (AccountNumbersField if sites.count() > MOST_TICK_BOXES else SiteBoxesField)(sites, **kwargs)
+def sites_field(sites: QuerySet[Site], among: dict[str, Any] | None = None, **kwargs: Any) -> forms.Field:
+    """`among` narrows the picker's suggestions, which are otherwise the sites that have ever been enrolled."""
+    if sites.count() <= MOST_TICK_BOXES:
+        return SiteBoxesField(sites, **kwargs)
+    picker = ManyPicker(among=among or ENROLLED)
+    return AccountNumbersField(sites, widget=picker, **kwargs)
 
 
 def enrolled_sites(**narrowing: Any) -> QuerySet[Site]:
     accepted = Agreement.objects.accepted().filter(**narrowing)
     return Site.objects.filter(pk__in=accepted.values("site"))
+
+
+class WhichSiteForm(forms.Form):
+    def __init__(self, sites: QuerySet[Site], data: Any) -> None:
+        super().__init__(data, auto_id=True)
+        self.fields["site"] = SiteField(sites, required=False, empty_label="All sites", widget=Picker(among=ENROLLED))
+        self.is_a_choice = sites[1:].exists
 
 
 class GroupForm(forms.Form):
@@ -80,14 +97,14 @@ class SitesForm(forms.Form):
 
     who = forms.ChoiceField(label="Sites", widget=forms.RadioSelect, initial=ALL)
 
-    def offer(self, sites: QuerySet[Site], everyone: str, direct_control: str | None) -> None:
+    def offer(self, sites: QuerySet[Site], everyone: str, direct_control: str | None, **among: Any) -> None:
         self.fields["who"].choices = [  # type: ignore[attr-defined]
             (ALL, everyone),
             *([(DIRECT_CONTROL, direct_control)] if direct_control else []),
             *((str(group.pk), f"Group: {group}") for group in SiteGroup.objects.all()),
             (CHOSEN, "Only the sites that I choose"),
         ]
-        self.fields["sites"] = sites_field(sites, label="Chosen sites", required=False)
+        self.fields["sites"] = sites_field(sites, among, label="Chosen sites", required=False)
 
     def site_ids(self, year: ProgramYear, call: Call) -> list[int] | None:
         who = self.cleaned_data["who"]
@@ -161,7 +178,8 @@ class ChangeForm(SitesForm):
 
     def offer_sites(self, event: Event) -> None:
         direct_control = "Direct Load Control sites only" if event.program_year.edition.direct_control else None
-        self.offer(Site.objects.filter(participations__event=event), "All sites in the event", direct_control)
+        called = {"participations__event": event.pk}
+        self.offer(Site.objects.filter(**called), "All sites in the event", direct_control, **called)
 
     def chosen(self) -> list[int] | None:
         event = self.event

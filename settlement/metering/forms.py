@@ -6,6 +6,7 @@ from django import forms
 from django.db.models import QuerySet
 
 from enrollment.core.forms import DateField
+from enrollment.customers.forms.pickers import SiteField
 from enrollment.customers.models import Site, User
 from settlement.metering.actions.uploading import CUSTOMER_MEGABYTES, STAFF_MEGABYTES
 from settlement.metering.incoming import YEARS
@@ -49,14 +50,9 @@ def answers_in_words(upload: Upload) -> list[tuple[str, str]]:
     ]
 
 
-class SiteField(forms.ModelChoiceField):
-    def label_from_instance(self, site: Any) -> str:
-        return f"{site.name} (account {site.account_number})"
-
-
 def _site_field(sites: QuerySet[Site], *, optional: bool) -> SiteField:
     empty = "Match by meter or account" if optional else "Choose a site"
-    return SiteField(sites.only("name", "account_number", "company"), required=not optional, empty_label=empty)
+    return SiteField(sites, required=not optional, empty_label=empty)
 
 
 def _sites_for(upload: Upload) -> QuerySet[Site]:
@@ -72,7 +68,7 @@ class UploadForm(forms.Form):
         self.fields["file"].help_text = f"CSV, Excel, Green Button XML, or a zip of these, up to {most} MB."
         sites = Site.objects.all() if user.is_staff else Site.objects.managed_by(user)
         self.fields["site"] = _site_field(sites, optional=user.is_staff)
-        if not user.is_staff and len(sites) == 1:
+        if not user.is_staff and sites.count() == 1:
             self.initial["site"] = sites[0].pk
 
 

@@ -9,13 +9,14 @@ from django.db.models import Min, Prefetch, Q
 from django.http import HttpResponse
 from django.shortcuts import render
 from django.urls import reverse
-from django_filters import ChoiceFilter, FilterSet, ModelChoiceFilter
+from django_filters import ChoiceFilter, FilterSet
 
 from enrollment.agreements.models import Agreement
 from enrollment.agreements.queries import companies_yet_to_confirm, sites_with_standing
 from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow, visible
 from enrollment.core.lists import Column, list_page, table
+from enrollment.customers.forms.pickers import CompanyFilter
 from enrollment.customers.models import AuditEntry, Company, Membership, Site
 from enrollment.customers.queries import may_change
 from enrollment.customers.site_details import LABELS
@@ -89,7 +90,7 @@ def sites(request: Request) -> HttpResponse:
 
 
 class SiteFilter(FilterSet):
-    company = ModelChoiceFilter(queryset=Company.objects.all(), label="Company", empty_label="Any")
+    company = CompanyFilter(queryset=Company.objects.all(), label="Company", empty_label="Any")
     state = ChoiceFilter(choices=list(STATES.items()), label="State", empty_label="Any")
 
 

@@ -4,6 +4,7 @@ from django import forms
 
 from enrollment.core.forms import ReasonField
 from enrollment.customers.forms.dating import DatingForm, meaning_field
+from enrollment.customers.forms.pickers import CompanyField
 from enrollment.customers.models import Company, Site, SiteRate
 from enrollment.customers.site_details import LABELS
 
@@ -42,7 +43,7 @@ class ChangeSiteForm(SiteForm, DatingForm):
     dated = SiteRate._fields
     meaning = meaning_field("If you changed the schedule or service level: is it new, or was it always wrong?")
 
-    company = forms.ModelChoiceField(
+    company = CompanyField(
         Company.objects.all(),
         empty_label=None,
         help_text="A site can move only until it has a contact or an application.",

@@ -2,11 +2,12 @@ from django.core.paginator import Paginator
 from django.db.models import QuerySet
 from django.http import HttpResponse
 from django.shortcuts import render
-from django_filters import DateFilter, FilterSet, ModelChoiceFilter
+from django_filters import DateFilter, FilterSet
 
 from enrollment.core.access import Request, Who, allow, visible
 from enrollment.core.forms import DateField
 from enrollment.core.lists import PAGE_SIZE, Column, list_page
+from enrollment.customers.forms.pickers import CompanyFilter
 from enrollment.customers.models import AuditEntry, Company, Site
 from enrollment.customers.queries import site_history as entries_of
 
@@ -16,7 +17,7 @@ class DayFilter(DateFilter):
 
 
 class AuditFilter(FilterSet):
-    company = ModelChoiceFilter(queryset=Company.objects.all(), label="Company", empty_label="Any")
+    company = CompanyFilter(queryset=Company.objects.all(), label="Company", empty_label="Any")
     first = DayFilter("at", "date__gte", label="From")
     last = DayFilter("at", "date__lte", label="To")
 

@@ -21,6 +21,7 @@ from enrollment.tariff.money import ZERO, number, rounded
 from settlement.events import tables, workings
 from settlement.events.estimates import estimates_of
 from settlement.events.figures import event_figure
+from settlement.events.forms import WhichSiteForm
 from settlement.events.models import Participation, ZeroRuling, counted
 from settlement.events.other_tariffs import BillResults, bill_results, whole_result
 from settlement.events.queries import latest_notices, season_totals, with_workings
@@ -53,15 +54,16 @@ def _picked(request: Request, name: str, offered: Any) -> int | None:
 @allow(Who.SIGNED_IN)
 def history(request: Request) -> HttpResponse:
     now, user = clock.now(), request.user
-    site = None
-    if asked := request.GET.get("site"):
+    agreements = Agreement.objects.visible_to(user).accepted()
+    site, which = None, WhichSiteForm(Site.objects.filter(pk__in=agreements.values("site")), request.GET)
+    if request.GET.get("site_words"):
+        site = which.cleaned_data["site"] if which.is_valid() else None
+    elif asked := request.GET.get("site"):
         if not (asked.isascii() and asked.isdigit() and len(asked) < 19):
             raise Http404
         site = visible(request, Site.objects.all(), int(asked))
-    elif user.is_staff:
+    if user.is_staff and not site:
         return redirect("events:events")
-    agreements = Agreement.objects.visible_to(user).accepted()
-    sites = [site] if user.is_staff else Site.objects.filter(agreements__in=agreements).distinct()
     parts = Participation.objects.visible_to(user)
     if site:
         agreements, parts = agreements.filter(site=site), parts.filter(site=site)
@@ -90,7 +92,7 @@ def history(request: Request) -> HttpResponse:
         by_site=by_site,
         years=years,
         year=year,
-        sites=sites,
+        which=None if user.is_staff else which,
         site=site,
     )
 

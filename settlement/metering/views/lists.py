@@ -5,6 +5,7 @@ from django.http import HttpResponse
 
 from enrollment.core.access import Request, Who, allow
 from enrollment.core.lists import Column, list_page
+from enrollment.customers.forms.pickers import SiteFilter
 from enrollment.customers.models import Site
 from settlement.metering.models import Upload
 from settlement.metering.views.buttons import upload_button
@@ -27,9 +28,7 @@ OWN_COLUMNS = [FILE, Column("Site", "site"), Column("Received", "at", "day"), ST
 
 class ImportFilter(django_filters.FilterSet):
     status = django_filters.ChoiceFilter(choices=Status.choices, empty_label="Any")
-    site = django_filters.ModelChoiceFilter(
-        "deliveries__site", label="Site", queryset=Site.objects.only("name"), empty_label="Any"
-    )
+    site = SiteFilter("deliveries__site", label="Site", queryset=Site.objects.all(), empty_label="Any", distinct=True)
 
 
 @allow(Who.STAFF)

@@ -9,6 +9,7 @@ from django.core.files.uploadedfile import UploadedFile
 
 from enrollment.core.forms import DateField, ReasonField
 from enrollment.customers.forms.dating import DatingForm
+from enrollment.customers.forms.pickers import Picker, SiteField
 from enrollment.customers.models import Site
 from enrollment.tariff.refusal import Refused
 from settlement.metering.readers import Options, Question, Unreadable, read_one
@@ -21,11 +22,6 @@ from settlement.rules.dynamic.tariffs import TARIFFS
 
 LARGEST_FILE = 50_000_000
 DEMANDS = [f"demand_{month}" for month in range(1, 13)]
-
-
-class SiteField(forms.ModelChoiceField):
-    def label_from_instance(self, site: Any) -> str:
-        return f"{site} · {site.company} · {site.account_number} · {site.schedule}"
 
 
 class BillingDetails(forms.Form):
@@ -48,7 +44,9 @@ class BillingDetails(forms.Form):
 
 class SubscribeForm(BillingDetails):
     field_order = ["site", "tariff", "asked_on", "starts", "accepted_on_paper", "by_election"]
-    site = SiteField(Site.objects.filter(state=STATE).select_related("company"), empty_label="Choose a site")
+    site = SiteField(
+        Site.objects.filter(state=STATE), empty_label="Choose a site", widget=Picker(among={"state": STATE})
+    )
     tariff = forms.TypedChoiceField(
         choices={code: f"{tariff.name} ({code})" for code, tariff in TARIFFS.items()},
         coerce=TARIFFS.__getitem__,
