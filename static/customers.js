@@ -10,6 +10,15 @@ if (address) {
   suit();
 }
 
+// Consent is asked for only once a new number is typed.
+const numbers = [...document.querySelectorAll("[data-number]")];
+const consent = document.querySelector(".field:has([data-consent])");
+if (numbers.length && consent && !document.querySelector(".field.invalid")) {
+  const ask = () => (consent.hidden = numbers.every((each) => !each.value || each.value === each.defaultValue));
+  numbers[0].form.addEventListener("input", ask);
+  ask();
+}
+
 function textButton(text, before, press) {
   const button = Object.assign(document.createElement("button"), { type: "button", className: "reveal", textContent: text });
   button.addEventListener("click", () => press(button));

@@ -199,7 +199,7 @@ class Contact(models.Model):
         VOICE = "voice", "Voice call"
 
     company = models.ForeignKey(Company, models.PROTECT, related_name="contacts")
-    sites = models.ManyToManyField(Site, related_name="contacts")
+    sites = models.ManyToManyField(Site, through="ContactSite", related_name="contacts")
     name = models.CharField(max_length=120)
     channel = models.CharField(max_length=10, choices=Channel)
     address = models.CharField(max_length=254, db_index=True, help_text="An e-mail address, or a number in E.164.")
@@ -220,12 +220,33 @@ class Contact(models.Model):
         return f"{self.name} ({self.get_channel_display()}: {self.readable_address})"
 
     @property
+    def backup_for(self) -> list[Site]:
+        """No query if its `sites` and `site_links` are prefetched."""
+        ids = {link.site_id for link in self.site_links.all() if link.backup}
+        return [site for site in self.sites.all() if site.pk in ids]
+
+    @property
     def is_set_up(self) -> bool:
         return self.channel in channels_set_up()
 
     @property
     def readable_address(self) -> str:
         return self.address if self.channel == self.Channel.EMAIL else readable_number(self.address)
+
+
+class ContactSite(models.Model):
+    """A contact's place at one site: first in line, or a backup who is told when the first do not answer."""
+
+    contact = models.ForeignKey(Contact, models.CASCADE, related_name="site_links")
+    site = models.ForeignKey(Site, models.CASCADE, related_name="contact_links")
+    backup = models.BooleanField(default=False, db_default=False)
+
+    class Meta:
+        db_table = "customers_contact_sites"
+        unique_together = [("contact", "site")]
+
+    def __str__(self) -> str:
+        return f"{self.contact} at {self.site}"
 
 
 class Invitation(models.Model):

@@ -11,6 +11,7 @@ from enrollment.core.overview import Link, Overview, Section, Todo
 from enrollment.customers.actions.claims import UNDECIDED
 from enrollment.customers.dated import standing
 from enrollment.customers.models import Claim, Contact, Site, User, review_began
+from enrollment.customers.people import people_at
 from enrollment.customers.queries import may_change, site_history
 
 ENTRIES_SHOWN = 6
@@ -48,11 +49,15 @@ def customer_todos(user: User, now: datetime) -> Iterator[Todo]:
         return
     wanting = Q(broken_at__isnull=False) | Q(confirmed_at__lt=review_began(now))
     contacts = Contact.objects.filter(wanting, company__in=user.managed_company_ids, removed_at=None)
-    faults = list(contacts.order_by().values_list("broken_at", flat=True))
-    if broken := sum(map(bool, faults)):
-        text = f"Event notices cannot reach {broken} of your contacts."
-        yield Todo(text, "Mend contacts", reverse("customers:contacts"), urgent=True)
-    if None in faults:
+    faults = list(contacts.order_by().only("name", "broken_at"))
+    broken = [each for each in faults if each.broken_at]
+    if len(broken) == 1:
+        url = reverse("customers:change_contact", args=[broken[0].pk])
+        yield Todo(f"Event notices cannot reach {broken[0].name}.", "Fix it", url, urgent=True)
+    elif broken:
+        text = f"Event notices cannot reach {len(broken)} of your contacts."
+        yield Todo(text, "Fix them", reverse("customers:contacts"), urgent=True)
+    if len(faults) > len(broken):
         yield Todo("Are your contacts for event notices still right?", "Check contacts", reverse("customers:contacts"))
 
 
@@ -67,7 +72,7 @@ def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
 def site_panel(request: Request, site: Site, now: datetime) -> str:
     context = {
         "site": site,
-        "contacts": Contact.objects.live().filter(sites=site),
+        "people": people_at([site.pk])[site.pk],
         "entries": site_history(site, request.user)[:ENTRIES_SHOWN],
         "changes": standing(site.rate_changes.all()),
         "may_change": may_change(request.user, site.company_id),

@@ -5,18 +5,31 @@ from typing import Any
 
 from django.db.models import Exists, F, OuterRef, Q, QuerySet, Subquery
 
-from enrollment.customers.models import Contact
-from settlement.events.told import CALLS_OFF, Announcement, Change
+from enrollment.customers.models import Contact, ContactSite, working_contact
+from settlement.events.told import ASKS_A_CUT, CALLS_OFF, Announcement, Change
 from settlement.notices.models import Attempt, Notice
+from settlement.notices.refusals import Cause
 
 Kind = Notice.Kind
 AFTER_THE_END = timedelta(hours=2)
 TOLD_TO_FORMER_CONTACTS = (*CALLS_OFF, Change.RELEASED)
 
 
-def unwritten(announcements: QuerySet[Announcement], kind: Notice.Kind) -> QuerySet[Any]:
-    """A row for each of the sites' contacts, broken ones too, who has no notice of this kind."""
-    contact = "participation__site__contacts"
+def wants_an_answer() -> Q:
+    """Of announcements."""
+    return Q(change__in=ASKS_A_CUT) | Q(change=Change.RELEASED, at__lt=F("start"))
+
+
+def unwritten(announcements: QuerySet[Announcement], kind: Notice.Kind, now: datetime) -> QuerySet[Any]:
+    """A row for each of the sites' contacts, broken ones too, who should have a notice of this kind and has none.
+
+    A backup who has been sent anything about an event is told the rest, as those first in line are.
+    """
+    link = "participation__site__contact_links"
+    contact = f"{link}__contact"
+    in_line = Q(backup=False) | Q(
+        Exists(Notice.objects.filter(announcement__participation=OuterRef("participation"), contact=OuterRef("to")))
+    )
     theirs = Notice.objects.filter(
         announcement=OuterRef("pk"), contact=OuterRef("to"), channel=OuterRef("channel"), address=OuterRef("address")
     )
@@ -27,21 +40,45 @@ def unwritten(announcements: QuerySet[Announcement], kind: Notice.Kind) -> Query
         channel=F(f"{contact}__channel"),
         address=F(f"{contact}__address"),
         removed_at=F(f"{contact}__removed_at"),
+        backup=F(f"{link}__backup"),
         # Not NOT EXISTS: just after a burst of rows, stale statistics make PostgreSQL compare every pair.
         written=Subquery(theirs.filter(covered).values("pk")[:1]),
-    ).filter(written=None, to__isnull=False, removed_at=None)
+    ).filter(
+        in_line | _needs_its_backups(now) if kind == Kind.NEWS else in_line,
+        written=None,
+        to__isnull=False,
+        removed_at=None,
+    )
+
+
+def _needs_its_backups(now: datetime) -> Q:
+    """Of announcements: nobody has answered, and either the time to ask again has come or nobody first can be reached.
+
+    One refusal by a busy provider is not yet a failure to reach anyone.
+    """
+    failing = (
+        Notice.objects.filter(announcement=OuterRef(OuterRef("pk")), kind=Kind.NEWS)
+        .filter(contact=OuterRef("contact"), channel=OuterRef("contact__channel"), address=OuterRef("contact__address"))
+        .exclude(problem="")
+        .exclude(cause__in=[Cause.SERVICE, Cause.SILENCE], tries__lte=1)
+    )
+    reachable = ContactSite.objects.filter(
+        working_contact("contact__"), ~Exists(failing), site=OuterRef("participation__site"), backup=False
+    )
+    waited = wants_an_answer() & (Q(nudge_at=None) | Q(nudge_at__lte=now))
+    return Q(acknowledged_at=None) & (waited | ~Exists(reachable))
 
 
 def write_notices(announcements: QuerySet[Announcement], kind: Notice.Kind, *, now: datetime) -> None:
     # This news also stands for any that it has overtaken, whose deadline may be nearer.
     unjudged = Announcement.objects.filter(participation=OuterRef("participation"), judge_at__isnull=False)
-    rows = unwritten(announcements, kind).annotate(
+    rows = unwritten(announcements, kind, now).annotate(
         first_deadline=Subquery(unjudged.order_by("deadline").values("deadline")[:1]),
         until=F("start" if kind == Kind.REMINDER else "matters_until" if kind == Kind.NEWS else "end"),
     )
     notices = []
-    for pk, to, channel, address, deadline, until in rows.values_list(
-        "pk", "to", "channel", "address", "first_deadline", "until"
+    for pk, to, channel, address, backup, deadline, until in rows.values_list(
+        "pk", "to", "channel", "address", "backup", "first_deadline", "until"
     ):
         expires_at = until + AFTER_THE_END if kind == Kind.ENDED else until
         if now < expires_at:
@@ -52,6 +89,7 @@ def write_notices(announcements: QuerySet[Announcement], kind: Notice.Kind, *, n
                     channel=channel,
                     address=address,
                     kind=kind,
+                    as_backup=backup,
                     written_at=now,
                     due_at=now,
                     needed_by=(deadline or now) if kind == Kind.NEWS else expires_at,
@@ -112,7 +150,17 @@ def worth_telling_late(announcements: QuerySet[Announcement], now: datetime) -> 
 
 def may_be_told() -> Q:
     """Whether a notice's address should still get it."""
-    return Q(still_a_contact()) | Q(kind=Kind.NEWS, announcement__change__in=TOLD_TO_FORMER_CONTACTS)
+    advised = Q(advisory__isnull=False, contact__removed_at=None, contact__address=F("address"))
+    return Q(still_a_contact()) | Q(kind=Kind.NEWS, announcement__change__in=TOLD_TO_FORMER_CONTACTS) | advised
+
+
+def stale_advice() -> Q:
+    """Of notices: an advisory that was withdrawn, or any word of one that a real event's news has passed."""
+    news = Notice.objects.filter(
+        contact=OuterRef("contact"), kind=Kind.NEWS, pk__gt=OuterRef("pk"), announcement__change=Change.CALLED
+    )
+    withdrawn = Q(kind=Kind.ADVISORY, advisory__withdrawn_at__isnull=False)
+    return Q(advisory__isnull=False) & (withdrawn | Q(Exists(news)))
 
 
 def still_a_contact() -> Exists:

@@ -19,7 +19,7 @@ Announcements = QuerySet[Announcement]
 
 
 def follow_up(*, now: datetime) -> None:
-    _tell_new_and_mended_contacts(now)
+    _tell_those_not_yet_told(now)
     _when_due("remind_at", partial(write_notices, kind=Kind.REMINDER), now)
     _when_due("nudge_at", _nudge, now)
     _when_due("alert_at", _alert, now)
@@ -45,11 +45,12 @@ def _alert(announcements: Announcements, *, now: datetime) -> None:
     alert_unacknowledged(list(silent.values_list("participation", flat=True)), now=now)
 
 
-def _tell_new_and_mended_contacts(now: datetime) -> None:
+def _tell_those_not_yet_told(now: datetime) -> None:
+    """New and mended contacts, and backups whose turn has come."""
     current = Announcement.objects.filter(~overtaken(), matters_until__gt=now)
     if current.exists():
         # There are seldom any, so the dearer questions are asked only of them.
-        if wanting := set(unwritten(current, Kind.NEWS).values_list("pk", flat=True)):
+        if wanting := set(unwritten(current, Kind.NEWS, now).values_list("pk", flat=True)):
             write_notices(worth_telling_late(current.filter(pk__in=wanting), now), Kind.NEWS, now=now)
         Notice.objects.filter(
             still_a_contact(),

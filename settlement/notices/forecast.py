@@ -76,10 +76,11 @@ def _late(channel: str, rate: float, site_ids: Collection[int], start: datetime,
             site__in=site_ids,
             status=Agreement.Status.ACCEPTED,
             program_year__year=contract_year_of(local_date(start)),
-            site__contacts__channel=channel,
-            site__contacts__removed_at=None,
+            site__contact_links__backup=False,
+            site__contact_links__contact__channel=channel,
+            site__contact_links__contact__removed_at=None,
         )
-        .values_list("site__contacts__address")
+        .values_list("site__contact_links__contact__address")
         .annotate(Max("notice_minutes"))
         .order_by()
     )

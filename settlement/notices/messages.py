@@ -14,7 +14,7 @@ from enrollment.core.letters import public_url
 from enrollment.tariff.calendar import local
 from settlement.events.told import Announcement
 from settlement.notices.addressing import TOLD_TO_FORMER_CONTACTS, still_a_contact
-from settlement.notices.models import Notice
+from settlement.notices.models import Advisory, Notice
 from settlement.notices.stakes import Stakes, stakes_of
 from settlement.notices.tokens import Token, reply_code
 
@@ -95,7 +95,7 @@ def _spoken(moment: datetime, joined_by: str) -> str:
 
 @dataclass(frozen=True)
 class Message:
-    """`lead` is the notice that its link and reply code name. A test or a warning has no items."""
+    """`lead` is the notice that its link and reply code name. A test, a warning or an advisory has no items."""
 
     lead: Notice
     items: Sequence[Item]
@@ -115,6 +115,15 @@ class Message:
     @property
     def wants_an_answer(self) -> bool:
         return self.lead.kind == Kind.TEST or any(item.wants_an_answer for item in self.items)
+
+    @property
+    def to_a_backup(self) -> bool:
+        """Whether to say why they are being asked."""
+        return self.lead.as_backup and self.wants_an_answer
+
+    @property
+    def advisory(self) -> Advisory | None:
+        return self.lead.advisory
 
     @cached_property
     def link(self) -> str:
@@ -137,6 +146,8 @@ def topic(notice: Notice) -> str:
 
 
 def link(notice: Notice) -> str:
+    if notice.advisory_id:
+        return public_url(reverse("home"))
     if notice.kind == Kind.WARNING:
         return public_url(reverse("customers:contacts"))
     return public_url(reverse("notices:acknowledge", args=[Token.MESSAGE.make(notice.pk)]))

@@ -1,3 +1,4 @@
+from datetime import datetime
 from functools import cached_property
 from typing import Self
 
@@ -5,7 +6,7 @@ from django.db import models
 from django.db.models import Q
 
 from enrollment.core.access import Owned
-from enrollment.customers.models import Contact, User
+from enrollment.customers.models import Contact, Site, User
 from settlement.events.told import ASKS_A_CUT as ASKS_A_CUT
 from settlement.events.told import CALLS_OFF as CALLS_OFF
 from settlement.events.told import Announcement as Announcement
@@ -18,6 +19,44 @@ MAY_BE_ON_ITS_WAY = Q(due_at__isnull=False) & (Q(state="sending") | Q(cause=Caus
 IN_DOUBT = Q(state="waiting", cause__in=[cause.value for cause in DOUBTS])
 
 
+class Advisories(models.QuerySet["Advisory"]):
+    def standing(self, now: datetime) -> Self:
+        return self.filter(withdrawn_at=None, until__gt=now)
+
+
+class Advisory(models.Model):
+    """Word that an event is likely. It is not notice: it starts no clock, and asks and proves nothing."""
+
+    class Part(models.TextChoices):
+        MORNING = "morning"
+        AFTERNOON = "afternoon"
+        EVENING = "evening"
+        ANY = "any", "Any time of day"
+
+    day = models.DateField()
+    part = models.CharField(max_length=10, choices=Part)
+    note = models.CharField(max_length=160, blank=True)
+    sites = models.ManyToManyField(Site, related_name="+")
+    until = models.DateTimeField(help_text="The end of that part of the day.")
+    sent_by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    sent_at = models.DateTimeField()
+    withdrawn_at = models.DateTimeField(null=True)
+
+    objects = Advisories.as_manager()
+
+    class Meta:
+        ordering = ["-day", "-pk"]
+
+    def __str__(self) -> str:
+        return f"Advisory for {self.when}"
+
+    @property
+    def when(self) -> str:
+        """Never "tomorrow", since a message may be read on any day."""
+        part = "" if self.part == self.Part.ANY else f" {self.part}"
+        return f"{self.day:%A}{part}, {self.day:%B} {self.day.day}"
+
+
 class Notice(models.Model):
     """A row of the outbox: what one contact is to hear of one site. Several may leave as one message."""
 
@@ -28,6 +67,8 @@ class Notice(models.Model):
         ENDED = "ended", "Event over"
         TEST = "test", "Test notice"
         WARNING = "warning", "Another contact is broken"
+        ADVISORY = "advisory", "Advisory"
+        STAND_DOWN = "stand_down", "Advisory withdrawn"
 
     class State(models.TextChoices):
         WAITING = "waiting"
@@ -52,6 +93,8 @@ class Notice(models.Model):
     problem = models.TextField(blank=True)
     acknowledged_at = models.DateTimeField(null=True)
     cause = models.CharField(max_length=10, blank=True, default="", help_text="The kind of the last problem.")
+    as_backup = models.BooleanField(default=False, db_default=False)
+    advisory = models.ForeignKey(Advisory, models.PROTECT, null=True, related_name="notices", db_index=False)
 
     company_path = "contact__company"
     objects = Owned.as_manager()
@@ -69,6 +112,7 @@ class Notice(models.Model):
             models.Index(fields=["address"], condition=Q(due_at__isnull=False), name="open_notices_by_address"),
             models.Index(fields=["channel"], condition=MAY_BE_ON_ITS_WAY, name="notices_on_their_way"),
             models.Index(fields=["channel"], condition=IN_DOUBT, name="notices_in_doubt"),
+            models.Index(fields=["advisory"], condition=Q(advisory__isnull=False), name="notices_of_an_advisory"),
         ]
 
     def __str__(self) -> str:

@@ -1,7 +1,7 @@
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 
-from django.db.models import Count, F, Q
+from django.db.models import Count
 from django.template.loader import render_to_string
 from django.urls import reverse
 
@@ -9,7 +9,8 @@ from enrollment.core import formats
 from enrollment.core.access import Request, Who
 from enrollment.core.overview import Link, Overview, Section, Todo
 from enrollment.customers.models import User
-from settlement.events.told import ASKS_A_CUT, Announcement, Change, overtaken
+from settlement.events.told import Announcement, overtaken
+from settlement.notices.addressing import wants_an_answer
 from settlement.notices.health import LONG_WAIT
 from settlement.notices.queries import sender_health
 
@@ -29,9 +30,8 @@ def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
         yield Todo(f"The oldest waiting notice is {minutes:,} minutes old.", "Look", reverse("notices:sender"), True)
     for trouble in health.troubles.values():
         yield Todo(trouble, "Look", reverse("notices:sender"), True)
-    asked = Q(change__in=ASKS_A_CUT) | Q(change=Change.RELEASED, at__lt=F("start"))
     silent = Announcement.objects.filter(
-        ~overtaken(), asked, matters_until__gt=now, end__gt=now, acknowledged_at=None
+        ~overtaken(), wants_an_answer(), matters_until__gt=now, end__gt=now, acknowledged_at=None
     ).exclude(alert_at__gt=now)
     by_event = silent.values_list("participation__event", "participation__event__start").annotate(Count("pk"))
     for event_id, start, sites in by_event.order_by("participation__event__start"):

@@ -49,7 +49,8 @@ def address(notice: Notice) -> str:
 
 def lines(notice: Notice) -> Iterator[Line]:
     """One for each try or run of like failures, then one for a notice that has not gone."""
-    to = f"{channel_label(notice.channel)} to {notice.contact.name}, {address(notice)}"
+    backup = " (backup)" if notice.as_backup else ""
+    to = f"{channel_label(notice.channel)} to {notice.contact.name}{backup}, {address(notice)}"
     attempts = list(notice.attempts.all())
     for _, alike in groupby(attempts, key=lambda each: each.pk if each.left_at else (each.outcome, each.detail)):
         first, attempt = (run := list(alike))[0], run[-1]

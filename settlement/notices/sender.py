@@ -16,7 +16,7 @@ from enrollment.core.locks import seat
 from enrollment.customers.models import Contact
 from enrollment.customers.phones import STOPPED
 from settlement.events.told import overtaken
-from settlement.notices.addressing import may_be_told
+from settlement.notices.addressing import may_be_told, stale_advice
 from settlement.notices.channels import Channel, NotSent, channels, open_channel
 from settlement.notices.messages import prepare
 from settlement.notices.models import MAY_BE_ON_ITS_WAY, Attempt, ChannelState, Notice
@@ -109,10 +109,10 @@ def _sift(ids: Sequence[int], now: datetime) -> list[Notice]:
     """Close those that are no longer worth sending, and give the rest, oldest first."""
     notices = list(
         Notice.objects.filter(pk__in=ids)
-        .select_related("announcement", "contact")
+        .select_related("announcement", "contact", "advisory")
         .annotate(
             event_id=F("announcement__participation__event"),
-            is_overtaken=overtaken("announcement__"),
+            is_overtaken=overtaken("announcement__") | stale_advice(),
             may_be_told=may_be_told(),
             is_stopped=Exists(Contact.objects.stopped().filter(address=OuterRef("address"))),
         )
@@ -134,7 +134,7 @@ def _sift(ids: Sequence[int], now: datetime) -> list[Notice]:
             state = State.SENT  # It rang once, and someone else has answered for the site since.
         elif now >= notice.expires_at:
             state = State.EXPIRED
-        elif told and not notice.may_be_told:
+        elif (told or notice.advisory_id) and not notice.may_be_told:
             problem = "The contact was changed or removed."
         elif notice.channel == Contact.Channel.TEXT and notice.is_stopped:
             problem, cause = STOPPED, Cause.STOP
@@ -167,7 +167,7 @@ def _next_message(notices: Sequence[Notice], now: datetime) -> list[Notice]:
         for each in notices
         if each.pk in due_ids or (each.kind == Kind.NEWS and each.cause not in (Cause.UNANSWERED, Cause.MESSAGE))
     ]
-    first = min(in_line, key=lambda each: (each.kind != Kind.NEWS, each.pk))
+    first = min(in_line, key=lambda each: (each.kind != Kind.NEWS, bool(each.advisory_id), each.pk))
     if first.pk not in due_ids and first.attempts.filter(started_at__gte=are_due[-1].written_at).exists():
         Notice.objects.filter(pk__in=due_ids).update(due_at=first.due_at)  # It has already gone early for them.
         return []

@@ -30,17 +30,21 @@ def add_contact(
     channel: str,
     address: str,
     consent: bool = False,
+    backup: bool = False,
     by: User,
     now: datetime,
 ) -> Contact:
-    """An address that the company already uses on this channel is shared with these sites, so nobody is told twice."""
+    """An address that the company already uses on this channel is shared with these sites, so nobody is told twice.
+
+    It keeps its place at the sites that already have it.
+    """
     name, address = _checked(name, channel, address, consent)
     _require_own(company.pk, sites)
     _lock(company.pk, sites)
     contact = Contact.objects.live().filter(company=company, channel=channel, address=address).first()
     contact = contact or Contact(company=company, name=name, channel=channel, address=address)
     _vouch_for(contact, by, now)
-    _attach(contact, sites, by, now)
+    _attach(contact, sites, by, now, backup=backup)
     return contact
 
 
@@ -53,11 +57,15 @@ def change_contact(
     channel: str,
     address: str,
     consent: bool = False,
+    mend: bool = True,
     by: User,
     now: datetime,
 ) -> Contact:
-    """Saving a broken contact puts it back in use, unless its number replied STOP."""
-    agreed = contact.consented_at and not contact.broken_at and channel == contact.channel
+    """Saving a broken contact puts it back in use, unless its number replied STOP.
+
+    Without `mend`, only a new address does.
+    """
+    agreed = channel == contact.channel and (not mend or (contact.consented_at and not contact.broken_at))
     name, address = _checked(name, channel, address, consent, agreed_for=contact.address if agreed else "")
     _require_own(contact.company_id, sites)
     contact = _lock_contact(contact, sites)
@@ -67,10 +75,13 @@ def change_contact(
     had, wanted = set(contact.sites.all()), set(sites)
     _detach(contact, had - wanted, by, now)
     before = str(contact)
-    if (channel, address) != (contact.channel, contact.address):
+    if moved := (channel, address) != (contact.channel, contact.address):
         contact.consented_at = contact.consented_by = None
     contact.name, contact.channel, contact.address = name, channel, address
-    _vouch_for(contact, by, now)
+    if mend or moved:
+        _vouch_for(contact, by, now)
+    else:
+        contact.save()
     if str(contact) != before:
         record_for_each(
             had & wanted, "Contact changed", by=by, now=now, before={"Contact": before}, after=_facts(contact)
@@ -83,6 +94,16 @@ def change_contact(
 def share_contact(contact: Contact, site: Site, *, by: User, now: datetime) -> None:
     _require_own(contact.company_id, [site])
     _attach(_lock_contact(contact, [site]), [site], by, now)
+
+
+@transaction.atomic
+def place_contact(contact: Contact, sites: Sequence[Site], *, backup: bool, by: User, now: datetime) -> None:
+    """Make it a backup, or first in line, at those of these sites that have it."""
+    links = _lock_contact(contact, []).site_links.filter(site__in=sites, backup=not backup)
+    moved = set(links.values_list("site", flat=True))
+    links.update(backup=backup)
+    what = "Contact made a backup" if backup else "Contact put first in line"
+    record_for_each([site for site in sites if site.pk in moved], what, by=by, now=now, after={"Contact": str(contact)})
 
 
 @transaction.atomic
@@ -176,10 +197,10 @@ def _vouch_for(contact: Contact, by: User, now: datetime) -> None:
         record_for_each(contact.sites.all(), "Contact put back in use", by=by, now=now, after=_facts(contact))
 
 
-def _attach(contact: Contact, sites: Sequence[Site], by: User, now: datetime) -> None:
+def _attach(contact: Contact, sites: Sequence[Site], by: User, now: datetime, *, backup: bool = False) -> None:
     new = set(sites) - set(contact.sites.all())
-    contact.sites.add(*new)
-    record_for_each(new, "Contact added", by=by, now=now, after=_facts(contact))
+    contact.sites.add(*new, through_defaults={"backup": backup})
+    record_for_each(new, "Backup contact added" if backup else "Contact added", by=by, now=now, after=_facts(contact))
     in_use = (
         binding_agreements(local_date(now))
         .filter(site__in=sites)

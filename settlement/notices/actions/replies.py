@@ -34,6 +34,7 @@ def answer_reply(number: str, words: str, *, now: datetime) -> str:
     texts = Attempt.objects.filter(
         may_have_arrived(),
         joined_to=None,
+        notice__advisory=None,
         notice__channel=Contact.Channel.TEXT,
         notice__contact__address=number,
         notice__address=number,
