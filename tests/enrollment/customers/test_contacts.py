@@ -124,7 +124,8 @@ def test_a_site_out_of_the_program_may_drop_its_last_contact(add, site, manager,
     assert Contact.objects.get().removed_at == NOW
 
 
-def test_a_broken_contact_is_no_stand_in_for_the_last_working_one(add, site, manager):
+def test_a_broken_contact_is_no_stand_in_for_the_last_working_one(add, site, manager, settings):
+    settings.NOTICE_STAND_IN = "portal.demo.channels.Inbox"  # A text contact works only where texts can be sent.
     AgreementFactory(site=site)
     broken, working = make_contact(site, broken_at=NOW), add()
     with pytest.raises(Refused, match="no working contact"):

@@ -43,7 +43,8 @@ def test_one_bad_way_saves_none_and_is_named(signed_in, site, answers, field):
     assert not Contact.objects.exists()
 
 
-def test_an_enrolled_sites_only_way_can_be_exchanged_for_another_kind(signed_in, site):
+def test_an_enrolled_sites_only_way_can_be_exchanged_for_another_kind(signed_in, site, settings):
+    settings.NOTICE_STAND_IN = "portal.demo.channels.Inbox"  # A text contact works only where texts can be sent.
     AgreementFactory(site=site, program_year__year=2099)
     make_contact(site, name="Dana")
     signed_in.post(change_url(), DANA | {"email": ""})
