@@ -52,7 +52,7 @@ ASKS = {
 def _standings(user: Any, now: datetime) -> list[SiteStanding]:
     """The to-dos and the panel of one request share one query."""
     if getattr(user, "standings_at", None) != now:
-        user.standings, user.standings_at = standings(local_date(now), companies=user.company_ids), now
+        user.standings, user.standings_at = standings(local_date(now), user=user), now
     return user.standings
 
 
@@ -69,8 +69,7 @@ def _signing_todos(sites: list[SiteStanding]) -> Iterator[Todo]:
 
 
 def customer_todos(user: Any, now: datetime) -> Iterator[Todo]:
-    managed = set(user.managed_company_ids)
-    sites = [site for site in _standings(user, now) if site.company_id in managed]
+    sites = [site for site in _standings(user, now) if user.manages(site)]
     yield from _signing_todos([site for site in sites if site.stage in UNSIGNED])
     for site in sites:
         if site.must_apply_for_control:
@@ -161,7 +160,7 @@ def site_panel(request: Request, site: Site, now: datetime) -> str:
         "offer": offer,
         "standing": standings(today, site_id=site.pk)[0],
         "rows": rows,
-        "manages": site.company_id in request.user.managed_company_ids,
+        "manages": request.user.manages(site),
     }
     if Who.PROGRAM.admits(request.user) or Who.BILLING.admits(request.user):
         coming = offer_to_prepare(site, now)

@@ -6,12 +6,14 @@ from datetime import date
 from decimal import Decimal
 from enum import Enum
 from functools import cached_property
+from itertools import chain
 
 from django.db import connection
 from django.urls import reverse
 
 from enrollment.agreements.models import TIME_TO_PAY, Agreement
 from enrollment.agreements.offers import enrollment_obstacles, last_day_to_apply
+from enrollment.customers.models import User
 from enrollment.tariff.editions import EDITIONS
 from enrollment.tariff.eligibility import direct_control_is_compulsory
 
@@ -147,14 +149,24 @@ class SiteStanding:
 
 
 def standings(
-    today: date, *, companies: Collection[int] | None = None, site_id: int | None = None
+    today: date, *, companies: Collection[int] | None = None, site_id: int | None = None, user: User | None = None
 ) -> list[SiteStanding]:
-    """For the contract year that begins in this calendar year: of one site, of some companies' sites, or of all."""
-    column, ids = ("s.id", [site_id]) if site_id else ("s.company_id", companies)
-    if ids is not None and not ids:
+    """For the contract year that begins in this calendar year: of one site, or of the current sites that a user sees.
+
+    With neither, it is of some companies' current sites, or of all.
+    """
+    among = {"s.id": [site_id]} if site_id else {} if companies is None else {"s.company_id": list(companies)}
+    if user and not user.is_staff:
+        among = {"s.company_id": list(user.reach.companies), "s.id": list(user.reach.sites)}
+    if among and not any(among.values()):
         return []
-    where = f"WHERE {column} IN ({', '.join(['%s'] * len(ids))})" if ids else ""
-    overdue_from = connection.ops.adapt_datefield_value(today - TIME_TO_PAY)
+    tests = [f"{column} IN ({', '.join(['%s'] * len(ids))})" for column, ids in among.items() if ids]
+    where = f"WHERE ({' OR '.join(tests) or '1 = 1'})"
+    day = connection.ops.adapt_datefield_value
+    arguments = [day(today - TIME_TO_PAY), today.year, today.year - 1, *chain(*among.values())]
+    if not site_id:
+        where += " AND s.archived_at IS NULL AND (s.sold_on IS NULL OR s.sold_on > %s)"
+        arguments.append(day(today))
     with connection.cursor() as cursor:
-        cursor.execute(STANDINGS.format(where=where), [overdue_from, today.year, today.year - 1, *(ids or ())])
+        cursor.execute(STANDINGS.format(where=where), arguments)
         return [SiteStanding(today, *row) for row in cursor.fetchall()]

@@ -60,6 +60,7 @@ class Words:
 
 
 WORDS = {
+    "account_number": Words("Account number"),
     "schedule": Words("Rate schedule"),
     "service_level": Words("Service level", "SL{}"),
     "franchise_percent": Words("Franchise payment", "{}%"),

@@ -1,16 +1,18 @@
+from collections.abc import Iterable
 from datetime import date, datetime
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from django.conf import settings
 from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
 from django.core.serializers.json import DjangoJSONEncoder
 from django.db import models
-from django.db.models import Q
+from django.db.models import Exists, Q
 from django.urls import reverse
 from django.utils import timezone
 
-from enrollment.core.access import STAFF_ROLES, Owned, Who
+from enrollment.core import clock
+from enrollment.core.access import STAFF_ROLES, Owned, Reach, Who
 from enrollment.customers.dated import DatedDetail, value_on
 from enrollment.customers.phones import STOPPED, readable_number
 from enrollment.tariff.calendar import local_date, midnight, window_start
@@ -48,27 +50,72 @@ class User(AbstractBaseUser):
         return {role.value: role.admits(self) for role in STAFF_ROLES}
 
     @cached_property
-    def _company_roles(self) -> dict[int, str]:
-        return dict(self.memberships.values_list("company_id", "role"))
+    def _access(self) -> list["_Access"]:
+        fields = ("company_id", "role", "limited", "sites", "sites__company")
+        return [_Access(*row) for row in self.memberships.order_by("pk").values_list(*fields)]
+
+    @cached_property
+    def reach(self) -> Reach:
+        return _reach(self._access)
+
+    @cached_property
+    def managed_reach(self) -> Reach:
+        return _reach([each for each in self._access if each.role == Membership.Role.MANAGER])
+
+    def sees(self, site: Any) -> bool:
+        return self.is_staff or self.reach.takes_in(site)
+
+    def manages(self, site: Any) -> bool:
+        return self.managed_reach.takes_in(site)
 
     @property
     def company_ids(self) -> list[int]:
-        return list(self._company_roles)
+        """Those too in which they have only some sites, so never filter rows by it."""
+        return list(dict.fromkeys(each.company_id for each in self._access))
 
     @property
     def managed_company_ids(self) -> list[int]:
-        return [company for company, role in self._company_roles.items() if role == Membership.Role.MANAGER]
+        """Those that they manage whole."""
+        return [company for company in self.company_ids if company in self.managed_reach.companies]
+
+
+class _Access(NamedTuple):
+    company_id: int
+    role: str
+    limited: bool
+    site_id: int | None
+    sites_company_id: int | None
+
+
+def _reach(access: list[_Access]) -> Reach:
+    limited = [each for each in access if each.limited]
+    return Reach(
+        frozenset(each.company_id for each in access if not each.limited),
+        frozenset(each.site_id for each in limited if each.site_id and each.sites_company_id == each.company_id),
+        frozenset(each.company_id for each in limited),
+    )
 
 
 def active_staff(role: Who = Who.STAFF) -> list[User]:
     return [user for user in User.objects.filter(is_staff=True, is_active=True) if role.admits(user)]
 
 
+class Companies(Owned["Company"]):
+    def current(self) -> Self:
+        """For lists and pickers. A company that was merged into another is archived too."""
+        return self.filter(archived_at=None)
+
+    def _of_some_sites(self, reach: Reach, *, changing: bool) -> Q:
+        return Q(pk__in=[] if changing else reach.partly)
+
+
 class Company(models.Model):
     name = models.CharField(max_length=200)
+    archived_at = models.DateTimeField(null=True, blank=True)
+    merged_into = models.ForeignKey("self", models.PROTECT, null=True, blank=True, related_name="+")
 
     company_path = ""
-    objects = Owned.as_manager()
+    objects = Companies.as_manager()
 
     class Meta:
         ordering = ["name", "pk"]
@@ -84,8 +131,38 @@ class Memberships(Owned["Membership"]):
     def active_managers(self) -> Self:
         return self.filter(role=Membership.Role.MANAGER, user__is_active=True)
 
+    def whole(self) -> Self:
+        return self.filter(limited=False)
 
-class Membership(models.Model):
+    def reaching(self, site_ids: Iterable[Any]) -> Self:
+        """Of the people who have any of these sites."""
+        sites = Site.objects.filter(pk__in=site_ids)
+        named = Membership.sites.through.objects.filter(site__in=sites).values("membership")
+        return self.filter(Q(limited=False) | Q(pk__in=named), company__in=sites.values("company"))
+
+    def _of_some_sites(self, reach: Reach, *, changing: bool) -> Q:
+        """Only a manager of the whole company keeps its team, so that nobody can widen their own reach."""
+        if changing:
+            return Q(pk__in=[])
+        return Q(pk__in=Membership.objects.reaching(reach.sites)) | Q(company__in=reach.partly, limited=False)
+
+
+class Limitable(models.Model):
+    """Access to a whole company, or to some of its sites."""
+
+    limited = models.BooleanField(default=False, db_default=False, help_text="To `sites`, even if none is left.")
+    sites = models.ManyToManyField("Site", blank=True, related_name="+")
+
+    class Meta:
+        abstract = True
+
+    @property
+    def only(self) -> "list[Site] | None":
+        """None is the whole company."""
+        return list(self.sites.all()) if self.limited else None
+
+
+class Membership(Limitable):
     class Role(models.TextChoices):
         MANAGER = "manager", "Manager"
         READER = "reader", "Read-only"
@@ -109,8 +186,23 @@ class SiteRate(NamedTuple):
     service_level: int
 
 
+class Sites(Owned["Site"]):
+    def current(self) -> Self:
+        """For lists and pickers: neither archived, nor sold by today."""
+        return self.filter(Q(sold_on=None) | Q(sold_on__gt=local_date(clock.now())), archived_at=None)
+
+    def numbered(self, account_number: str) -> Self:
+        """The site that has this account number, or else one that had it or is about to."""
+        holding = Site.objects.filter(account_number__iexact=account_number)
+        told = AccountChange.objects.filter(Q(was__iexact=account_number) | Q(value__iexact=account_number))
+        return self.filter(Q(pk__in=holding) | Q(pk__in=told.exclude(Exists(holding)).values("site")))
+
+
 class Site(models.Model):
-    """`schedule` and `service_level` are today's. Whatever prices a day asks `rate_on`."""
+    """One company's time at one place. A sale gives the buyer a site of its own, so no row ever changes hands.
+
+    `account_number`, `schedule` and `service_level` are today's. Whatever prices a day asks `rate_on`.
+    """
 
     company = models.ForeignKey(Company, models.PROTECT, related_name="sites")
     name = models.CharField(max_length=200)
@@ -122,9 +214,14 @@ class Site(models.Model):
     service_level = models.PositiveSmallIntegerField(choices=[(level, f"SL{level}") for level in SERVICE_LEVELS])
     interval_meter = models.BooleanField("has an interval meter", default=True)
     email_on_file = models.EmailField("e-mail address on file", blank=True)
+    bought_from = models.OneToOneField("self", models.PROTECT, null=True, blank=True, related_name="sold_as")
+    bought_on = models.DateField(null=True, blank=True, help_text="The company's first day here, if it bought it.")
+    sold_on = models.DateField(null=True, blank=True, help_text="The buyer's first day.")
+    before_sale = models.JSONField(null=True, blank=True, help_text="What the sale ended, in case it is taken back.")
+    archived_at = models.DateTimeField(null=True, blank=True)
 
-    company_path = "company"
-    objects = Owned.as_manager()
+    company_path, site_path = "company", "pk"
+    objects = Sites.as_manager()
 
     class Meta:
         ordering = ["name", "pk"]
@@ -134,6 +231,9 @@ class Site(models.Model):
 
     def get_absolute_url(self) -> str:
         return reverse("site", args=[self.pk])
+
+    def held_on(self, day: date) -> bool:
+        return (self.bought_on or date.min) <= day < (self.sold_on or date.max)
 
     def rate_on(self, day: date, changes: "list[RateChange] | None" = None) -> SiteRate:
         """One query, unless its `rate_changes` are given or prefetched."""
@@ -151,6 +251,17 @@ class RateChange(DatedDetail):
 
     def take_back_url(self) -> str:
         return reverse("customers:take_back", args=[self.pk])
+
+
+class AccountChange(DatedDetail):
+    """A new account number for a site, or a correction of one."""
+
+    site = models.ForeignKey(Site, models.CASCADE, related_name="account_changes")
+    value = models.CharField(max_length=40, null=True, db_index=True)  # type: ignore[assignment]  # noqa: DJ001
+    was = models.CharField(max_length=40, db_index=True)  # type: ignore[assignment]
+
+    company_path = "site__company"
+    objects = Owned.as_manager()
 
 
 def channels_set_up() -> list[str]:
@@ -210,7 +321,7 @@ class Contact(models.Model):
     broken_reason = models.CharField(max_length=200, blank=True)
     removed_at = models.DateTimeField(null=True, blank=True)
 
-    company_path = "company"
+    company_path, site_path = "company", "sites"
     objects = Contacts.as_manager()
 
     class Meta:
@@ -249,7 +360,7 @@ class ContactSite(models.Model):
         return f"{self.contact} at {self.site}"
 
 
-class Invitation(models.Model):
+class Invitation(Limitable):
     """An offer of a role in a company or, with no company, of a staff account. It is deleted when used."""
 
     email = models.EmailField()
@@ -313,7 +424,7 @@ class AuditEntry(models.Model):
     after = models.JSONField(default=dict, encoder=DjangoJSONEncoder)
     reason = models.TextField(blank=True)
 
-    company_path = "company"
+    company_path, site_path = "company", "site"
     objects = Owned.as_manager()
 
     class Meta:

@@ -12,7 +12,7 @@ from enrollment.customers.actions.claims import UNDECIDED
 from enrollment.customers.dated import standing
 from enrollment.customers.models import Claim, Contact, Site, User, review_began
 from enrollment.customers.people import people_at
-from enrollment.customers.queries import may_change, site_history
+from enrollment.customers.queries import may_change_site, site_history
 
 ENTRIES_SHOWN = 6
 
@@ -47,8 +47,8 @@ def customer_todos(user: User, now: datetime) -> Iterator[Todo]:
     if not user.company_ids:
         yield _way_in(user)
         return
-    wanting = Q(broken_at__isnull=False) | Q(confirmed_at__lt=review_began(now))
-    contacts = Contact.objects.filter(wanting, company__in=user.managed_company_ids, removed_at=None)
+    wanting = Q(broken_at__isnull=False) | Q(confirmed_at__lt=review_began(now), company__in=user.managed_company_ids)
+    contacts = Contact.objects.managed_by(user).live().filter(wanting)
     faults = list(contacts.order_by().only("name", "broken_at"))
     broken = [each for each in faults if each.broken_at]
     if len(broken) == 1:
@@ -75,7 +75,7 @@ def site_panel(request: Request, site: Site, now: datetime) -> str:
         "people": people_at([site.pk])[site.pk],
         "entries": site_history(site, request.user)[:ENTRIES_SHOWN],
         "changes": standing(site.rate_changes.all()),
-        "may_change": may_change(request.user, site.company_id),
+        "may_change": may_change_site(request.user, site),
         "user": request.user,
     }
     return render_to_string("customers/site_panel.html", context)

@@ -15,6 +15,10 @@ def may_change(user: User, company_id: int) -> bool:
     return Who.PROGRAM.admits(user) or company_id in user.managed_company_ids
 
 
+def may_change_site(user: User, site: Site) -> bool:
+    return Who.PROGRAM.admits(user) or user.manages(site)
+
+
 def live_contacts() -> Owned[Contact]:
     return Contact.objects.live()
 
@@ -30,9 +34,9 @@ def active_managers() -> Owned[Membership]:
 def site_history(site: Site, user: User) -> QuerySet[AuditEntry]:
     """The site's own entries, its whole company's (such as who has access) and its state's (such as prices)."""
     own = Q(site=site) if user.is_staff else Q(site=site, company=site.company_id)  # It may have moved.
-    return AuditEntry.objects.filter(own | Q(site=None, company=site.company_id) | Q(state=site.state)).select_related(
-        "by"
-    )
+    if site.company_id not in user.reach.partly:
+        own |= Q(site=None, company=site.company_id)
+    return AuditEntry.objects.filter(own | Q(state=site.state)).select_related("by")
 
 
 def unproven_users(email: str) -> QuerySet[User]:

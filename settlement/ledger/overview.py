@@ -48,7 +48,8 @@ def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
 def home_figures(request: Request, now: datetime) -> str:
     if request.user.is_staff or not (companies := request.user.company_ids):
         return ""
-    if (earnings := latest_earnings("site__company", companies, local_date(now))) is None:
+    sites = Site.objects.visible_to(request.user).values("pk")
+    if (earnings := latest_earnings("site", sites, local_date(now))) is None:
         return render_to_string("ledger/earned.html")
     report = reverse("ledger:company_season", args=[companies[0], earnings.year]) if len(companies) == 1 else None
     context = {
@@ -73,8 +74,7 @@ def site_panel(request: Request, site: Site, now: datetime) -> str:
         "earnings": earnings,
         "report": shown and reverse("ledger:site_season", args=[shown.pk]),
         "statements": reverse("ledger:site_statements", args=[site.pk]),
-        "ask_ahead": site.company_id in request.user.managed_company_ids
-        and min(running, key=lambda each: each.effective, default=None),
+        "ask_ahead": request.user.manages(site) and min(running, key=lambda each: each.effective, default=None),
     }
     return render_to_string("ledger/earned.html", context)
 

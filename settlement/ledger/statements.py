@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from django.db.models import Count, Q, QuerySet, Sum
 
-from enrollment.customers.models import Company, Site
+from enrollment.customers.models import Company, Site, User
 from enrollment.tariff.calendar import local_date, next_month
 from settlement.ledger.amounts import PROGRAM_KINDS, SUBSCRIPTION, Totals, kind_label
 from settlement.ledger.models import ClosedMonth, Line
@@ -21,8 +21,11 @@ Owner = Site | Company
 Key = TypeVar("Key")
 
 
-def sites_of(owner: Owner) -> list[int]:
-    return [owner.pk] if isinstance(owner, Site) else list(owner.sites.values_list("pk", flat=True))
+def sites_of(owner: Owner, user: User | None = None) -> list[int]:
+    """Of a company's sites, those that the user sees."""
+    if isinstance(owner, Site):
+        return [owner.pk]
+    return list((owner.sites.visible_to(user) if user else owner.sites).values_list("pk", flat=True))
 
 
 def grouped(lines: Iterable[Line], key: Callable[[Line], Key]) -> dict[Key, list[Line]]:
@@ -115,9 +118,9 @@ def _as_of(item: Item, today: date) -> Item:
     return replace(item, cause="The event is still to come") if item.day and today < item.day else item
 
 
-def statement(owner: Owner, month: date, *, now: datetime) -> Statement | None:
+def statement(owner: Owner, month: date, *, now: datetime, user: User | None = None) -> Statement | None:
     """None for a month that has not begun, or that lies before the ledger's first."""
-    site_ids, first_open = sites_of(owner), open_month()
+    site_ids, first_open = sites_of(owner, user), open_month()
     if closed := ClosedMonth.objects.filter(month=month).first():
         lines = closed.lines.filter(site__in=site_ids).select_related("original").prefetch_related("corrections")
         return Statement(owner, month, closed, list(lines))
@@ -137,9 +140,9 @@ class MonthRow(NamedTuple):
     totals: Totals
 
 
-def months(owner: Owner, *, now: datetime) -> list[MonthRow]:
+def months(owner: Owner, *, now: datetime, user: User | None = None) -> list[MonthRow]:
     """Each month with something on it, latest first."""
-    site_ids, first_open = sites_of(owner), open_month()
+    site_ids, first_open = sites_of(owner, user), open_month()
     if first_open is None:
         return []
     posted = Line.objects.filter(site__in=site_ids, closed_month__lt=first_open)

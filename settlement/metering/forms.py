@@ -55,8 +55,10 @@ def _site_field(sites: QuerySet[Site], *, optional: bool) -> SiteField:
     return SiteField(sites, required=not optional, empty_label=empty)
 
 
-def _sites_for(upload: Upload) -> QuerySet[Site]:
-    return Site.objects.all() if upload.counts_for_money else Site.objects.filter(company=upload.company_id)
+def _sites_for(upload: Upload, user: User | None) -> QuerySet[Site]:
+    sites = Site.objects.visible_to(user) if user else Site.objects.all()
+    sites = sites.current() | sites.filter(pk=upload.site_id)
+    return sites if upload.counts_for_money else sites.filter(company=upload.company_id)
 
 
 class UploadForm(forms.Form):
@@ -66,7 +68,7 @@ class UploadForm(forms.Form):
         super().__init__(**kwargs)
         most = STAFF_MEGABYTES if user.is_staff else CUSTOMER_MEGABYTES
         self.fields["file"].help_text = f"CSV, Excel, Green Button XML, or a zip of these, up to {most} MB."
-        sites = Site.objects.all() if user.is_staff else Site.objects.managed_by(user)
+        sites = (Site.objects.all() if user.is_staff else Site.objects.managed_by(user)).current()
         self.fields["site"] = _site_field(sites, optional=user.is_staff)
         if not user.is_staff and sites.count() == 1:
             self.initial["site"] = sites[0].pk
@@ -83,12 +85,12 @@ class VersionForm(forms.Form):
 class QuestionForm(VersionForm):
     """The one thing that the file cannot say."""
 
-    def __init__(self, upload: Upload, **kwargs: Any) -> None:
+    def __init__(self, upload: Upload, user: User | None = None, **kwargs: Any) -> None:
         super().__init__(upload, **kwargs)
         question = upload.report["question"]
         choices, field = question["choices"], forms.Field()
         if question["option"] == SITE:
-            field = _site_field(_sites_for(upload), optional=False)
+            field = _site_field(_sites_for(upload, user), optional=False)
         elif len(choices) > MOST_RADIOS:
             field = forms.ChoiceField(choices=[("", "Choose one"), *choices])
         elif choices:
@@ -102,10 +104,10 @@ class QuestionForm(VersionForm):
 class AnswersForm(VersionForm):
     """Every answer at once, to put right what the file was taken to say."""
 
-    def __init__(self, upload: Upload, **kwargs: Any) -> None:
+    def __init__(self, upload: Upload, user: User | None = None, **kwargs: Any) -> None:
         super().__init__(upload, **kwargs)
         self.initial |= upload.answers | {"site": upload.site_id}
-        self.fields["site"] = _site_field(_sites_for(upload), optional=upload.counts_for_money)
+        self.fields["site"] = _site_field(_sites_for(upload, user), optional=upload.counts_for_money)
         if upload.site and upload.counts_for_money:
             meters = {meter.number or NO_NUMBER: str(meter) for meter in service_of(upload.site).meters}
             if len(meters) > 1 or SITE_METER in upload.answers:

@@ -89,7 +89,7 @@ class Upload(models.Model):
     held_back = models.PositiveBigIntegerField(default=0, help_text="Quarter hours in which the store kept its own.")
     overrules = models.BooleanField(default=False, help_text="Staff have let what was held back go in.")
 
-    company_path = "company"
+    company_path, site_path = "company", "site"
     objects = Owned.as_manager()
 
     class Meta:

@@ -44,7 +44,7 @@ def site_panel(request: Request, site: Site, now: datetime) -> str:
         "span": queries.stored_span(site),
         "meters": service_of(site).meters,
         "peak": next(iter(queries.measured_peaks(site)), None),
-        "may_upload": may_change(user, None if user.is_staff else site.company_id),
+        "may_upload": may_change(user, None if user.is_staff else site.company_id, site.pk),
         "user": user,
     }
     return render_to_string("metering/site_panel.html", context)

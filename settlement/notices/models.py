@@ -96,7 +96,7 @@ class Notice(models.Model):
     as_backup = models.BooleanField(default=False, db_default=False)
     advisory = models.ForeignKey(Advisory, models.PROTECT, null=True, related_name="notices", db_index=False)
 
-    company_path = "contact__company"
+    company_path, site_path = "contact__company", "contact__sites"
     objects = Owned.as_manager()
 
     class Meta:

@@ -14,16 +14,15 @@ from settlement.pricing import waiting
 from settlement.pricing.models import PriceDay, Subscription
 from settlement.rules.dynamic.membership import STATE
 from settlement.rules.dynamic.posting import REMINDER, posting_deadline
-from settlement.rules.dynamic.tariffs import TARIFFS
 
 Status = Subscription.Status
 
 
-def _subscriptions(user: Any) -> list[tuple[Any, ...]]:
+def _subscriptions(user: Any) -> list[Subscription]:
     """The menu and the to-dos share one query in a request."""
     if not hasattr(user, "price_subscriptions"):
-        found = Subscription.objects.filter(site__company__in=user.company_ids).exclude(status=Status.WITHDRAWN)
-        user.price_subscriptions = list(found.values_list("pk", "status", "tariff_code", "site__name", "site__company"))
+        found = Subscription.objects.visible_to(user).exclude(status=Status.WITHDRAWN)
+        user.price_subscriptions = list(found.select_related("site"))
     return user.price_subscriptions
 
 
@@ -42,10 +41,10 @@ LINKS = [
 
 
 def customer_todos(user: User, now: datetime) -> Iterator[Todo]:
-    for pk, status, tariff, site, company in _subscriptions(user):
-        if status == Status.OFFERED and company in user.managed_company_ids:
-            text = f"{site} can take {TARIFFS[tariff].name} once you accept its base line."
-            yield Todo(text, "Check it", reverse("pricing:subscription", args=[pk]))
+    for each in _subscriptions(user):
+        if each.status == Status.OFFERED and user.manages(each.site):
+            text = f"{each.site} can take {each.tariff.name} once you accept its base line."
+            yield Todo(text, "Check it", each.get_absolute_url())
 
 
 def _program_todos(live: list[Subscription], today: date) -> Iterator[Todo]:

@@ -14,7 +14,7 @@ from enrollment.core import formats
 from enrollment.core.access import Who
 from enrollment.customers.actions.locks import lock_site, lock_sites
 from enrollment.customers.audit import record
-from enrollment.customers.mail import tell_company, tell_staff
+from enrollment.customers.mail import tell_site, tell_staff
 from enrollment.customers.models import Site, User
 from enrollment.tariff.calendar import local_date
 from enrollment.tariff.editions import LateEnrollment, Standing
@@ -84,7 +84,7 @@ def restrict_renewal(
     what = f"Renewal for {year}"
     record(f"{what} decided", site=site, by=by, now=now, before={what: before}, after={what: after}, reason=reason)
     body = f"{what} at {site}: {after}.\n\nReason: {reason}"
-    tell_company(site.company_id, f"{site}: a decision on renewal", body, now=now, path=site.get_absolute_url())
+    tell_site(site, f"{site}: a decision on renewal", body, now=now, path=site.get_absolute_url())
 
 
 @transaction.atomic
@@ -103,7 +103,7 @@ def record_prior_enrollment(site: Site, year: int, *, enrolled: bool, reason: st
     change = {"before": {"Standing": was.label}, "after": {"Standing": standing.label}}
     record(f"Standing for {year} changed", site=site, by=by, now=now, reason=reason, **change)
     body = f"The standing of {site} for {year} is now: {standing.label}.\n\nReason: {reason}"
-    tell_company(site.company_id, f"{site}: standing for {year}", body, now=now, path=site.get_absolute_url())
+    tell_site(site, f"{site}: standing for {year}", body, now=now, path=site.get_absolute_url())
 
 
 def check_late_day(year: ProgramYear, until: date, today: date) -> None:
@@ -138,4 +138,4 @@ def allow_late_enrollment(site: Site, year: ProgramYear, *, until: date, reason:
         f"You may enroll {site} for {year.year} through {formats.day(until)}. Its credit counts from the day on which "
         f"we accept the application.\n\nReason: {reason}"
     )
-    tell_company(site.company_id, f"{site} may enroll late", body, now=now, path=site.get_absolute_url())
+    tell_site(site, f"{site} may enroll late", body, now=now, path=site.get_absolute_url())

@@ -11,7 +11,7 @@ from enrollment.core.wording import worded_line
 from enrollment.customers.actions.locks import lock_company, lock_sites
 from enrollment.customers.audit import record, record_for_each
 from enrollment.customers.checks import email_address, one_line
-from enrollment.customers.mail import tell_company
+from enrollment.customers.mail import tell_sites
 from enrollment.customers.models import Company, Contact, Site, User
 from enrollment.customers.phones import STOPPED, dialable_number
 from enrollment.tariff.calendar import local_date
@@ -39,7 +39,7 @@ def add_contact(
     It keeps its place at the sites that already have it.
     """
     name, address = _checked(name, channel, address, consent)
-    _require_own(company.pk, sites)
+    _require_own(company.pk, sites, by)
     _lock(company.pk, sites)
     contact = Contact.objects.live().filter(company=company, channel=channel, address=address).first()
     contact = contact or Contact(company=company, name=name, channel=channel, address=address)
@@ -67,7 +67,7 @@ def change_contact(
     """
     agreed = channel == contact.channel and (not mend or (contact.consented_at and not contact.broken_at))
     name, address = _checked(name, channel, address, consent, agreed_for=contact.address if agreed else "")
-    _require_own(contact.company_id, sites)
+    _require_own(contact.company_id, sites, by)
     contact = _lock_contact(contact, sites)
     twins = Contact.objects.live().filter(company=contact.company_id, channel=channel, address=address)
     if twin := twins.exclude(pk=contact.pk).first():
@@ -92,7 +92,7 @@ def change_contact(
 
 @transaction.atomic
 def share_contact(contact: Contact, site: Site, *, by: User, now: datetime) -> None:
-    _require_own(contact.company_id, [site])
+    _require_own(contact.company_id, [site], by)
     _attach(_lock_contact(contact, [site]), [site], by, now)
 
 
@@ -137,7 +137,7 @@ def mark_broken(contact: Contact, reason: str, *, now: datetime) -> bool:
     record_for_each(contact.sites.all(), "Contact stopped working", by=None, now=now, after=facts, reason=reason)
     news = f"Event notices cannot reach {contact}. {reason}\n\nPlease mend or replace it before the next event:"
     path = reverse("customers:contacts")
-    tell_company(contact.company_id, "One of your contacts has stopped working", news, now=now, path=path)
+    tell_sites(contact.sites.all(), "One of your contacts has stopped working", news, now=now, path=path)
     return True
 
 
@@ -162,11 +162,13 @@ def _checked(name: str, channel: str, address: str, consent: bool, agreed_for: s
     return name, number
 
 
-def _require_own(company_id: int, sites: Sequence[Site]) -> None:
+def _require_own(company_id: int, sites: Sequence[Site], by: User) -> None:
     if not sites:
         raise Refused("Choose at least one site.", field="sites")
     if any(site.company_id != company_id for site in sites):
         raise Refused("A contact can serve only the sites of its own company.", field="sites")
+    if company_id in by.reach.partly and not all(map(by.manages, sites)):
+        raise Refused("Choose from the sites that you manage.", field="sites")
 
 
 def _lock(company_id: int, sites: Iterable[Site]) -> None:

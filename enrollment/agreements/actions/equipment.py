@@ -15,7 +15,7 @@ from enrollment.agreements.queries import overdue_charges
 from enrollment.core import formats
 from enrollment.core.access import Who
 from enrollment.customers.audit import record
-from enrollment.customers.mail import tell_company, tell_staff
+from enrollment.customers.mail import tell_site, tell_staff
 from enrollment.customers.models import User
 from enrollment.tariff.calendar import contract_start, local_date
 from enrollment.tariff.money import dollars
@@ -124,4 +124,4 @@ def report_overdue_charges(*, now: datetime) -> None:
             f"{TIME_TO_PAY.days} days after its statement. That is cause to end Direct Load Control at the site."
         )
         tell_staff(Who.PROGRAM, subject, body, now=now, path=reverse("agreements:charges"), key=key)
-        tell_company(site.company_id, subject, body, now=now, path=charge.agreement.get_absolute_url(), key=key)
+        tell_site(site, subject, body, now=now, path=charge.agreement.get_absolute_url(), key=key)

@@ -14,7 +14,7 @@ from enrollment.agreements.wording import kw as in_kw
 from enrollment.core.access import Who
 from enrollment.customers.actions.locks import lock_sites
 from enrollment.customers.audit import record
-from enrollment.customers.mail import tell_company, tell_staff
+from enrollment.customers.mail import tell_site, tell_staff
 from enrollment.customers.models import Site, User
 from enrollment.tariff.refusal import Refused, written
 
@@ -61,7 +61,7 @@ def _decided(peak: Peak, what: str, was: Decimal | None, *, reason: str, by: Use
     )
     body = f"On-peak maximum of {site} for {peak.year}: {in_kw(peak.kw)}.\n\nReason: {reason}"
     path = reverse("agreements:enroll", args=[site.pk])
-    tell_company(site.company_id, f"{site}: on-peak maximum {what}", body, now=now, path=path)
+    tell_site(site, f"{site}: on-peak maximum {what}", body, now=now, path=path)
 
 
 @transaction.atomic

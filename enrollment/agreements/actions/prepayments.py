@@ -12,7 +12,7 @@ from enrollment.agreements.queries import prepayments_owed
 from enrollment.core import formats
 from enrollment.customers.actions.locks import lock_site
 from enrollment.customers.audit import record
-from enrollment.customers.mail import tell_company
+from enrollment.customers.mail import tell_site
 from enrollment.customers.models import Site, User
 from enrollment.tariff.calendar import local_date
 from enrollment.tariff.money import dollars
@@ -23,7 +23,7 @@ def _announce(prepayment: MeterPrepayment, what: str, body: str, reason: str, *,
     site = prepayment.site
     record(what, site=site, by=by, now=now, after={"Amount": dollars(prepayment.amount)}, reason=reason)
     text = f"{body}\n\nReason: {reason}"
-    tell_company(site.company_id, f"{site}: {what}", text, now=now, path=site.get_absolute_url())
+    tell_site(site, f"{site}: {what}", text, now=now, path=site.get_absolute_url())
 
 
 @transaction.atomic

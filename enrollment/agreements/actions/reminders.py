@@ -9,7 +9,8 @@ from django.urls import reverse
 from enrollment.agreements.models import ProgramYear
 from enrollment.agreements.offers import offers
 from enrollment.core import formats
-from enrollment.customers.mail import tell_company
+from enrollment.core.letters import write_letter
+from enrollment.customers.mail import audiences
 from enrollment.customers.models import Site
 from enrollment.tariff.calendar import local_date, window_start
 from enrollment.tariff.money import unit_price
@@ -27,18 +28,20 @@ def send_reminders(*, now: datetime) -> None:
         due = max(day for day in (opened, *(last_day - ahead for ahead in WARNINGS)) if day <= today)
         if today > last_day or (year.reminded_on and year.reminded_on >= due):
             continue
-        names = defaultdict(list)
-        for offer in offers(Site.objects.filter(state=year.state), now):
+        names = defaultdict[int, dict[int, str]](dict)
+        for offer in offers(Site.objects.current().filter(state=year.state), now):
             if offer.may_apply and not offer.live_is_signed:
-                names[offer.site.company_id].append(offer.site.name)
+                names[offer.site.company_id][offer.site.pk] = offer.site.name
         subject = f"Enrollment for {year} " + ("is open" if due == opened else f"closes on {formats.day(last_day)}")
-        for company_id, sites in names.items():
-            more = [f"and {len(sites) - MOST_NAMED} more"] if len(sites) > MOST_NAMED else []
-            body = (
-                f"You can enroll through {formats.day(last_day)}. This year's subscription price is "
-                f"{unit_price(year.subscription_per_kw)} per kW a month. An agreement does not renew by itself.\n\n"
-                "Not yet signed:\n" + "\n".join([*sites[:MOST_NAMED], *more])
-            )
-            key = f"enrollment-reminder:{year.pk}:{due}:{company_id}"
-            tell_company(company_id, subject, body, now=now, path=reverse("agreements:sites"), key=key)
+        for company_id, unsigned in names.items():
+            for theirs, addresses in audiences(company_id, unsigned).items():
+                sites = [name for site_id, name in unsigned.items() if site_id in theirs]
+                more = [f"and {len(sites) - MOST_NAMED} more"] if len(sites) > MOST_NAMED else []
+                body = (
+                    f"You can enroll through {formats.day(last_day)}. This year's subscription price is "
+                    f"{unit_price(year.subscription_per_kw)} per kW a month. An agreement does not renew by itself.\n\n"
+                    "Not yet signed:\n" + "\n".join([*sites[:MOST_NAMED], *more])
+                )
+                key = f"enrollment-reminder:{year.pk}:{due}:{company_id}"
+                write_letter(addresses, subject, body, now=now, path=reverse("agreements:sites"), key=key)
         ProgramYear.objects.filter(pk=year.pk).update(reminded_on=today)

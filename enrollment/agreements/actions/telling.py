@@ -5,7 +5,7 @@ from datetime import datetime
 
 from enrollment.agreements.models import Agreement, ControlRequest
 from enrollment.customers.audit import record
-from enrollment.customers.mail import tell_company
+from enrollment.customers.mail import tell_site
 from enrollment.customers.models import User
 
 
@@ -25,7 +25,7 @@ def announce(
     record(f"{what} ({agreement})", site=site, by=by, now=now, before=before, after=after, reason=reason)
     facts = "\n".join(f"{label}: {value}" for label, value in {"Reference": agreement, **(after or {})}.items())
     text = "\n\n".join(filter(None, [body, reason and f"Reason: {reason}", facts]))
-    tell_company(site.company_id, f"{site}: {what}", text, now=now, path=path or agreement.get_absolute_url())
+    tell_site(site, f"{site}: {what}", text, now=now, path=path or agreement.get_absolute_url())
 
 
 def close_control_requests(agreement: Agreement, why: str, *, by: User, now: datetime) -> None:

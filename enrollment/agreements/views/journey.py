@@ -46,7 +46,7 @@ def _turned_away(request: Request, offer: Offer) -> HttpResponse | None:
         "offer": offer,
         "obstacles": obstacles,
         "about_peak": offer.is_open and edition and (offer.peak_kw or 0) < edition.minimum_peak_kw,
-        "manages": offer.site.company_id in request.user.managed_company_ids,
+        "manages": request.user.manages(offer.site),
         "back": offer.site.get_absolute_url(),
     }
     return render(request, "agreements/journey/not_now.html", context, status=409 if request.method == "POST" else 200)
@@ -94,7 +94,7 @@ def contact(request: Request, site_id: int) -> HttpResponse:
         add_contact(site.company, [site], **answers, by=request.user, now=clock.now())
         return redirect("agreements:check", site.pk)
 
-    working = site.company.contacts.working()
+    working = site.company.contacts.visible_to(request.user).working()
     return form_page(
         request,
         form,

@@ -122,15 +122,16 @@ def company(request: Request, company_id: int) -> HttpResponse:
     company, now = visible(request, Company.objects.all(), company_id), clock.now()
     today = local_date(now)
     sites = sites_with_standing(request.user, today).filter(company=company)[:SITES_SHOWN]
+    members, entries = company.memberships.visible_to(request.user), AuditEntry.objects.visible_to(request.user)
     context = {
         "title": company.name,
         "company": company,
-        "members": company.memberships.select_related("user").order_by("role", "user__email"),
-        "invitations": company.invitations.all(),
+        "members": members.select_related("user").prefetch_related("sites").order_by("role", "user__email"),
+        "invitations": company.invitations.visible_to(request.user).prefetch_related("sites"),
         "now": now,
         "table": table(site_columns(today, with_company=False), sites),
-        "site_count": company.sites.count(),
-        "entries": AuditEntry.objects.filter(company=company, site=None).select_related("by")[:ENTRIES_SHOWN],
+        "site_count": company.sites.visible_to(request.user).count(),
+        "entries": entries.filter(company=company, site=None).select_related("by")[:ENTRIES_SHOWN],
         "may_change": may_change(request.user, company.pk),
     }
     return render(request, "customers/company.html", context)

@@ -44,7 +44,7 @@ def start_claim(account_number: str, *, by: User, now: datetime) -> Claim:
         return claim
     throttle("account claims", by.pk, limit=5, seconds=3600)
     site = site_numbered(number)
-    if site and site.company_id in by.managed_company_ids:
+    if site and by.manages(site):
         raise Refused(f"You already manage this account: it is {site}.", field="account_number")
     claim = claim or Claim(user=by, account_number=number)
     claim.site, claim.made_at, claim.tries, claim.code_hash, claim.code_sent_to = site, now, 0, "", ""

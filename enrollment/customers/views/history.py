@@ -37,9 +37,8 @@ def site_history(request: Request, site_id: int) -> HttpResponse:
 @allow(Who.SIGNED_IN)
 def company_history(request: Request, company_id: int) -> HttpResponse:
     company = visible(request, Company.objects.all(), company_id)
-    return _timeline(
-        request, AuditEntry.objects.filter(company=company).select_related("by", "site", "company"), company
-    )
+    entries = AuditEntry.objects.visible_to(request.user).filter(company=company)
+    return _timeline(request, entries.select_related("by", "site", "company"), company)
 
 
 def _side(entry: AuditEntry, place: int) -> str:

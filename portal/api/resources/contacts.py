@@ -35,6 +35,10 @@ class ContactSerializer(serializers.ModelSerializer):
         fields = ["sites", "name", "channel", "address", "consent", "backup_for", *read_only_fields]
         validators: list[Any] = []
 
+    def to_representation(self, contact: Contact) -> Any:
+        shown, user = super().to_representation(contact), self.context["request"].user
+        return shown | {"sites": [site.pk for site in contact.sites.all() if user.sees(site)]}
+
 
 class ContactFilter(FilterSet):
     site = IdFilter("sites")

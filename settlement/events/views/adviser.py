@@ -134,7 +134,7 @@ def adviser(request: Request, site_id: int) -> HttpResponse:
         "back": site.get_absolute_url(),
         "site": site,
         "year": year,
-        "manages": site.company_id in request.user.managed_company_ids,
+        "manages": request.user.manages(site),
     }
     past = PastYear(offer_to(site, clock.now(), year.year)) if year else None
     if past is None or past.peak_kw is None or not past.afternoons:

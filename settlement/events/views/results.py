@@ -155,7 +155,7 @@ def participation(request: Request, participation_id: int) -> HttpResponse:
         "settled": settled,
         "ahead": ahead and workings.countdown(part.start, part.end, now),
         "row_name": "quarter hour" if part.event.by_quarter else "hour",
-        "manages": part.site.company_id in request.user.managed_company_ids,
+        "manages": request.user.manages(part.site),
         "length": number(Decimal(part.obligated_quarters) / 4),
     }
     if measured:

@@ -8,9 +8,9 @@ from django.urls import reverse
 
 from enrollment.agreements.actions.equipment import mark_billed
 from enrollment.core import formats
-from enrollment.core.letters import write_letter
 from enrollment.customers.audit import record
-from enrollment.customers.models import Membership, User
+from enrollment.customers.mail import tell_sites
+from enrollment.customers.models import User
 from enrollment.tariff.calendar import local_date, next_month
 from enrollment.tariff.money import dollars
 from enrollment.tariff.refusal import Refused, require
@@ -41,10 +41,8 @@ def preview(month: date, *, now: datetime) -> Pending:
 
 
 def _tell_customers(month: date, now: datetime) -> None:
-    companies = Line.objects.filter(closed_month=month).values("site__company")
-    managers = Membership.objects.active_managers().filter(company__in=companies)
-    write_letter(
-        managers.values_list("user__email", flat=True),
+    tell_sites(
+        Line.objects.filter(closed_month=month).values("site"),
         f"Your statement for {formats.month(month)} is ready",
         f"{formats.month(month)} is closed. You can read its statement, or download it as a PDF or CSV:",
         now=now,

@@ -11,7 +11,7 @@ from enrollment.core.access import Who
 from enrollment.core.limits import throttle
 from enrollment.customers.actions.locks import lock_sites
 from enrollment.customers.audit import record
-from enrollment.customers.mail import tell_company, tell_staff
+from enrollment.customers.mail import tell_site, tell_staff
 from enrollment.customers.models import User
 from enrollment.tariff.calendar import DAY, local_date, midnight
 from enrollment.tariff.refusal import Refused, require, written
@@ -148,8 +148,8 @@ def answer_dispute(dispute: Dispute, *, agreed: bool, answer: str, by: User, now
     dispute.save()
     outcome = dispute.get_status_display()
     record(f"{dispute} answered", by=by, now=now, site=site, after={"Outcome": outcome}, reason=dispute.answer)
-    tell_company(
-        site.company_id,
+    tell_site(
+        site,
         f"Our answer to {dispute}, about {site}",
         f"{dispute.get_kind_display()}. {dispute.subject}.\n\n{outcome}.\n\n{dispute.answer}",
         now=now,

@@ -9,9 +9,9 @@ from django.db.models import F, Q, QuerySet
 from django.urls import reverse
 
 from enrollment.core import formats
-from enrollment.core.letters import public_url
+from enrollment.core.letters import public_url, write_letter
 from enrollment.customers.actions.locks import lock_sites
-from enrollment.customers.mail import tell_company
+from enrollment.customers.mail import audiences
 from enrollment.tariff.money import ZERO, dollars, number
 from settlement.events.models import Participation
 from settlement.ledger.models import ToldResult
@@ -54,7 +54,7 @@ def _paragraph(part: Participation, before: str) -> str:
     return "\n".join([*lines, public_url(reverse("events:participation", args=[part.pk]))])
 
 
-def _write(company_id: int, news: list[tuple[Participation, str]], changed: bool, now: datetime) -> None:
+def _write(addresses: list[str], news: list[tuple[Participation, str]], changed: bool, now: datetime) -> None:
     first = news[0][0]
     if len({part.event_id for part, _ in news}) > 1:
         what = f"{len(news)} event results have {'changed' if changed else 'settled'}"
@@ -65,7 +65,7 @@ def _write(company_id: int, news: list[tuple[Participation, str]], changed: bool
     paragraphs = [_paragraph(part, before) for part, before in news]
     if changed:
         paragraphs.append("A closed statement stays as it is: any difference appears on the next open month.")
-    tell_company(company_id, what, "\n\n".join(paragraphs), now=now)
+    write_letter(addresses, what, "\n\n".join(paragraphs), now=now)
 
 
 @transaction.atomic
@@ -83,7 +83,8 @@ def tell_results(company_ids: Collection[int], *, now: datetime) -> list[int]:
             news[part.site.company_id, bool(before)].append((part, before))
         marks.append(ToldResult(participation=part, revision=part.result_revision, summary=summary))
     for (company_id, changed), results in news.items():
-        _write(company_id, results, changed, now)
+        for theirs, addresses in audiences(company_id, {part.site_id for part, _ in results}).items():
+            _write(addresses, [(part, before) for part, before in results if part.site_id in theirs], changed, now)
     ToldResult.objects.bulk_create(
         marks, update_conflicts=True, unique_fields=["participation"], update_fields=["revision", "summary"]
     )

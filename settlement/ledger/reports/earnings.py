@@ -1,9 +1,10 @@
 """What a customer has earned in the latest season, cheaply enough for the home page."""
 
-from collections.abc import Collection
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from typing import Any
 
 from enrollment.tariff.calendar import contract_start, contract_year_of, local_date, midnight
 from enrollment.tariff.money import ZERO
@@ -29,7 +30,7 @@ class Earnings:
         return self.subscription + self.performance - self.buy_through
 
 
-def latest_earnings(path: str, ids: Collection[int], today: date) -> Earnings | None:
+def latest_earnings(path: str, ids: Iterable[Any], today: date) -> Earnings | None:
     """This contract year's, or last year's until this one has any. `path` is "site" or "site__company"."""
     since, theirs = contract_year_of(today) - 1, {f"{path}__in": ids}
     years = {year: Earnings(year) for year in (since, since + 1)}

@@ -57,7 +57,7 @@ def months(request: Request, site_id: int | None = None, company_id: int | None 
         "owner": owner,
         "is_site": is_site,
         "route": "ledger:statement" if is_site else "ledger:company_statement",
-        "months": statements.months(owner, now=clock.now()),
+        "months": statements.months(owner, now=clock.now(), user=request.user),
         "others": _other_companies(request, owner),
         "back": owner.get_absolute_url() if isinstance(owner, Site) else None,
     }
@@ -69,7 +69,7 @@ def statement(
     request: Request, year: int, month: int, site_id: int | None = None, company_id: int | None = None, form: str = ""
 ) -> HttpResponse:
     owner, now = _owner(request, site_id, company_id), clock.now()
-    if (found := statements.statement(owner, month_or_404(year, month), now=now)) is None:
+    if (found := statements.statement(owner, month_or_404(year, month), now=now, user=request.user)) is None:
         raise Http404
     name = f"statement-{slugify(owner.name)}-{found.month:%Y-%m}{'' if found.closed else '-not-final'}.{form}"
     if form == "pdf":
@@ -92,7 +92,7 @@ def season(request: Request, company_id: int | None = None, year: int | None = N
     if company_id is None and request.user.is_staff:
         return redirect("ledger:dashboard")
     company = _owner(request, None, company_id)
-    agreements = executed_agreements().filter(site__company=company.pk)
+    agreements = executed_agreements().visible_to(request.user).filter(site__company=company.pk)
     years = sorted(set(agreements.values_list("program_year__year", flat=True)))
     if year is None:
         current = contract_year_of(local_date(clock.now()))

@@ -36,15 +36,15 @@ class Effect:
     repeats: dict[Site, int] = field(default_factory=dict)
 
 
-def may_change(user: User, company_id: int | None) -> bool:
+def may_change(user: User, company_id: int | None, site_id: int | None = None) -> bool:
     """Staff never act on a customer's upload, nor a customer on anything that counts for money."""
     if company_id is None:
         return any(role.admits(user) for role in IMPORTERS)
-    return not user.is_staff and company_id in user.managed_company_ids
+    return company_id in user.managed_reach.companies or site_id in user.managed_reach.sites
 
 
-def require_may_change(user: User | None, company_id: int | None) -> None:
-    if user and not may_change(user, company_id):
+def require_may_change(user: User | None, company_id: int | None, site_id: int | None = None) -> None:
+    if user and not may_change(user, company_id, site_id):
         owners = "a manager of the company" if company_id else "a program manager or billing staff"
         raise Refused(f"Only {owners} can do that.")
 
@@ -195,7 +195,7 @@ def follow(changed: Mapping[int, Collection[date]], *, cause: str, now: datetime
 
 
 def _lock_standing(upload: Upload, by: User) -> tuple[Upload, list[Delivery]]:
-    require_may_change(by, upload.company_id)
+    require_may_change(by, upload.company_id, upload.site_id)
     lock_readings()
     deliveries = list(upload.deliveries.select_related("site"))
     upload = lock_upload(upload)

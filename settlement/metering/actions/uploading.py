@@ -52,7 +52,7 @@ def receive(
         if site is None:
             raise Refused("Choose the site that these readings are for.", field="site")
         company_id = site.company_id
-    require_may_change(by, company_id)
+    require_may_change(by, company_id, site.pk if site else None)
     most = CUSTOMER_MEGABYTES if company_id else STAFF_MEGABYTES
     if file.size > most * MEGABYTE:
         raise Refused(f"The file is larger than {most} MB. Split it into shorter periods.", field="file")
@@ -79,7 +79,7 @@ def _queue(upload: Upload, status: str, now: datetime) -> None:
 
 
 def _lock_pending(upload: Upload, version: int, by: User) -> Upload:
-    require_may_change(by, upload.company_id)
+    require_may_change(by, upload.company_id, upload.site_id)
     upload = lock_upload(upload)
     if not upload.pending or upload.version != version:
         raise Refused("This upload has moved on since that page was shown. Here is where it stands.")
@@ -92,7 +92,7 @@ def answer(
 ) -> Upload:
     """Read the file again with these answers in place of the old ones."""
     upload = _lock_pending(upload, version, by)
-    if not upload.counts_for_money and (site is None or site.company_id != upload.company_id):
+    if not upload.counts_for_money and (site is None or site.company_id != upload.company_id or not by.manages(site)):
         raise Refused("Choose one of your company's sites.", field="site")
     upload.recalled = [option for option in upload.recalled if answers.get(option) == upload.answers.get(option)]
     upload.answers, upload.site = _known(answers), site
@@ -114,7 +114,7 @@ def confirm(upload: Upload, *, version: int, by: User, now: datetime) -> Upload:
 
 @transaction.atomic
 def discard(upload: Upload, *, by: User | None) -> None:
-    require_may_change(by, upload.company_id)
+    require_may_change(by, upload.company_id, upload.site_id)
     upload = lock_upload(upload)
     if not (upload.pending or upload.status == Status.READING):
         raise Refused("This file has been imported, so it is kept. The import can be undone.")

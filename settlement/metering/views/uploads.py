@@ -30,7 +30,7 @@ Status = Upload.Status
 
 def _changeable(request: Request, upload_id: int) -> Upload:
     upload = visible(request, Upload.objects.all(), upload_id)
-    if not may_change(request.user, upload.company_id):
+    if not may_change(request.user, upload.company_id, upload.site_id):
         raise PermissionDenied("Your role does not include changing this upload.")
     return upload
 
@@ -62,12 +62,16 @@ def upload(request: Request) -> HttpResponse:
 @allow(Who.SIGNED_IN)
 def show(request: Request, upload_id: int) -> HttpResponse:
     upload = visible(request, Upload.objects.select_related("site", "by", "imported_by", "undone_by"), upload_id)
-    context = {"upload": upload, "report": upload.report, "may_change": may_change(request.user, upload.company_id)}
+    context = {
+        "upload": upload,
+        "report": upload.report,
+        "may_change": may_change(request.user, upload.company_id, upload.site_id),
+    }
     if upload.busy:
         return render(request, "metering/working.html", context | {"percent": tasks.percent_done(upload)})
     context["recalled"] = answers_in_words(upload)
     if upload.status in (Status.QUESTION, Status.REFUSED):
-        form = QuestionForm(upload) if upload.status == Status.QUESTION else None
+        form = QuestionForm(upload, request.user) if upload.status == Status.QUESTION else None
         return render(request, "metering/question.html", context | {"form": form})
     changes = {change["site_id"]: change for change in upload.report["changes"]}
     meters = [dict(meter) for meter in upload.report.get("meters", changes.values())]
@@ -113,7 +117,7 @@ def answer(request: Request, upload_id: int) -> HttpResponse:
         step = {"version": given["version"], "by": request.user, "now": clock.now()}
         return _begin(uploading.answer(upload, answers, site=site, **step))
 
-    form = QuestionForm(upload, **posted(request))
+    form = QuestionForm(upload, request.user, **posted(request))
     return form_page(request, form, act, template="metering/question.html", upload=upload, may_change=True)
 
 
@@ -130,7 +134,9 @@ def change_answers(request: Request, upload_id: int) -> HttpResponse:
 
     lead = f"Set only what is wrong. The rest is taken from {upload.name} itself."
     page = {"title": "Change how the file is read", "lead": lead, "button": "Read it again"}
-    return form_page(request, AnswersForm(upload, **posted(request)), act, back=upload.get_absolute_url(), **page)
+    return form_page(
+        request, AnswersForm(upload, request.user, **posted(request)), act, back=upload.get_absolute_url(), **page
+    )
 
 
 @allow(Who.CUSTOMER, *IMPORTERS)

@@ -66,7 +66,7 @@ def start_number(number: str, *, now: datetime) -> None:
 @transaction.atomic
 def break_contact(contact: Contact, reason: str, *, now: datetime) -> None:
     """The company's managers get a letter. If theirs is the very address that failed, another contact is told."""
-    managers = Membership.objects.active_managers().filter(company=contact.company_id)
+    managers = Membership.objects.active_managers().reaching(contact.sites.all())
     if not mark_broken(contact, reason, now=now) or managers.exclude(user__email__iexact=contact.address).exists():
         return
     working = Contact.objects.working().filter(company=contact.company_id).order_by("pk")

@@ -17,7 +17,7 @@ class Credential(models.Model):
     last_seen_at = models.DateTimeField(null=True)
     revoked_at = models.DateTimeField(null=True)
 
-    company_path = "company"
+    company_path, site_path = "company", "sites"
     objects = Owned.as_manager()
 
     class Meta:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from django import forms
+from django.db.models import Prefetch
 from django.http import HttpResponse
 from django.shortcuts import render
 from django.urls import reverse
@@ -24,18 +25,20 @@ class CredentialForm(forms.Form):
 
     def __init__(self, request: Request) -> None:
         super().__init__(**posted(request))
-        self.fields["sites"].queryset = Site.objects.managed_by(request.user)  # type: ignore[attr-defined]
+        self.fields["sites"].queryset = Site.objects.managed_by(request.user).current()  # type: ignore[attr-defined]
 
 
 @allow(Who.CUSTOMER)
 def credentials(request: Request) -> HttpResponse:
+    user = request.user
+    mine = set(Credential.objects.managed_by(user).values_list("pk", flat=True))
+
     def revoke_link(row: Credential) -> str:
-        mine = row.company_id in request.user.managed_company_ids
-        return reverse("openadr:revoke", args=[row.pk]) if mine and not row.revoked_at else ""
+        return reverse("openadr:revoke", args=[row.pk]) if row.pk in mine and not row.revoked_at else ""
 
     return list_page(
         request,
-        Credential.objects.visible_to(request.user).prefetch_related("sites"),
+        Credential.objects.visible_to(user).prefetch_related(Prefetch("sites", Site.objects.visible_to(user))),
         [
             Column("Name", "name", sort="name"),
             Column("Sites", lambda row: ", ".join(site.name for site in row.sites.all())),
@@ -48,7 +51,7 @@ def credentials(request: Request) -> HttpResponse:
         lead="Let a building's controls read its events over OpenADR 3, and cut load by themselves. "
         "Your contacts still get every notice.",
         empty="No controls are connected. A manager can create credentials and give them to your controls vendor.",
-        buttons=[Button("Create credentials", reverse("openadr:create"))] if request.user.managed_company_ids else [],
+        buttons=[Button("Create credentials", reverse("openadr:create"))] if any(user.managed_reach) else [],
     )
 
 

@@ -30,7 +30,8 @@ def _back(request: Request, contact: Contact) -> str:
 @require_POST
 def test(request: Request, contact_id: int) -> HttpResponse:
     contact, user = visible(request, Contact.objects.all(), contact_id), request.user
-    if not (user.is_staff or contact.company_id in user.managed_company_ids or contact.address.lower() == user.email):
+    manages = contact.company_id in user.managed_reach.companies or contact.sites.managed_by(user).exists()
+    if not (user.is_staff or manages or contact.address.lower() == user.email):
         raise PermissionDenied("Only a manager of this company can test another person's contact.")
     try:
         notice = send_test(contact, by=user, now=clock.now())

@@ -4,7 +4,7 @@ from datetime import datetime
 from decimal import Decimal
 
 from django.db import transaction
-from django.db.models import F, Q
+from django.db.models import Q
 from django.urls import reverse
 
 from enrollment.core import formats
@@ -26,7 +26,7 @@ CONFIDENTIAL = "These prices are confidential. Do not pass them on without the u
 def set_alert(subscription: Subscription, above: Decimal | None, *, by: User, now: datetime) -> None:
     """Set this person's alert in $/kWh, or with None stop it."""
     this = lock(subscription)
-    if not this.accepted or this.site.company_id not in by.company_ids:
+    if not this.accepted or not by.reach.takes_in(this.site):
         raise Refused("Only a subscriber's own people can ask for price alerts.")
     mine = PriceAlert.objects.filter(subscription=this, user=by)
     if above == (before := mine.values_list("above", flat=True).first()):
@@ -47,9 +47,10 @@ def send_alerts(*, now: datetime) -> None:
             Q(told_through=None) | Q(told_through__lt=day),
             subscription__in=queries.in_service(day),
             user__is_active=True,
-            user__memberships__company=F("subscription__site__company"),
         )
         for alert in alerts.select_related("user", "subscription__site").order_by("pk"):
+            if not alert.user.reach.takes_in(alert.subscription.site):
+                continue
             lines = [
                 f"{formats.hours(each.start, each.end)}: {per_kwh(each.price)} per kWh"
                 for each in queries.day_prices(alert.subscription, day)

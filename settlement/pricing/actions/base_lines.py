@@ -109,7 +109,7 @@ def offer(subscription: Subscription, draft: Draft, *, after: int | None = None,
     by_when = "" if this.accepted_on_paper else " before that day"
     body = f"{this.site} can take {name} from {formats.day(starts)}, if you accept its base line{by_when}."
     subject = f"Check the base line for {this.site}"
-    mail.tell_company(this.site.company_id, subject, body, now=now, path=this.get_absolute_url())
+    mail.tell_site(this.site, subject, body, now=now, path=this.get_absolute_url())
     return base_line
 
 
@@ -136,7 +136,5 @@ def adjust(
     audit.record(what, by=by, now=now, site=this.site, after=changes, reason=reason)
     refresh_caps(this.site, by=by, now=now)
     subject = f"The base line for {this.site} changes from {formats.day(starts)}"
-    mail.tell_company(
-        this.site.company_id, subject, f"{draft.source}.\n\n{reason}", now=now, path=this.get_absolute_url()
-    )
+    mail.tell_site(this.site, subject, f"{draft.source}.\n\n{reason}", now=now, path=this.get_absolute_url())
     return base_line

@@ -29,7 +29,7 @@ def _end(this: Subscription, ends: date, what: str, reason: str, more: str, *, b
     audit.record(what, by=by, now=now, site=this.site, after=after, reason=reason)
     settle_again(this, f"The site left {this.tariff.name}", by=by, now=now)
     body = f"{this.site} is billed on {this.site.rate_on(ends).schedule} from {formats.day(ends)}.{more}\n\n{reason}"
-    mail.tell_company(this.site.company_id, f"{this.site}: {what}", body, now=now, path=this.get_absolute_url())
+    mail.tell_site(this.site, f"{this.site}: {what}", body, now=now, path=this.get_absolute_url())
 
 
 @transaction.atomic
@@ -53,7 +53,7 @@ def waive_recovery(subscription: Subscription, *, reason: str, by: User, now: da
     this.save()
     what = f"Waived the difference from the ordinary rate after {this.tariff.name}"
     audit.record(what, by=by, now=now, site=this.site, reason=given_reason(reason))
-    mail.tell_company(this.site.company_id, f"{this.site}: {what}", reason, now=now, path=this.get_absolute_url())
+    mail.tell_site(this.site, f"{this.site}: {what}", reason, now=now, path=this.get_absolute_url())
 
 
 @transaction.atomic

@@ -19,7 +19,7 @@ LARGEST = Decimal(10**9)
 
 def _tell(this: Subscription, what: str, detail: str, *, by: User, now: datetime) -> None:
     audit.record(what, by=by, now=now, site=this.site, reason=detail)
-    mail.tell_company(this.site.company_id, f"{this.site}: {what}", detail, now=now, path=this.get_absolute_url())
+    mail.tell_site(this.site, f"{this.site}: {what}", detail, now=now, path=this.get_absolute_url())
 
 
 @transaction.atomic

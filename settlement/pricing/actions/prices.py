@@ -116,8 +116,7 @@ def _change(
     if moved and now > posting_deadline(day):
         subject = f"The prices for {formats.day(day)} were lowered"
         body = "Your bill uses the lower prices. Sign in to see them."
-        for company in set(queries.in_service(day).values_list("site__company", flat=True)):
-            mail.tell_company(company, subject, body, now=now, path=reverse("pricing:prices"))
+        mail.tell_sites(queries.in_service(day).values("site"), subject, body, now=now, path=reverse("pricing:prices"))
     return True
 
 

@@ -110,7 +110,7 @@ def accept(subscription: Subscription, base_line_id: int, *, by: User, now: date
     this = lock(subscription)
     if this.status != Status.OFFERED:
         raise Refused("This base line is already accepted." if this.accepted else "There is no base line to accept.")
-    if this.site.company_id not in by.managed_company_ids:
+    if not by.manages(this.site):
         raise Refused("Only a manager of the customer's company can accept its base line.")
     offered = this.base_lines.latest("pk")
     if offered.pk != base_line_id:
@@ -125,7 +125,7 @@ def accept(subscription: Subscription, base_line_id: int, *, by: User, now: date
     audit.record(f"Accepted the base line for {name}", by=by, now=now, site=this.site, after=after)
     settle_again(this, f"The site joined {name}", by=by, now=now)
     body = f"{by} accepted the base line. {this.site} is on {name} from {formats.day(this.starts)}."
-    mail.tell_company(this.site.company_id, f"{this.site} joins {name}", body, now=now, path=path)
+    mail.tell_site(this.site, f"{this.site} joins {name}", body, now=now, path=path)
     mail.tell_staff(Who.PROGRAM, f"{this.site} joins {name}", body, now=now, path=path)
 
 
@@ -144,7 +144,7 @@ def withdraw(subscription: Subscription, *, reason: str, by: User, now: datetime
     if not by.is_staff:
         mail.tell_staff(Who.PROGRAM, subject, body, now=now, path=this.get_absolute_url())
     elif offered:
-        mail.tell_company(this.site.company_id, subject, body, now=now, path=this.get_absolute_url())
+        mail.tell_site(this.site, subject, body, now=now, path=this.get_absolute_url())
 
 
 def ends_after_notice(subscription: Subscription, notice_on: date) -> date:
@@ -167,7 +167,7 @@ def give_notice(subscription: Subscription, *, notice_on: date | None = None, by
     audit.record(f"Gave notice to leave {name}", by=by, now=now, site=this.site, after=after)
     settle_again(this, f"The site left {name}", by=by, now=now)
     body = f"{this.site} is billed on {this.site.rate_on(this.ends).schedule} from {formats.day(this.ends)}."
-    mail.tell_company(this.site.company_id, f"{this.site} leaves {name}", body, now=now, path=path)
+    mail.tell_site(this.site, f"{this.site} leaves {name}", body, now=now, path=path)
     mail.tell_staff(Who.PROGRAM, f"{this.site} leaves {name}", body, now=now, path=path)
     return this.ends
 

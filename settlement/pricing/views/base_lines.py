@@ -69,7 +69,7 @@ def base_line(request: Request, baseline_id: int) -> HttpResponse:
     """A base line laid on its first twelve months. While it is on offer, the customer accepts it here."""
     shown = visible(request, BaseLine.objects.select_related("subscription__site"), baseline_id)
     this, calendar = shown.subscription, current_calendar()
-    manager = this.site.company_id in request.user.managed_company_ids
+    manager = request.user.manages(this.site)
     if request.method == "POST" and not manager:
         raise PermissionDenied("Only a manager of this company can do that.")
     first_day = this.start_if_accepted(local_date(clock.now())) if this.pending else shown.first_day

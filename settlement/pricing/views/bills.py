@@ -145,6 +145,7 @@ def event(request: Request, participation_id: int) -> HttpResponse:
         "months": [(month, each) for month, each in months.items() if month <= local_date(now)],
         "split": called.status != Participation.Status.CO_SUBSCRIBED,
         "over": called.end <= now,
+        "manages": request.user.manages(called.site),
         "told": None if request.user.is_staff or called.end <= now else latest_notices([called.pk]).get(called.pk),
         "coarse": coarse_days(called.site_id, called.call.days),
         "estimated": sorted(estimated_on([called.site_id], called.call.days)[called.site_id]),

@@ -101,7 +101,7 @@ def subscription(request: Request, subscription_id: int) -> HttpResponse:
         "base_lines": biller.base_lines[::-1],
         "may_return_on": this.ends and may_return_on(this.tariff, this.ends),
         "best_bill_through": biller.best_bill_seasons[-1][-1] if biller.best_bill_seasons else None,
-        "may_act": request.user.may["program"] or this.site.company_id in request.user.managed_company_ids,
+        "may_act": request.user.may["program"] or request.user.manages(this.site),
         "back": reverse("pricing:subscribers" if request.user.is_staff else "pricing:mine"),
     }
     return render(request, "pricing/subscription.html", context)

@@ -53,7 +53,10 @@ def _chosen(request: Request, default: Period) -> tuple[PeriodForm, date, date]:
 @allow(Who.SIGNED_IN)
 def period(request: Request, site_id: int) -> HttpResponse:
     site, user = visible(request, Site.objects.select_related("company"), site_id), request.user
-    context: dict[str, Any] = {"site": site, "may_upload": may_change(user, None if user.is_staff else site.company_id)}
+    context: dict[str, Any] = {
+        "site": site,
+        "may_upload": may_change(user, None if user.is_staff else site.company_id, site.pk),
+    }
     context |= {"meters": service_of(site).meters, "may_estimate": Who.BILLING.admits(user)}
     if not (span := queries.stored_span(site)):
         return render(request, "metering/usage.html", context)
