@@ -10,6 +10,7 @@ from django.forms.renderers import TemplatesSetting
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
+from enrollment.core.typed import refill
 from enrollment.tariff.refusal import Refused
 
 YEARS = range(2000, 2101)
@@ -69,6 +70,7 @@ def form_page(
     **context: Any,
 ) -> HttpResponse:
     """Run `act` on valid answers. The default template takes title, lead, facts, button, danger and back."""
+    refill(request, form)
     if form.is_valid():
         try:
             return act(form.cleaned_data)

@@ -23,6 +23,7 @@ SECRET_KEY_FALLBACKS = env.list("LRPORTAL_OLD_SECRET_KEYS", default=[])
 ALLOWED_HOSTS = [urlsplit(PUBLIC_URL).hostname, "127.0.0.1", "localhost"]
 CSRF_TRUSTED_ORIGINS = [PUBLIC_URL]
 CSRF_COOKIE_HTTPONLY = True
+CSRF_FAILURE_VIEW = "enrollment.core.typed.expired_form"
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 25_000  # A form may tick every site.
 CONTENT_SECURITY_POLICY = {
     "DIRECTIVES": {

@@ -1,6 +1,5 @@
 """The customer's forms."""
 
-import re
 from dataclasses import asdict
 from decimal import ROUND_CEILING, Decimal
 from typing import Any
@@ -10,38 +9,16 @@ from django import forms
 from enrollment.agreements.models import ControlRequest, ProgramYear
 from enrollment.agreements.offers import Offer
 from enrollment.agreements.projection import Basis, Choices
+from enrollment.core.figures import FigureField as FigureField
+from enrollment.core.figures import KilowattField
+from enrollment.core.figures import PlainNumberInput as PlainNumberInput
 from enrollment.core.forms import DateField, ReasonField
 from enrollment.tariff.calendar import contract_start
 from enrollment.tariff.editions import SERVICE_LEVELS, Edition, notice_label
 
 
-class PlainNumberInput(forms.TextInput):
-    """A text box with the number keypad: a number box changes under the mouse wheel and drops "1,500"."""
-
-    def __init__(self) -> None:
-        super().__init__({"inputmode": "decimal", "autocomplete": "off", "class": "figure"})
-
-    def format_value(self, value: Any) -> str | None:
-        return f"{value.normalize():f}" if isinstance(value, Decimal) else super().format_value(value)
-
-
-class FigureField(forms.DecimalField):
-    widget = PlainNumberInput
-    default_error_messages = {"invalid": "Enter a number, such as 250 or 1,200.5.", "required": "Enter a number."}
-    THOUSANDS = r"\s*\d{1,3}(,\d{3})+(\.\d*)?\s*"
-
-    def __init__(self, *, places: int = 3, **kwargs: Any) -> None:
-        super().__init__(min_value=0, max_digits=9 + places, decimal_places=places, **kwargs)
-
-    def to_python(self, value: Any) -> Any:
-        if isinstance(value, str) and re.fullmatch(self.THOUSANDS, value):
-            value = value.replace(",", "")
-        number: Any = super().to_python(value)
-        return Decimal(0) if number is not None and number.is_zero() else number
-
-
 class ChoicesForm(forms.Form):
-    scl_kw = FigureField(label="Load you will cut (SCL), in kW")
+    scl_kw = KilowattField(label="Load you will cut (SCL), in kW")
     notice_minutes = forms.TypedChoiceField(label="Notice you need", coerce=int)
     hour_limit = forms.TypedChoiceField(label="Most hours in the year", coerce=int)
 
@@ -95,7 +72,7 @@ class SiteRowForm(ChoicesForm):
 class EstimateForm(ChoicesForm):
     """Choices with their basis. The journey sends the basis in hidden fields, so a projection reads no site."""
 
-    peak_kw = FigureField(
+    peak_kw = KilowattField(
         places=6,
         label="Your highest summer demand, in kW",
         required=False,
@@ -108,10 +85,10 @@ class EstimateForm(ChoicesForm):
         help_text="It is on your bill. If you are not sure, leave it at SL5.",
     )
     continuing = forms.BooleanField(label="The site was enrolled the year before", required=False)
-    cap_kw = FigureField(places=6, required=False)
+    cap_kw = KilowattField(places=6, required=False)
     effective = DateField(required=False)
     co_subscribed = forms.BooleanField(required=False)
-    signed_scl_kw = FigureField(required=False)
+    signed_scl_kw = KilowattField(required=False)
     signed_notice_minutes = forms.TypedChoiceField(coerce=int, required=False)
     signed_hour_limit = forms.TypedChoiceField(coerce=int, required=False)
 

@@ -6,8 +6,8 @@ from typing import Any
 from django import forms
 
 from enrollment.agreements.actions.amending import Ground
-from enrollment.agreements.forms.choices import FigureField
 from enrollment.agreements.models import ControlRequest
+from enrollment.core.figures import FigureField, KilowattField
 from enrollment.core.forms import DateField, ReasonField
 from enrollment.tariff.calendar import standard_holidays
 from enrollment.tariff.editions import EDITIONS, SERVICE_LEVELS, STATES, Prices
@@ -69,7 +69,7 @@ class LimitsForm(forms.Form):
     most_customers = forms.IntegerField(
         label="Most customers", min_value=0, max_value=10**6, required=False, help_text="Each site counts as one."
     )
-    most_kw = FigureField(label="Most load in all, in kW", required=False)
+    most_kw = KilowattField(label="Most load in all, in kW", required=False)
     reason = ReasonField(help_text="Every customer in the state is told this.")
 
 
@@ -85,7 +85,7 @@ class HolidayForm(forms.Form):
 
 
 class PeakForm(ToldReasonForm):
-    kw = FigureField(label="Your estimate, in kW", required=False)
+    kw = KilowattField(label="Your estimate, in kW", required=False)
     seen_kw = FigureField(places=6, required=False, widget=forms.HiddenInput)
     field_order = ["kw"]
 
@@ -104,7 +104,7 @@ class GroundForm(ToldReasonForm):
 
 
 class SclForm(GroundForm):
-    scl_kw = FigureField(label="New SCL, in kW")
+    scl_kw = KilowattField(label="New SCL, in kW")
     starts = DateField(
         label="From",
         help_text="A lower SCL applies to every event from this day. "
@@ -124,7 +124,7 @@ class RenewalForm(ToldReasonForm):
         choices={"cap": "Allow it, up to a limit", "refuse": "Refuse it", "lift": "Lift an earlier restriction"},
         widget=forms.RadioSelect,
     )
-    cap_kw = FigureField(label="Most that it may promise, in kW", required=False, help_text="Only for a limit.")
+    cap_kw = KilowattField(label="Most that it may promise, in kW", required=False, help_text="Only for a limit.")
     field_order = ["decision", "cap_kw"]
 
     def clean(self) -> None:
