@@ -9,6 +9,7 @@ from portal.search import views as search
 from settlement.dispatch import urls as dispatch
 from settlement.events import urls as events
 from settlement.metering import urls as metering
+from settlement.notices import urls as notices
 from settlement.usage import urls as usage
 
 urlpatterns: list[URLPattern | URLResolver] = [
@@ -30,7 +31,7 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("", include("enrollment.agreements.urls")),
     path("", include(([*metering.urlpatterns, *usage.urlpatterns], "metering"))),
     path("", include(([*events.urlpatterns, *dispatch.urlpatterns], "events"))),
-    path("", include("settlement.notices.urls")),
+    path("", include(([*notices.urlpatterns, *dispatch.board_patterns], "notices"))),
     path("", include("settlement.notices.openadr.urls")),
     path("", include("settlement.pricing.urls")),
     path("", include("settlement.ledger.urls")),

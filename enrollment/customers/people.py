@@ -63,10 +63,12 @@ def people_at(site_ids: Collection[int]) -> dict[int, list[Person]]:
     links: dict[int, list[ContactSite]] = {pk: [] for pk in site_ids}
     for link in ContactSite.objects.filter(site__in=site_ids, contact__removed_at=None).select_related("contact"):
         links[link.site_id].append(link)
-    return {
-        pk: _gathered((each.contact for each in own), {each.contact_id: {pk: each.backup} for each in own})
-        for pk, own in links.items()
-    }
+    return {pk: people_linked(own) for pk, own in links.items()}
+
+
+def people_linked(links: Collection[ContactSite]) -> list[Person]:
+    """From one site's links, fetched with their contacts."""
+    return _gathered((each.contact for each in links), {each.contact_id: {each.site_id: each.backup} for each in links})
 
 
 def person_of(contact: Contact) -> Person | None:

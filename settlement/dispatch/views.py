@@ -15,13 +15,17 @@ from enrollment.agreements.models import ProgramYear
 from enrollment.core import clock, formats
 from enrollment.core.access import Request, Who, allow
 from enrollment.core.forms import done, form_page, posted, show_refusal
+from enrollment.customers.models import Site
 from enrollment.tariff.calendar import HOUR, contract_year_of, local_date
 from enrollment.tariff.money import number, unit_price
 from enrollment.tariff.refusal import Refused
+from settlement.dispatch.forms import AddSitesForm, CallForm
+from settlement.dispatch.likely import likely_megawatts
+from settlement.dispatch.proposal import Proposal, candidates
 from settlement.events import forms as event_forms
 from settlement.events.actions import calling, changes
 from settlement.events.models import Event
-from settlement.events.planning import Plan, plan_call, plan_extension
+from settlement.events.planning import Plan, plan_extension
 from settlement.events.queries import sites_without_a_working_contact
 from settlement.notices import forecast
 from settlement.pricing import queries as pricing
@@ -30,8 +34,19 @@ from settlement.rules.calling import notice_deadline
 UNUSUAL_PRICE_TIMES_MINIMUM = 20  # Catches cents typed as dollars.
 
 
-def _preview(plan: Plan, now: datetime) -> dict[str, Any]:
-    shown: dict[str, Any] = {"plan": plan, "request_key": uuid4()}
+def _preview(planned: Plan | Proposal, event: Event | None, now: datetime) -> dict[str, Any]:
+    if isinstance(planned, Proposal):
+        plan, rows, proposal = planned.plan, planned.chosen, planned
+    else:
+        plan, rows, proposal = planned, candidates(planned, event=event, now=now), None
+    shown: dict[str, Any] = {
+        "plan": plan,
+        "request_key": uuid4(),
+        "proposal": proposal,
+        "rows": rows,
+        "likely_megawatts": likely_megawatts(each.outlook for each in rows),
+        "cannot_cut": [each for each in rows if each.outlook.word],
+    }
     if plan.included:
         unreachable = sites_without_a_working_contact(plan.site_ids)
         begins = min(each.begins for each in plan.included)
@@ -50,8 +65,9 @@ def _preview(plan: Plan, now: datetime) -> dict[str, Any]:
 def _previewed(
     request: Request,
     form: forms.Form,
-    plan: Callable[[], tuple[Plan, str]],
+    plan: Callable[[], tuple[Plan | Proposal, str]],
     act: Callable[[dict[str, Any]], Event],
+    event: Event | None = None,
     **context: Any,
 ) -> HttpResponse:
     """Ask, show what would happen, then act. A refusal at the last step shows the preview as it stands now."""
@@ -68,9 +84,19 @@ def _previewed(
         except Refused as refusal:
             show_refusal(form, refusal)
         else:
-            shown = _preview(planned, clock.now()) | {"form": form, "summary": summary, "refused": refused}
-            return render(request, "events/preview.html", context | shown)
+            if step == "adjust" and isinstance(planned, Proposal):
+                _tick(form, request, [each.site for each in planned.plan.included])
+            else:
+                shown = _preview(planned, event, clock.now()) | {"form": form, "summary": summary, "refused": refused}
+                return render(request, "events/preview.html", context | shown)
     return render(request, "events/dispatch_form.html", context | {"form": form, "button": "Preview"})
+
+
+def _tick(form: forms.Form, request: Request, sites: list[Site]) -> None:
+    """Show the form with these as the chosen sites."""
+    form.data = data = request.POST.copy()
+    data["who"] = event_forms.CHOSEN
+    data.setlist("sites", list(map(str, form.fields["sites"].prepare_value(sites))))
 
 
 def _published(request: Request, event: Event) -> HttpResponse:
@@ -95,7 +121,7 @@ def call(request: Request) -> HttpResponse:
         return render(request, "events/no_year.html", page)
     start = _soonest_start(years[0], now)
     initial = {"start": start, "price_per_kwh": unit_price(years[0].minimum_per_kwh)[1:]}
-    form = event_forms.CallForm(years, initial=initial, **posted(request))
+    form = CallForm(years, initial=initial, **posted(request))
     minimums = "; ".join(f"{year}, {unit_price(year.minimum_per_kwh)}" for year in years if year.year == years[0].year)
     form.fields["price_per_kwh"].help_text = f"At least the year's minimum: {minimums}."
     if form.is_bound:
@@ -105,10 +131,9 @@ def call(request: Request) -> HttpResponse:
     def chosen() -> dict[str, Any]:
         answers, year = form.cleaned_data, form.program_year()
         asked = form.call(answers["price_per_kwh"], answers["by_quarter"])
-        site_ids = form.site_ids(year, asked)
-        return {"year": year, "call": asked, "site_ids": site_ids, "demonstration": answers["demonstration"]}
+        return {"year": year, "call": asked, "demonstration": answers["demonstration"], "now": now}
 
-    def plan() -> tuple[Plan, str]:
+    def plan() -> tuple[Plan | Proposal, str]:
         answers = chosen()
         asked = answers["call"]
         summary = (
@@ -116,10 +141,10 @@ def call(request: Request) -> HttpResponse:
             f"{formats.period(asked.start, asked.end)}, {number(asked.hours)} hours at "
             f"{unit_price(asked.price_per_kwh)} per kWh{', assessed by quarter hour' if asked.by_quarter else ''}."
         )
-        return plan_call(**answers, now=now), summary
+        return form.plan(**answers), summary
 
     def act(seen: dict[str, Any]) -> Event:
-        return calling.call_event(**chosen(), **seen, by=request.user, now=now)
+        return calling.call_event(**chosen(), site_ids=form.to_call(**chosen()), **seen, by=request.user)
 
     market = pricing.market_prices(local_date(start))
     return _previewed(request, form, plan, act, confirm="Call the event", market=market, day=start, **page)
@@ -147,18 +172,18 @@ def add_sites(request: Request, event_id: int) -> HttpResponse:
     year = event.program_year
     start = min(max(event.start, _soonest_start(year, now)), event.end)
     hours = max((event.end - start) / HOUR, year.edition.shortest_event_hours)
-    form = event_forms.AddSitesForm(event, initial={"start": start, "hours": f"{hours:g}"}, **posted(request))
+    form = AddSitesForm(event, initial={"start": start, "hours": f"{hours:g}"}, **posted(request))
 
-    def plan() -> tuple[Plan, str]:
+    def plan() -> tuple[Plan | Proposal, str]:
         event.require_revision(form.cleaned_data["revision"])
         asked = form.call(event.price_per_kwh, event.by_quarter)
-        planned = plan_call(year, asked, site_ids=form.site_ids(year, asked), joining=event, now=now)
+        planned = form.plan(year, asked, joining=event, now=now)
         return planned, f"Joining the event: {formats.period(asked.start, asked.end)}."
 
     def act(seen: dict[str, Any]) -> Event:
         asked = form.call(event.price_per_kwh, event.by_quarter)
         checks = {"fingerprint": seen["fingerprint"], "revision": form.cleaned_data["revision"]}
-        site_ids = form.site_ids(year, asked)
+        site_ids = form.to_call(year, asked, joining=event, now=now)
         return calling.add_sites(event, asked.start, asked.end, site_ids=site_ids, **checks, by=request.user, now=now)
 
     page = _change_page(event, "Call more sites", "They join at the event's price, with their own notice and times.")
@@ -181,7 +206,7 @@ def extend(request: Request, event_id: int) -> HttpResponse:
         return changes.extend_event(event, answers["end"], site_ids=form.chosen(), **checks, by=request.user, now=now)
 
     page = _change_page(event, "Extend the event", "Each site needs its notice again, before the added time starts.")
-    return _previewed(request, form, plan, act, confirm="Extend the event", **page)
+    return _previewed(request, form, plan, act, event, confirm="Extend the event", **page)
 
 
 @allow(Who.DISPATCH)

@@ -107,13 +107,17 @@ class SitesForm(forms.Form):
         self.fields["sites"] = sites_field(sites, among, label="Chosen sites", required=False)
 
     def site_ids(self, year: ProgramYear, call: Call) -> list[int] | None:
+        if self.cleaned_data["who"] != DIRECT_CONTROL:
+            return self.listed_ids()
+        if found := direct_control_site_ids(year, call):
+            return found
+        raise Refused("No site is under Direct Load Control on that day.", field="who")
+
+    def listed_ids(self) -> list[int] | None:
+        """A group's sites or the chosen ones. None is all."""
         who = self.cleaned_data["who"]
         if who == ALL:
             return None
-        if who == DIRECT_CONTROL:
-            if found := direct_control_site_ids(year, call):
-                return found
-            raise Refused("No site is under Direct Load Control on that day.", field="who")
         if who != CHOSEN:
             return list(SiteGroup.sites.through.objects.filter(sitegroup=who).values_list("site", flat=True))
         if not self.cleaned_data["sites"]:

@@ -45,6 +45,7 @@ class Included:
     hours: Decimal
     voluntary_hours: Decimal
     on_bill: frozenset[int] = frozenset()  # The quarter hours that settle on a DAP or FP bill.
+    hours_used: Decimal = ZERO  # Of its hour limit, before this event.
 
     @property
     def site(self) -> Site:
@@ -144,7 +145,7 @@ class _OtherEvents:
     def include(self, agreement: Agreement, call: Call, scl_kw: Decimal, hours: Decimal) -> Included:
         used = hours_before(call, self.counted[agreement.pk])
         voluntary = call.hours - Decimal(obligated_quarters(call, used, agreement.hour_limit)) / 4
-        return Included(agreement, call, scl_kw, hours, min(voluntary, hours))
+        return Included(agreement, call, scl_kw, hours, min(voluntary, hours), hours_used=used)
 
 
 def plan_call(

@@ -9,7 +9,7 @@ from fractions import Fraction
 
 from django.db.models import Case, Count, Prefetch, Q, QuerySet, Value, When
 
-from enrollment.customers.models import Contact
+from enrollment.customers.models import ContactSite
 from enrollment.tariff.calendar import QUARTER
 from settlement.events.measurements import unpack
 from settlement.events.models import Event
@@ -51,7 +51,8 @@ def _counted(event: Event) -> QuerySet[Announcement]:
 
 def sites_told(event: Event) -> QuerySet[Announcement]:
     """Each site's latest announcement with its notices counted: the unreached first, then the largest."""
-    contacts = Prefetch("participation__site__contacts", Contact.objects.live())
+    links = ContactSite.objects.filter(contact__removed_at=None).select_related("contact")
+    contacts = Prefetch("participation__site__contact_links", links)
     return _counted(event).prefetch_related(contacts).order_by("reach", "-scl_kw", "pk")
 
 

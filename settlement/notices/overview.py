@@ -4,18 +4,23 @@ from datetime import datetime, timedelta
 from django.db.models import Count
 from django.template.loader import render_to_string
 from django.urls import reverse
+from django.utils.html import format_html_join
 
 from enrollment.core import formats
 from enrollment.core.access import Request, Who
 from enrollment.core.overview import Link, Overview, Section, Todo
-from enrollment.customers.models import User
+from enrollment.core.wording import worded_line
+from enrollment.customers.models import Site, User
 from settlement.events.told import Announcement, overtaken
+from settlement.notices.actions.advisories import called_on
 from settlement.notices.addressing import wants_an_answer
 from settlement.notices.health import LONG_WAIT
+from settlement.notices.models import Advisory, Notice
 from settlement.notices.queries import sender_health
 
 LINKS = [
     Link(Section.EVENTS, "Calendar", "notices:calendar", Who.CUSTOMER),
+    Link(Section.EVENTS, "Advisories", "events:advisories", Who.STAFF),
     Link(Section.EVENTS, "Notice sender", "notices:sender", Who.STAFF),
     Link(Section.EVENTS, "On call", "notices:on_call", Who.DISPATCH),
 ]
@@ -46,4 +51,20 @@ def home_panel(request: Request, now: datetime) -> str:
     return render_to_string("notices/home_panel.html", {"health": sender_health(now), "now": now})
 
 
-OVERVIEW = Overview(links=LINKS, staff_todos=staff_todos, home_panel=home_panel)
+def home_alert(request: Request, now: datetime) -> str:
+    """The advisories that stand for a customer's sites, until one of those is called for that day."""
+    if request.user.is_staff:
+        return ""
+    sites = Site.objects.visible_to(request.user)
+    standing = Advisory.objects.standing(now).filter(sites__in=sites).distinct().order_by("until", "pk")
+    words = (
+        worded_line("notice/advisory.txt", advisory=each, about=Notice.Kind.ADVISORY)
+        for each in standing
+        if not called_on(each.day).filter(site__in=sites).exists()
+    )
+    return format_html_join(
+        "", '<p class="note note-warn text-break">{}</p>', ([each] for each in dict.fromkeys(words))
+    )
+
+
+OVERVIEW = Overview(links=LINKS, staff_todos=staff_todos, home_panel=home_panel, home_alert=home_alert)

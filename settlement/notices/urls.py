@@ -1,6 +1,6 @@
 from django.urls import path
 
-from settlement.notices.views import acknowledging, board, feed, on_call, proof, sender, testing, twilio, webhooks
+from settlement.notices.views import acknowledging, feed, on_call, proof, sender, testing, twilio, webhooks
 
 app_name = "notices"
 urlpatterns = [
@@ -13,8 +13,6 @@ urlpatterns = [
     path("calendar/<slug:token>.ics", feed.feed, name="feed"),
     path("contacts/<int:contact_id>/test/", testing.test, name="test"),
     path("contacts/tests/<int:notice_id>/", testing.test_result, name="test_result"),
-    path("staff/events/<int:event_id>/board/", board.board, name="board"),
-    path("staff/events/<int:event_id>/board/load/", board.board_load, name="board_load"),
     path("staff/events/results/<int:participation_id>/reached/", proof.reached, name="reached"),
     path("staff/notices/", sender.sender, name="sender"),
     path("staff/notices/retry/", sender.retry, name="retry"),

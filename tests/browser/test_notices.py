@@ -7,9 +7,12 @@ from playwright.sync_api import expect
 
 from enrollment.core import clock
 from enrollment.customers.models import Site
-from enrollment.tariff.calendar import DAY, local_date
+from enrollment.tariff.calendar import DAY, local, local_date
 from settlement.events.actions.calling import call_event
+from settlement.events.models import Event
+from settlement.live.actions.cannot_cut import mark_shutdown
 from settlement.metering.actions.importing import import_loads
+from tests.browser.steps import follow, press, shows
 from tests.factories import flat_load, make_contact, make_customer, make_staff
 from tests.providers.audience import coming_call, enroll_sites
 
@@ -42,6 +45,38 @@ def test_a_tap_on_the_link_shows_on_the_open_board(visit, inspect):
     expect(board.get_by_text("2 of 3 sites have acknowledged")).to_be_visible()
     board.get_by_role("link", name="notices waiting").click()
     inspect(board, "sender")
+
+
+def test_a_dispatcher_advises_asks_for_megawatts_and_phones_round(visit, inspect):
+    call = coming_call()
+    _, sites = enroll_sites(3, ["email", "voice"], call)
+    mark_shutdown(sites[0], min(call.days), max(call.days), "Retooling", by=None, now=clock.now())
+    page = visit(make_staff())
+    page.goto(reverse("events:events"))
+    follow(page, "Advisories", "Send an advisory")
+    page.get_by_label("On which day").fill(str(min(call.days)))
+    page.get_by_label("Any time of day").check()
+    inspect(page, "advisory")
+    press(page, "Preview")
+    inspect(page, "advisory-preview")
+    press(page, "Send the advisory")
+    shows(page, "Standing")
+    inspect(page, "advisories")
+
+    page.goto(reverse("events:call"))
+    page.get_by_label("Start").fill(f"{local(call.start):%Y-%m-%dT%H:%M}")
+    expect(page.get_by_label("MW wanted")).to_be_hidden()
+    page.get_by_label("Enough for a number of MW").check()
+    page.get_by_label("MW wanted").fill("0.05")
+    press(page, "Preview")
+    shows(page, "Retooling")
+    inspect(page, "proposal")
+    press(page, "Call the event")
+
+    page.goto(reverse("notices:board", args=[Event.objects.get().pk]))
+    inspect(page, "board-people")
+    page.get_by_role("button", name="Reached").first.click()
+    shows(page, "1 of 2 sites has acknowledged")
 
 
 def test_a_manager_tests_a_contact_and_subscribes_to_the_calendar(visit, inspect):

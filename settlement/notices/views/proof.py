@@ -5,6 +5,7 @@ from django.http import HttpResponse
 from django.shortcuts import render
 from django.urls import reverse
 
+from enrollment.agreements.views.people import next_url
 from enrollment.core import clock, formats, pdf
 from enrollment.core.access import Request, Who, allow, visible
 from enrollment.core.forms import done, form_page, posted
@@ -98,11 +99,11 @@ def proof_pdf(request: Request, participation_id: int) -> HttpResponse:
 @allow(Who.DISPATCH)
 def reached(request: Request, participation_id: int) -> HttpResponse:
     part = _participation(request, participation_id)
-    told = latest_announcement(part.pk)
+    told, board = latest_announcement(part.pk), reverse("notices:board", args=[part.event_id])
 
     def act(answers: dict[str, Any]) -> HttpResponse:
         record_reached(part, answers["revision"], answers["who"], by=request.user, now=clock.now())
-        return done(request, f"{part.site} has acknowledged.", "notices:board", part.event_id)
+        return done(request, f"{part.site} has acknowledged.", next_url(request, board))
 
     return form_page(
         request,
@@ -111,7 +112,7 @@ def reached(request: Request, participation_id: int) -> HttpResponse:
         title=f"Record that you reached {part.site}",
         lead="This stops the requests to acknowledge. It does not lift a hold on the buy-through.",
         facts=[("Event", formats.period(part.start, part.end))]
-        + [(each.name, each.address) for each in part.site.contacts.live()],
+        + [(each.name, each.readable_address) for each in part.site.contacts.live()],
         button="Record it",
         back=reverse("notices:proof", args=[part.pk]),
     )
