@@ -10,7 +10,7 @@ def enrolled_site():
     return AgreementFactory(program_year__year=clock.now().year, site__name="Bakery").site
 
 
-def test_on_a_phone_a_manager_replaces_the_last_contact(visit, inspect):
+def test_on_a_phone_a_manager_replaces_the_last_contact(visit, inspect, settings):
     site = enrolled_site()
     SiteFactory.create_batch(2, company=site.company)
     make_contact(site)
@@ -19,6 +19,7 @@ def test_on_a_phone_a_manager_replaces_the_last_contact(visit, inspect):
     page.set_viewport_size({"width": 390, "height": 800})
     press(page, "Test Control room")
     assert letters_to("control@example.com")
+    settings.NOTICE_STAND_IN = "portal.demo.channels.Inbox"  # A text contact works only where texts can be sent.
     page.goto("/contacts/")
     follow(page, "Change Control room", "Remove Control room")
     press(page, "Remove")

@@ -1,4 +1,4 @@
-"""A backup who is called when the college is slow to answer, and two advisories: one comes true and one is withdrawn."""
+"""Backups, of whom the college's is called, and two advisories: one comes true and one is withdrawn."""
 
 from datetime import datetime
 

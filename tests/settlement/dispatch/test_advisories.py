@@ -38,7 +38,7 @@ def test_an_advisory_reaches_each_person_once_says_what_it_is_and_calls_no_event
         assert "likely on Tuesday afternoon, July 14" in words
         assert "This is an advisory, not notice." in words
         assert "/n/" not in words
-    assert call.to == "+14055550199"
+    assert call.fields["To"] == "+14055550199"
     assert not Event.objects.exists()
     assert not Announcement.objects.exists()
     assert "3 of 3" in client.get(reverse("events:advisories")).text
