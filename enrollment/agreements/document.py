@@ -1,9 +1,9 @@
-"""The executed agreement as a PDF."""
+"""The executed agreement, and its amendments, as PDFs."""
 
 from django.conf import settings
 
 from enrollment.agreements import wording
-from enrollment.agreements.models import Agreement
+from enrollment.agreements.models import Agreement, Erratum
 from enrollment.core import formats, pdf
 from enrollment.tariff.editions import STATES
 from enrollment.tariff.money import dollars
@@ -52,3 +52,25 @@ def executed_pdf(agreement: Agreement) -> bytes:
         pdf.table(list(signatures.items()), (2, 5), bold=()),
     ]
     return pdf.document(f"Load Reduction Agreement {year}", blocks)
+
+
+def amendment_pdf(erratum: Erratum) -> bytes:
+    agreement = erratum.agreement
+    issued = [f"Issued for {settings.UTILITY_NAME}", formats.when(erratum.at)]
+    blocks = [
+        pdf.table(
+            [["Amendment", str(erratum)], ["Agreement", str(agreement)], *erratum.parties, issued], (2, 5), bold=()
+        ),
+        pdf.text(
+            "This corrects the agreement from its first day. The signed agreement stays as it was signed, and every "
+            "term that is not listed here stands."
+        ),
+        pdf.heading("What is corrected"),
+        pdf.table([["Term", "Was", "Is"], *erratum.changes], (1, 1, 1)),
+        pdf.heading("Why"),
+        pdf.text(erratum.reason),
+        pdf.heading("Subscription credit"),
+        pdf.table([["Month", "Calculation", "Was", "Is"], *erratum.months], (4, 10, 3, 3), right=[2, 3]),
+        pdf.text("A closed statement stays as it is. Any difference, for events too, is a line of a later one."),
+    ]
+    return pdf.document(f"Amendment to Load Reduction Agreement {agreement.program_year.year}", blocks)

@@ -63,11 +63,12 @@ class ProgramYear(models.Model):
 
 
 class ObservedHoliday(models.Model):
-    """A correction by staff to the date on which a holiday is observed."""
+    """A holiday that staff moved, added or dropped for one year."""
 
     year = models.PositiveSmallIntegerField()
     name = models.CharField(max_length=40)
-    day = models.DateField()
+    day = models.DateField(null=True, help_text="Empty for one of the tariff's that is dropped.")
+    filing = models.TextField(blank=True, default="", help_text="The filing that added or dropped it.")
 
     class Meta:
         ordering = ["year", "name"]
@@ -329,6 +330,32 @@ class ExecutedCopy(models.Model):
 
     def __str__(self) -> str:
         return str(self.agreement)
+
+
+class Erratum(models.Model):
+    """The amendment that stands beside a signed agreement once it is corrected. It holds all that its PDF says."""
+
+    agreement = models.ForeignKey(Agreement, models.PROTECT, related_name="errata")
+    number = models.PositiveIntegerField()
+    parties = models.JSONField(help_text="[label, value], as they then stood.")
+    changes = models.JSONField(help_text="[term, was, is].")
+    months = models.JSONField(help_text="[month, formula, credit before, credit after].")
+    reason = models.TextField()
+    by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    at = models.DateTimeField()
+
+    company_path = "agreement__site__company"
+    objects = Owned.as_manager()
+
+    class Meta:
+        ordering = ["agreement_id", "number"]
+        constraints = [models.UniqueConstraint(fields=["agreement", "number"], name="errata_are_numbered")]
+
+    def __str__(self) -> str:
+        return f"{self.agreement}-A{self.number}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("corrections:amendment", args=[self.pk])
 
 
 class ControlRequest(models.Model):

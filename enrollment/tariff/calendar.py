@@ -90,12 +90,13 @@ def standard_holidays(year: int) -> dict[str, date]:
 
 @dataclass(frozen=True)
 class Calendar:
-    """The tariff's calendar, with the observed dates that staff corrected as (year, holiday, date)."""
+    """The tariff's calendar, with staff's corrections as (year, holiday, date). One with no date is dropped."""
 
-    corrections: tuple[tuple[int, str, date], ...] = ()
+    corrections: tuple[tuple[int, str, date | None], ...] = ()
 
     def holidays(self, year: int) -> dict[str, date]:
-        return standard_holidays(year) | {name: day for of, name, day in self.corrections if of == year}
+        listed = standard_holidays(year) | {name: day for of, name, day in self.corrections if of == year}
+        return {name: day for name, day in listed.items() if day}
 
     def day_off(self, day: date) -> str | None:
         """The weekend day's or the holiday's name, or None for a work day."""

@@ -105,6 +105,7 @@ def _part(
     end: datetime,
     price: Decimal,
     by_quarter: bool,
+    told_price: Decimal | None,
     named_days: list[str],
     adjustment_kw: Decimal,
     scl_kw: Decimal,
@@ -115,15 +116,16 @@ def _part(
     notice_minutes: int,
     *stored: Any,
 ) -> Part:
-    call, days = shared_call(start, end, price, by_quarter), [date.fromisoformat(day) for day in named_days]
+    call, days = shared_call(start, end, price, by_quarter, told_price), [date.fromisoformat(day) for day in named_days]
     terms = scl_kw, hour_limit, energy_laf, revision, edition_code
     return Part(pk, site_id, agreement_id, call, days, *terms, Columns._make(stored), notice_minutes, adjustment_kw)
 
 
 def read_parts(rows: QuerySet[Participation]) -> list[Part]:
-    own = ("pk", "site", "agreement", "start", "end", "event__price_per_kwh", "event__by_quarter", "named_days")
+    own: tuple[str, ...] = ("pk", "site", "agreement", "start", "end", "event__price_per_kwh", "event__by_quarter")
+    own += ("told_price_per_kwh", "named_days", "adjustment_kw")
     terms = (f"agreement__{name}" for name in TERMS_FIELDS)
-    return list(starmap(_part, rows.order_by().values_list(*own, "adjustment_kw", *terms, *RESULT_FIELDS)))
+    return list(starmap(_part, rows.order_by().values_list(*own, *terms, *RESULT_FIELDS)))
 
 
 def _amended(site_ids: Collection[int]) -> dict[int, Agreement]:

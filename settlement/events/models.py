@@ -127,6 +127,9 @@ class Participation(models.Model):
     end = models.DateTimeField(help_text="The release, if the site was released early.")
     called_end = models.DateTimeField(help_text="The end as called or extended.")
     changed_at = models.DateTimeField(default=timezone.now, help_text="When the site was last told of a change.")
+    told_price_per_kwh = models.DecimalField(
+        max_digits=9, decimal_places=5, null=True, help_text="Where the price was corrected without the site's notice."
+    )
     named_days = models.JSONField(default=list, help_text="Baseline days named by staff, in ISO 8601.")
     named_days_reason = models.TextField(blank=True)
     adjustment_kw = models.DecimalField(
@@ -182,7 +185,7 @@ class Participation(models.Model):
 
     @property
     def call(self) -> Call:
-        return Call(self.start, self.end, self.event.price_per_kwh, self.event.by_quarter)
+        return Call(self.start, self.end, self.event.price_per_kwh, self.event.by_quarter, self.told_price_per_kwh)
 
     @property
     def counts(self) -> bool:

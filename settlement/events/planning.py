@@ -124,7 +124,7 @@ def direct_control_site_ids(year: ProgramYear, call: Call) -> list[int]:
     return [site_id for site_id, terms in in_force if terms and terms.standing is Standing.DIRECT_CONTROL]
 
 
-def _price_obstacles(price: Decimal) -> Iterator[str]:
+def price_obstacles(price: Decimal) -> Iterator[str]:
     if not price.is_finite() or abs(price) > HIGHEST_PRICE or price != round(price, PRICE_PLACES):
         yield f"Give the price in dollars per kWh, up to {unit_price(HIGHEST_PRICE)} and {PRICE_PLACES} decimals."
 
@@ -158,7 +158,7 @@ def plan_call(
     now: datetime,
 ) -> Plan:
     """Calling these sites, or all. Refuses an event that breaks a rule whoever is called."""
-    require(_price_obstacles(call.price_per_kwh), field="price_per_kwh")
+    require(price_obstacles(call.price_per_kwh), field="price_per_kwh")
     require(call_obstacles(call, year.edition, year.year, year.minimum_per_kwh))
     if call.start <= now:
         raise Refused("The start has already passed. Choose a later one.", field="start")

@@ -19,9 +19,11 @@ class Change(models.TextChoices):
     CANCELLED = "cancelled", "Event cancelled"
     VOIDED = "voided", "Event voided"
     UPDATED = "updated", "Cut updated"  # The same times, but another SCL or other voluntary hours.
+    REPRICED = "repriced", "Price corrected"
+    RESTORED = "restored", "Put back in the event"  # A record of what it owes after an undo. It is never sent.
 
 
-ASKS_A_CUT = (Change.CALLED, Change.EXTENDED, Change.UPDATED)
+ASKS_A_CUT = (Change.CALLED, Change.EXTENDED, Change.UPDATED, Change.REPRICED)
 CALLS_OFF = (Change.CANCELLED, Change.VOIDED)
 
 
@@ -52,6 +54,7 @@ class Announcement(models.Model):
     close_at = models.DateTimeField(null=True)
     judge_at = models.DateTimeField(null=True)
 
+    by_phone = models.BooleanField(default=False, help_text="Staff told the site at `at`, and recorded it later.")
     missed_deadline = models.BooleanField(default=False)
     acknowledged_at = models.DateTimeField(null=True)
     acknowledged_by = models.TextField(blank=True)

@@ -8,8 +8,8 @@ from typing import Self
 from enrollment.tariff.money import dollars
 
 SUBSCRIPTION, PERFORMANCE, BUY_THROUGH = "subscription_credit", "performance_credit", "buy_through_charge"
-EQUIPMENT, PREPAYMENT = "equipment_charge", "meter_prepayment"
-PROGRAM_KINDS = (SUBSCRIPTION, PERFORMANCE, BUY_THROUGH, EQUIPMENT, PREPAYMENT)
+EQUIPMENT, PREPAYMENT, MANUAL = "equipment_charge", "meter_prepayment", "manual_adjustment"
+PROGRAM_KINDS = (SUBSCRIPTION, PERFORMANCE, BUY_THROUGH, EQUIPMENT, PREPAYMENT, MANUAL)
 TARIFF_NAMES = {
     BUY_THROUGH: "Buy-through charge",
     "standard_bill": "Standard Bill",

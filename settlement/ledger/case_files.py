@@ -18,6 +18,7 @@ from enrollment.tariff.calendar import (
     local_date,
     midnight,
     next_month,
+    standard_holidays,
 )
 from settlement.events.models import Participation
 from settlement.events.settling import Outcome, calculate
@@ -59,6 +60,11 @@ def _agreement(agreement: Agreement) -> dict[str, Any]:
     return block
 
 
+def _holiday(year: int, name: str, day: date | None) -> dict[str, Any]:
+    added = {} if name in standard_holidays(year) else {"added": True}
+    return {"year": year, "name": name} | ({"date": str(day), **added} if day else {"dropped": True})
+
+
 def _earlier_years_days(outcome: Outcome, own_days: set[date]) -> set[date]:
     """Days that an event of the year before touched. A case holds one contract year, so it cannot list that event."""
     passed_over = outcome.measurement.passed_over if outcome.measurement else ()
@@ -69,6 +75,8 @@ def _told(part: Participation, told: Duty | None) -> Iterator[tuple[str, str]]:
     """Only where the site's last notice asked less than its agreement might."""
     if told is None or not part.counts:
         return
+    if part.told_price_per_kwh is not None:
+        yield "told_price_per_kwh", _exact(part.told_price_per_kwh)
     if told.scl_kw < part.agreement.terms_nearest(start_date(part.call)).scl_kw:
         yield "told_scl_kw", _exact(told.scl_kw)
     if told.obligated_quarters < len(part.call.quarters):
@@ -157,7 +165,7 @@ def case_file(agreement: Agreement, *, now: datetime, asked_for: Participation |
     if year.demonstrated_on:
         case["demonstrated_on"] = str(year.demonstrated_on)
     if corrections := current_calendar().corrections:
-        case["holidays"] = [{"year": of, "name": name, "date": str(day)} for of, name, day in corrections]
+        case["holidays"] = [_holiday(*each) for each in corrections]
     told = last_told([outcome.participation.pk for outcome in outcomes])
     case["events"] = [_event(each, own_days, asked_for, told.get(each.participation.pk)) for each in outcomes]
     if blocks := co_subscription_blocks(agreement, _months_to_bill(agreement, asked_for, now)):

@@ -1,5 +1,6 @@
 from datetime import date
 from decimal import Decimal
+from typing import Self
 
 from django.db import models
 from django.db.models import Q
@@ -10,7 +11,7 @@ from enrollment.core import formats
 from enrollment.core.access import Owned
 from enrollment.customers.models import Site, User
 from settlement.events.models import Participation
-from settlement.ledger.amounts import Totals, from_cents, in_words
+from settlement.ledger.amounts import Totals, from_cents, in_words, to_cents
 
 
 class ClosedMonth(models.Model):
@@ -188,6 +189,62 @@ class Dispute(models.Model):
     @property
     def tag(self) -> tuple[str, str]:
         return self.get_status_display(), {"open": "warn", "agreed": "good"}.get(self.status, "quiet")
+
+
+class ManualLines(models.QuerySet["ManualLine"]):
+    def waiting(self) -> Self:
+        return self.filter(status=ManualLine.Status.WAITING)
+
+    def approved(self) -> Self:
+        return self.filter(status=ManualLine.Status.APPROVED)
+
+
+class ManualLine(models.Model):
+    """A credit or a charge that no rule gives. It is an item once a second person has approved it."""
+
+    class Status(models.TextChoices):
+        WAITING = "waiting", "Waiting for approval"
+        APPROVED = "approved"
+        DECLINED = "declined"
+
+    site = models.ForeignKey(Site, models.PROTECT, related_name="manual_lines")
+    dispute = models.ForeignKey(Dispute, models.PROTECT, null=True, related_name="manual_lines")
+    amount = models.DecimalField(max_digits=12, decimal_places=2, help_text="Positive is a credit to the customer.")
+    description = models.CharField(max_length=200)
+    reason = models.TextField()
+    asked_by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    asked_at = models.DateTimeField()
+    status = models.CharField(max_length=10, choices=Status, default=Status.WAITING)
+    decided_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
+    decided_at = models.DateTimeField(null=True)
+    answer = models.TextField(blank=True, help_text="Why it was declined.")
+    day = models.DateField(null=True, help_text="The day of its approval, which dates its line.")
+
+    objects = ManualLines.as_manager()
+
+    class Meta:
+        ordering = ["-pk"]
+        constraints = [
+            models.CheckConstraint(
+                condition=~Q(status="approved")
+                | Q(day__isnull=False, decided_by__isnull=False) & ~Q(decided_by=models.F("asked_by")),
+                name="a_second_person_approves",
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"M-{self.pk:05}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("corrections:manual_line", args=[self.pk])
+
+    @property
+    def in_words(self) -> str:
+        return in_words(to_cents(self.amount))
+
+    @property
+    def tag(self) -> tuple[str, str]:
+        return self.get_status_display(), {"waiting": "warn", "approved": "good"}.get(self.status, "quiet")
 
 
 class Prompt(models.Model):

@@ -16,7 +16,7 @@ from enrollment.customers.models import Site
 from enrollment.tariff.calendar import DAY, contract_year_of, local_date, next_month, summer
 from settlement.events.models import Participation
 from settlement.ledger.amounts import PROGRAM_KINDS, Totals, to_cents
-from settlement.ledger.models import Cause, ClosedMonth, Line
+from settlement.ledger.models import Cause, ClosedMonth, Line, ManualLine
 from settlement.ledger.sources import SiteIds, items, of_sites
 from settlement.pricing.queries import accepted_subscriptions
 from settlement.rules.items import Item
@@ -49,7 +49,9 @@ def open_month() -> date | None:
     charge = EquipmentCharge.objects.aggregate(first=Min("charged_on"))["first"]
     prepaid = MeterPrepayment.objects.aggregate(first=Min("charged_on"))["first"]
     priced = accepted_subscriptions().aggregate(first=Min("starts"))["first"]
-    days = [day for day in (year and summer(year)[0], event and local_date(event), charge, prepaid, priced) if day]
+    manual = ManualLine.objects.approved().aggregate(first=Min("day"))["first"]
+    firsts = year and summer(year)[0], event and local_date(event), charge, prepaid, priced, manual
+    days = [day for day in firsts if day]
     return min(days).replace(day=1) if days else None
 
 

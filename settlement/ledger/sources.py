@@ -16,7 +16,8 @@ from enrollment.tariff.calendar import contract_year_of, local_date, midnight, n
 from enrollment.tariff.money import ZERO, dollars, number
 from enrollment.tariff.subscription import MonthCredit
 from settlement.events.models import Participation
-from settlement.ledger.amounts import BUY_THROUGH, EQUIPMENT, PERFORMANCE, PREPAYMENT, SUBSCRIPTION
+from settlement.ledger.amounts import BUY_THROUGH, EQUIPMENT, MANUAL, PERFORMANCE, PREPAYMENT, SUBSCRIPTION
+from settlement.ledger.models import ManualLine
 from settlement.pricing.billing import ledger_items
 from settlement.rules.dynamic.events import may_change_tariff
 from settlement.rules.items import Item
@@ -168,12 +169,29 @@ def _meter_prepayments(through: date, site_ids: SiteIds) -> Iterator[Item]:
         )
 
 
+def _manual_lines(through: date, site_ids: SiteIds) -> Iterator[Item]:
+    for each in of_sites(ManualLine.objects.approved().filter(day__lt=next_month(through)), site_ids):
+        yield Item(
+            f"manual:{each.pk}",
+            each.site_id,
+            each.day.replace(day=1),
+            MANUAL,
+            each.description,
+            each.amount,
+            _route("customers:site_history").format(each.site_id),
+            each.reason,
+            f"Entered by staff as {each}: {each.reason}",
+            day=each.day,
+        )
+
+
 def program_items(through: date, site_ids: SiteIds = None) -> Iterator[Item]:
     """Every item but those of DAP and FP bills."""
     yield from _subscription_credits(through, site_ids)
     yield from _event_results(through, site_ids)
     yield from _equipment_charges(through, site_ids)
     yield from _meter_prepayments(through, site_ids)
+    yield from _manual_lines(through, site_ids)
 
 
 def items(through: date, site_ids: SiteIds = None) -> Iterator[Item]:

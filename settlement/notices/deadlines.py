@@ -4,14 +4,17 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 from django.db import transaction
-from django.db.models import Exists, F, OuterRef, Subquery
+from django.db.models import Case, Exists, F, OuterRef, Subquery, When
 
+from enrollment.agreements.models import Agreement
 from enrollment.customers.models import Site
 from settlement.events.actions.holds import hold_buy_through
-from settlement.events.models import counted
-from settlement.events.told import Announcement
+from settlement.events.actions.prices import keep_told_prices
+from settlement.events.models import Participation, counted
+from settlement.events.told import Announcement, Change
 from settlement.notices.alerts import alert_missed_deadline
 from settlement.notices.models import Attempt, Attempts, Notice
+from settlement.rules.calling import notice_deadline
 
 
 def too_late_from(deadline: datetime) -> datetime:
@@ -27,9 +30,10 @@ def _attempts_to_tell() -> Attempts:
     )
 
 
-def first_left() -> Subquery:
+def first_left() -> Case:
     """When word of an announcement first left."""
-    return Subquery(_attempts_to_tell().taken().order_by("left_at").values("left_at")[:1])
+    sent = Subquery(_attempts_to_tell().taken().order_by("left_at").values("left_at")[:1])
+    return Case(When(by_phone=True, then="at"), default=sent)
 
 
 def in_time(left_at: datetime | None, deadline: datetime) -> bool:
@@ -64,15 +68,31 @@ def judge_deadlines(*, now: datetime) -> None:
     locked = set(sites.select_for_update(skip_locked=True, no_key=True).values_list("pk", flat=True))
     judged = [pk for pk, site_id, _, _ in rows if pk not in late or site_id in locked]
     Announcement.objects.filter(pk__in=judged).update(judge_at=None)
-    _hold([pk for pk in judged if pk in late], now)
+    if held := _missed([pk for pk in judged if pk in late], now):
+        alert_missed_deadline(held, now=now)
 
 
-def _hold(late_ids: Iterable[int], now: datetime) -> None:
-    """Time that was called off, or released before it began, needed no notice."""
-    missed = Announcement.objects.filter(
-        counted("participation__"), pk__in=late_ids, participation__end__gt=F("adds_from")
-    )
+def move_deadlines(agreement: Agreement, *, now: datetime) -> None:
+    """Reading: once its notice is corrected, a site's events are judged by the right one. No hold is lifted."""
+    theirs = Announcement.objects.filter(participation__agreement=agreement, deadline__isnull=False)
+    late = []
+    for told in theirs.annotate(left_at=first_left()):
+        deadline = notice_deadline(told.adds_from or told.start, agreement.notice_minutes)
+        if deadline != told.deadline:
+            theirs.filter(pk=told.pk).update(deadline=deadline, judge_at=told.judge_at and too_late_from(deadline))
+            if not (told.judge_at or told.missed_deadline or in_time(told.left_at, deadline)):
+                late.append(told.pk)
+    _missed(late, now)
+
+
+def _missed(late_ids: Iterable[int], now: datetime) -> list[int]:
+    """Gives the participations held. Time that was called off, or released before it began, needed no notice."""
+    late = Announcement.objects.filter(pk__in=late_ids)
+    if (prices := late.filter(change=Change.REPRICED)).update(missed_deadline=True):
+        parts = Participation.objects.filter(pk__in=prices.values("participation"))
+        keep_told_prices(parts, cause="No notice of the corrected price left by the site's deadline", now=now)
+    missed = late.filter(counted("participation__"), participation__end__gt=F("adds_from"))
     if participation_ids := list(missed.values_list("participation", flat=True)):
         missed.update(missed_deadline=True)
         hold_buy_through(participation_ids, now=now)
-        alert_missed_deadline(participation_ids, now=now)
+    return participation_ids

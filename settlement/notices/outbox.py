@@ -50,7 +50,7 @@ def announce(event: Event, participations: Sequence[Participation], change: Chan
             if adds_from := _adds_from(told, last_told.get(pk)):
                 told.adds_from, told.deadline = adds_from, notice_deadline(adds_from, notice_minutes)
                 told.judge_at = too_late_from(told.deadline)
-            _plan_follow_ups(told, now)
+            plan_follow_ups(told, now)
         announcements.append(told)
     Announcement.objects.bulk_create(announcements, batch_size=1000)
     written = Announcement.objects.filter(participation__event=event, revision=event.revision)
@@ -70,14 +70,14 @@ def _adds_from(told: Announcement, before: Announcement | None) -> datetime | No
     return before.end if told.end > before.end else None
 
 
-def _plan_follow_ups(told: Announcement, now: datetime) -> None:
+def plan_follow_ups(told: Announcement, now: datetime) -> None:
     if now >= told.end:
         return
     if now < told.start:
         told.remind_at = told.start - min(REMIND_BEFORE, (told.start - now) / 3)
     if told.change != Change.RELEASED or told.end - now > QUARTER:
         told.close_at = told.end
-    if told.change in ASKS_A_CUT or now < told.start:
+    if not told.acknowledged_at and (told.change in ASKS_A_CUT or now < told.start):
         needed_by = next(moment for moment in (told.adds_from, told.start, told.end) if moment and now < moment)
         # On short notice the steps shrink, so that staff still have half of the time in which to phone.
         patience = min(NUDGE_AFTER, (needed_by - now) / 4)

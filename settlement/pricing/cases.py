@@ -29,6 +29,7 @@ def _other_event(part: Participation) -> dict[str, Any]:
         "start": local(part.start).isoformat(),
         "end": local(part.end).isoformat(),
         "price_per_kwh": f"{bound.call.price_per_kwh:f}",
+        **({} if part.told_price_per_kwh is None else {"told_price_per_kwh": f"{part.told_price_per_kwh:f}"}),
         "scl_kw": f"{bound.scl_kw:f}",
         "obligated_quarters": bound.obligated_quarters,
     }

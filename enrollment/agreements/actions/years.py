@@ -12,6 +12,7 @@ from django.urls import reverse
 from enrollment.agreements import review
 from enrollment.agreements.actions.applying import send_back
 from enrollment.agreements.actions.caps import check_late_day
+from enrollment.agreements.actions.errata import amend_prices
 from enrollment.agreements.actions.guards import check_amount, lock_years
 from enrollment.agreements.models import Agreement, ObservedHoliday, ProgramYear
 from enrollment.agreements.queries import current_calendar
@@ -21,6 +22,7 @@ from enrollment.core.forms import YEARS
 from enrollment.core.letters import write_letter
 from enrollment.customers.actions.locks import lock_sites
 from enrollment.customers.audit import record
+from enrollment.customers.checks import one_line
 from enrollment.customers.models import Membership, User
 from enrollment.tariff.calendar import (
     SATURDAY,
@@ -89,18 +91,25 @@ def post_year(year: int, edition_code: str, sheet: Mapping[int, Prices], *, by: 
 
 @transaction.atomic
 def correct_prices(
-    year: ProgramYear, edition_code: str, sheet: Mapping[int, Prices], *, reason: str, by: User, now: datetime
+    year: ProgramYear,
+    edition_code: str,
+    sheet: Mapping[int, Prices],
+    *,
+    reason: str,
+    by: User,
+    now: datetime,
+    amend: bool = False,
 ) -> ProgramYear:
-    """Reading: possible until the first agreement is executed. Whoever has signed is asked to sign again."""
+    """Reading: whoever has only signed is asked to sign again. Executed agreements need `amend`, and get amendments."""
     lock_sites(pk__in=list(year.agreements.values_list("site", flat=True)))
     (year,), reason = lock_years([year.pk]), written(reason)
-    if year.agreements.accepted().exists():
+    if not amend and year.agreements.accepted().exists():
         raise Refused(f"{year} has executed agreements, so its prices can no longer be changed.")
     if edition_code not in EDITIONS or EDITIONS[edition_code].state != year.state:
         raise Refused(f"Choose an edition for {STATES[year.state]}.", field="edition_code")
     if edition_code != year.edition_code and year.agreements.exists():
         raise Refused("Customers have begun to apply under this edition, so it must stay.", field="edition_code")
-    before = _price_facts(year)
+    before, wrong = _price_facts(year), year.sheet
     for name, value in (_price_fields(sheet) | {"edition_code": edition_code}).items():
         setattr(year, name, value)
     if before == _price_facts(year):
@@ -115,6 +124,7 @@ def correct_prices(
         after=_price_facts(year),
         reason=reason,
     )
+    amend_prices(year, wrong, reason=reason, by=by, now=now)
     for agreement in year.agreements.filter(status=Status.SUBMITTED).select_related("site"):
         if agreement.prices != year.prices(agreement.site.rate_on(agreement.effective).service_level):
             send_back(agreement, reason=f"The year's prices were corrected. {reason}", by=by, now=now)
@@ -178,21 +188,60 @@ def set_demonstration_date(program_year: ProgramYear, day: date | None) -> None:
         program_year.agreements.accepted().filter(late=True).update(revision=F("revision") + 1)
 
 
-@transaction.atomic
-def correct_holiday(year: int, name: str, day: date, *, reason: str, by: User, now: datetime) -> None:
-    """Move the day on which a holiday of this calendar year is observed, in both states."""
-    reason, usual = written(reason), standard_holidays(year).get(name)
+def _lock_holidays(year: int) -> dict[str, date]:
+    """The year's holidays as they stand. Every agreement whose events can draw on them is to be settled again."""
     touched = list(ProgramYear.objects.filter(year__in=[year - 1, year]).values_list("pk", flat=True))
     lock_years(touched)
+    Agreement.objects.accepted().filter(program_year__in=touched).update(revision=F("revision") + 1)
+    return current_calendar().holidays(year)
+
+
+def _observe(year: int, name: str, was: date | None, day: date | None, filing: str = "", **signed: Any) -> None:
+    if day is None and name not in standard_holidays(year):
+        ObservedHoliday.objects.filter(year=year, name=name).delete()
+    else:
+        ObservedHoliday.objects.update_or_create(year=year, name=name, defaults={"day": day, "filing": filing})
+    before, after = ({"Observed": formats.day(each) if each else "Not a holiday"} for each in (was, day))
+    how, after = (
+        "moved" if was and day else "added" if day else "dropped",
+        after | ({"Filing": filing} if filing else {}),
+    )
+    for state, where in STATES.items():
+        record(f"{where}: {name} {year} {how}", state=state, before=before, after=after, **signed)
+
+
+@transaction.atomic
+def correct_holiday(year: int, name: str, day: date, *, reason: str, by: User, now: datetime) -> None:
+    """Move the day on which a holiday of this calendar year is observed, in both states, or put a dropped one back."""
+    reason, usual = written(reason), standard_holidays(year).get(name)
+    was = _lock_holidays(year).get(name)
     if usual is None:
         raise Refused("Choose one of the tariff's holidays.", field="name")
     if day.weekday() >= SATURDAY or abs((day - usual).days) > FURTHEST_MOVE_DAYS:
         raise Refused(f"Choose a weekday within {FURTHEST_MOVE_DAYS} days of {formats.day(usual)}.", field="day")
-    was = current_calendar().holidays(year)[name]
     if day == was:
         raise Refused(f"{name} is already observed on {formats.day(day)}.", field="day")
-    ObservedHoliday.objects.update_or_create(year=year, name=name, defaults={"day": day})
-    Agreement.objects.accepted().filter(program_year__in=touched).update(revision=F("revision") + 1)
-    before, after = ({"Observed": formats.day(each)} for each in (was, day))
-    for state, where in STATES.items():
-        record(f"{where}: {name} {year} moved", state=state, by=by, now=now, before=before, after=after, reason=reason)
+    _observe(year, name, was, day, reason=reason, by=by, now=now)
+
+
+@transaction.atomic
+def add_holiday(year: int, name: str, day: date, *, filing: str, reason: str, by: User, now: datetime) -> None:
+    """Reading: an added holiday is no work day, in both states. It stays on-peak."""
+    name, filing, reason = one_line(name, "name", 40), one_line(filing, "filing", 200), written(reason)
+    if name.lower() in map(str.lower, [*_lock_holidays(year), *standard_holidays(year)]):
+        raise Refused(f"{name} is already on the list for {year}. Move it, or put it back.", field="name")
+    if not name.isprintable():
+        raise Refused("This has an invisible character in it. Type it again.", field="name")
+    if day.year != year or day.weekday() >= SATURDAY:
+        raise Refused(f"Choose the weekday in {year} on which it is observed.", field="day")
+    if other := current_calendar().day_off(day):
+        raise Refused(f"That day is already {other}.", field="day")
+    _observe(year, name, None, day, filing, reason=reason, by=by, now=now)
+
+
+@transaction.atomic
+def drop_holiday(year: int, name: str, *, filing: str, reason: str, by: User, now: datetime) -> None:
+    filing, reason = one_line(filing, "filing", 200), written(reason)
+    if (was := _lock_holidays(year).get(name)) is None:
+        raise Refused(f"Choose one of the holidays of {year}.", field="name")
+    _observe(year, name, was, None, filing, reason=reason, by=by, now=now)

@@ -21,7 +21,7 @@ from settlement.rules.calling import call_obstacles, is_on_a_quarter
 Status = Participation.Status
 
 
-def _strike_out(event: Event, site_ids: Sequence[int], status: str, cause: str, now: datetime) -> None:
+def strike_out(event: Event, site_ids: Sequence[int], status: str, cause: str, now: datetime) -> None:
     event.participations.filter(site__in=site_ids).update(
         status=status,
         performance_credit=None,
@@ -83,7 +83,7 @@ def release_event(
     released = [part.site_id for part in running]
     unstarted = [part.site_id for part in parts if end <= part.start]
     event.participations.filter(site__in=released).update(end=end)
-    _strike_out(event, unstarted, Status.CANCELLED, "The event was released before this site's start", now)
+    strike_out(event, unstarted, Status.CANCELLED, "The event was released before this site's start", now)
     what = f"{counted(len(released), 'site')} released at {formats.when(end)}"
     if unstarted:
         what += f", and cancelled for {counted(len(unstarted), 'site')} not started by then"
@@ -111,7 +111,7 @@ def cancel_event(
             if parts
             else "None of those sites is still in this event."
         )
-    _strike_out(event, unstarted, Status.CANCELLED, "The event was cancelled", now)
+    strike_out(event, unstarted, Status.CANCELLED, "The event was cancelled", now)
     started = [(part.site, "Its event had already started.") for part in parts if part.start <= now]
     what = f"Cancelled for {counted(len(unstarted), 'site')}"
     return publish(event, {Change.CANCELLED: unstarted}, what, reason=reason, left_out=started, by=by, now=now)
@@ -126,6 +126,6 @@ def void_site(participation: Participation, *, reason: str, by: User, now: datet
     part = event.participations.get(pk=participation.pk)
     if not part.counts:
         raise Refused("This event no longer counts for this site: it is already cancelled or voided.")
-    _strike_out(event, [part.site_id], Status.VOID, f"Voided after a system emergency: {reason}", now)
+    strike_out(event, [part.site_id], Status.VOID, f"Voided after a system emergency: {reason}", now)
     record(f"Event of {formats.day(part.start)} voided", site=part.site, by=by, now=now, reason=reason)
     return publish(event, {Change.VOIDED: [part.site_id]}, f"Voided for {part.site}", reason=reason, by=by, now=now)

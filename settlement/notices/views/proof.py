@@ -38,6 +38,8 @@ def _participation(request: Request, participation_id: int) -> Participation:
 
 def _verdict(told: Any) -> tuple[str, str]:
     left = f"The first notice left on {stamp(told.left_at)}" if told.left_at else "No notice has left"
+    if told.by_phone:
+        left = f"Staff reached the site by phone on {formats.when(told.at)}"
     if told.deadline is None:
         return f"{left}.", "info"
     deadline = f"the deadline of {formats.when(told.deadline)}"

@@ -29,7 +29,7 @@ CASE = (
 PRICES = read.fields("subscription_per_kw minimum_per_kwh demand_laf energy_laf")
 AGREEMENT = read.fields("scl_kw peak_kw notice_minutes hour_limit standing effective signed_in_window changes ends")
 CHANGE = read.fields("from scl_kw standing")
-HOLIDAY = read.fields("year name date")
+HOLIDAY = read.fields("year name date added dropped")
 METER = read.fields(" ".join(("file", "readings", *series.IMPORTER_KEYS)))
 EVENT = read.fields(
     "start end price_per_kwh buy_through_by baseline_days baseline_adjustment_kw released void buy_through_waived "
@@ -39,7 +39,7 @@ CO_SUBSCRIPTION = read.fields(
     "tariff months cbl_file cbl marginal_cost_file marginal_costs from ends split_events energy_lafs other_events"
 )
 MONTHS_LAF = read.fields("month energy_laf")
-OTHER_EVENT = read.fields("start end price_per_kwh scl_kw obligated_quarters")
+OTHER_EVENT = read.fields("start end price_per_kwh told_price_per_kwh scl_kw obligated_quarters")
 STANDING = read.choice([standing.value for standing in Standing])
 
 
@@ -52,9 +52,12 @@ def _prices(section: read.Fields) -> Prices:
     )
 
 
-def _holiday(section: read.Fields) -> tuple[int, str, date]:
+def _holiday(section: read.Fields) -> tuple[int, str, date | None]:
     year = section.required("year", read.year)
-    return year, section.required("name", read.choice(standard_holidays(year))), section.required("date", read.day)
+    name = section.required(
+        "name", read.text if section.optional("added", read.flag) else read.choice(standard_holidays(year))
+    )
+    return year, name, None if section.optional("dropped", read.flag) else section.required("date", read.day)
 
 
 def _timeline(agreement: read.Fields, peak_kw: Decimal | None) -> Timeline:
@@ -108,7 +111,8 @@ def _other_event(section: read.Fields) -> Curtailment:
     start, end = (section.required(key, read.moment) for key in ("start", "end"))
     if not (is_on_a_quarter(start) and is_on_a_quarter(end) and start < end <= start + LONGEST_OTHER_EVENT):
         raise Refused("Each of other_events starts and ends on a quarter hour, in that order, within a year.")
-    call = Call(start, end, section.required("price_per_kwh", read.quantity))
+    told = section.optional("told_price_per_kwh", read.quantity)
+    call = Call(start, end, section.required("price_per_kwh", read.quantity), told_price_per_kwh=told)
     return Curtailment(
         call, section.required("scl_kw", read.quantity), section.required("obligated_quarters", read.whole)
     )
