@@ -41,6 +41,14 @@ class MomentField(forms.DateTimeField):
         return super().prepare_value(value.replace(second=0, microsecond=0) if isinstance(value, datetime) else value)
 
 
+class RowsField(forms.ModelMultipleChoiceField):
+    def clean(self, value: Any) -> Any:
+        try:
+            return super().clean(value)
+        except OverflowError:  # SQLite, given an id of more than 64 bits.
+            raise forms.ValidationError(self.error_messages["invalid_choice"]) from None
+
+
 class ReasonField(forms.CharField):
     def __init__(self, **kwargs: Any) -> None:
         usual: dict[str, Any] = {"label": "Reason", "max_length": 2000, "widget": forms.Textarea({"rows": 3})}

@@ -1,4 +1,4 @@
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import date, datetime
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -17,6 +17,8 @@ from enrollment.customers.dated import DatedDetail, value_on
 from enrollment.customers.phones import STOPPED, readable_number
 from enrollment.tariff.calendar import local_date, midnight, window_start
 from enrollment.tariff.editions import SERVICE_LEVELS, STATES
+
+SITES_NAMED = 10
 
 
 def role_names(roles: list[str]) -> str:
@@ -161,6 +163,19 @@ class Limitable(models.Model):
         """None is the whole company."""
         return list(self.sites.all()) if self.limited else None
 
+    def limit_to(self, sites: "Collection[Site] | None") -> None:
+        self.limited = sites is not None
+        self.save()
+        self.sites.set(sites or ())
+
+    def with_sites(self, role: str) -> str:
+        """The role, and where it holds."""
+        if not (self.pk and self.limited):
+            return role
+        names = [site.name for site in self.sites.all()]
+        more = f" and {len(names) - SITES_NAMED:,} more" if len(names) > SITES_NAMED else ""
+        return f"{role}, only for {', '.join(names[:SITES_NAMED]) or 'no site'}{more}"
+
 
 class Membership(Limitable):
     class Role(models.TextChoices):
@@ -179,6 +194,10 @@ class Membership(Limitable):
 
     def __str__(self) -> str:
         return f"{self.user} at {self.company}"
+
+    @property
+    def access(self) -> str:
+        return self.with_sites(self.get_role_display())
 
 
 class SiteRate(NamedTuple):
@@ -382,7 +401,7 @@ class Invitation(Limitable):
 
     @property
     def offer(self) -> str:
-        return self.get_role_display() if self.company_id else role_names(self.staff_roles)
+        return self.with_sites(self.get_role_display()) if self.company_id else role_names(self.staff_roles)
 
 
 class Claim(models.Model):

@@ -5,6 +5,7 @@ from django.utils.functional import lazy
 from django.utils.safestring import SafeString
 
 from enrollment.agreements.actions.contacts import CONSENT
+from enrollment.core.forms import RowsField
 from enrollment.core.wording import worded_html
 from enrollment.customers.models import Company, Contact, Site
 
@@ -33,12 +34,7 @@ class ContactForm(forms.Form):
     )
 
 
-class SitesField(forms.ModelMultipleChoiceField):
-    def clean(self, value: Any) -> Any:
-        try:
-            return super().clean(value)
-        except OverflowError:  # SQLite, given an id of more than 64 bits.
-            raise forms.ValidationError(self.error_messages["invalid_choice"]) from None
+SitesField = RowsField
 
 
 class SharedContactForm(ContactForm):

@@ -1,7 +1,8 @@
 """Users, companies, sites, and who has access to them."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import date, datetime
+from enum import Enum
 from typing import Any
 
 from allauth.account.models import EmailAddress
@@ -13,7 +14,6 @@ from enrollment.customers.actions.locks import lock_company, lock_register, lock
 from enrollment.customers.actions.rate_changes import change_rate, dating
 from enrollment.customers.audit import record
 from enrollment.customers.checks import one_line
-from enrollment.customers.mail import tell_company
 from enrollment.customers.models import Company, Invitation, Membership, Site, SiteRate, User
 from enrollment.customers.queries import unproven_users
 from enrollment.customers.site_details import LABELS, UNIQUE, differences, facts, read_detail
@@ -114,40 +114,76 @@ def change_site(
     return site
 
 
+class Same(Enum):
+    SITES = "A member keeps the sites that they have, and a newcomer gets the whole company."
+
+
+Limit = Collection[Site] | None  # None is the whole company, with any site that it gains.
+
+
+def check_limit(company: Company, sites: Limit) -> None:
+    if sites is not None and not sites:
+        raise Refused("Choose at least one site.", field="sites")
+    if any(site.company_id != company.pk for site in sites or ()):
+        raise Refused(f"Choose from the sites of {company}.", field="sites")
+
+
+def require_whole_company(company: Company, by: User) -> None:
+    """Whoever could keep the team could give themselves the rest of it."""
+    if company.memberships.filter(user=by, limited=True).exists():
+        raise Refused("Only a manager of the whole company can change its team.")
+
+
 @transaction.atomic
 def grant_access(
-    user: User, company: Company, role: str, *, by: User | None, now: datetime, reason: str = ""
+    user: User,
+    company: Company,
+    role: str,
+    *,
+    by: User | None,
+    now: datetime,
+    reason: str = "",
+    sites: Limit | Same = Same.SITES,
 ) -> Membership:
-    """Add a user to the company's team, or change their role in it."""
-    label = role_label(role)
+    """Add a user to the company's team, or change their role or their sites in it."""
+    role_label(role)
     if user.is_staff:
         raise Refused("A staff account cannot join a company. Use another e-mail address.")
     lock_company(company.pk)
-    membership = Membership.objects.filter(user=user, company=company).first()
-    if membership is None:
-        news = f"{user} ({user.email}) now has access to {company}. Role: {label}. If that is wrong, remove them here:"
-        tell_company(company.pk, f"{user} joined {company}", news, now=now, path=company.get_absolute_url())
-        record("Access given", company=company, by=by, now=now, after={user.email: label}, reason=reason)
-        return Membership.objects.create(user=user, company=company, role=role)
-    if membership.role != role:
-        _step_down(membership)
-        before = {user.email: membership.get_role_display()}
-        membership.role = role
-        membership.save()
-        record(
-            "Access changed", company=company, by=by, now=now, before=before, after={user.email: label}, reason=reason
-        )
-        write_letter([user.email], f"Your role at {company} changed", f"Your role is now: {label}.", now=now)
-    return membership
+    member = Membership.objects.filter(user=user, company=company).first()
+    if isinstance(sites, Same):
+        sites = member.only if member else None
+    else:
+        check_limit(company, sites)
+    told: dict[str, Any] = {"company": company, "by": by, "now": now, "reason": reason}
+    if member is None:
+        others = Membership.objects.active_managers().whole().filter(company=company)
+        addresses = list(others.values_list("user__email", flat=True))
+        member = Membership(user=user, company=company, role=role)
+        member.limit_to(sites)
+        news = f"{user} ({user.email}) now has access to {company}. Role: {member.access}. "
+        news += "If that is wrong, remove them here:"
+        write_letter(addresses, f"{user} joined {company}", news, now=now, path=company.get_absolute_url())
+        record("Access given", after={user.email: member.access}, **told)
+    elif (member.role, member.limited, set(member.only or ())) != (role, sites is not None, set(sites or ())):
+        _step_down(member)
+        before, member.role = {user.email: member.access}, role
+        member.limit_to(sites)
+        record("Access changed", before=before, after={user.email: member.access}, **told)
+        write_letter([user.email], f"Your role at {company} changed", f"Your role is now: {member.access}.", now=now)
+    return member
 
 
 @transaction.atomic
-def change_role(membership: Membership, role: str, *, by: User, now: datetime) -> Membership:
+def change_role(
+    membership: Membership, role: str, *, by: User, now: datetime, sites: Limit | Same = Same.SITES
+) -> Membership:
     """Unlike `grant_access`, this never brings back someone who has just been removed."""
     company = lock_company(membership.company_id)
+    require_whole_company(company, by)
     if not Membership.objects.filter(pk=membership.pk).exists():
         raise Refused(f"{membership.user} is no longer on the team.")
-    return grant_access(membership.user, company, role, by=by, now=now)
+    return grant_access(membership.user, company, role, by=by, now=now, sites=sites)
 
 
 @transaction.atomic
@@ -155,9 +191,10 @@ def revoke_access(membership: Membership, *, by: User, now: datetime) -> None:
     company = lock_company(membership.company_id)
     if current := Membership.objects.filter(pk=membership.pk).first():
         _step_down(current)
+        access = current.access
         current.delete()
         email = current.user.email
-        record("Access removed", company=company, by=by, now=now, before={email: current.get_role_display()})
+        record("Access removed", company=company, by=by, now=now, before={email: access})
         write_letter([email], f"Your access to {company} ended", f"{by} took you off the team of {company}.", now=now)
 
 
@@ -169,15 +206,13 @@ def role_label(role: str) -> str:
 
 def _step_down(membership: Membership) -> None:
     """A manager's open invitations end with their authority."""
-    if membership.role != Membership.Role.MANAGER:
+    if membership.role != Membership.Role.MANAGER or membership.limited:
         return
-    if (
-        not Membership.objects.active_managers()
-        .filter(company=membership.company_id)
-        .exclude(pk=membership.pk)
-        .exists()
-    ):
-        raise Refused(f"{membership.user} is the only manager of {membership.company}. Make someone else one first.")
+    managers = Membership.objects.active_managers().filter(company=membership.company_id).exclude(pk=membership.pk)
+    if not managers.whole().exists():
+        whole = "the whole of " if managers.exists() else ""
+        only = f"{membership.user} is the only manager of {whole}{membership.company}."
+        raise Refused(f"{only} Make someone else one first.")
     Invitation.objects.filter(company=membership.company_id, invited_by=membership.user_id).delete()
 
 

@@ -28,10 +28,12 @@ UNDECIDED = (Claim.Status.OPEN, Claim.Status.WAITING)
 
 def site_numbered(account_number: str) -> Site | None:
     """Bills print a number with spaces and dashes that people leave out."""
-    bare = Replace(Replace(Upper("account_number"), Value("-")), Value(" "))
-    alike = list(Site.objects.alias(bare=bare).filter(bare=_bare(account_number)))
-    exact = (site for site in alike if site.account_number.upper() == account_number.upper())
-    return alike[0] if len(alike) == 1 else next(exact, None)
+    sites = Site.objects.filter(archived_at=None)
+    for path in ("account_number", "account_changes__was", "account_changes__value"):  # An old bill will do.
+        bare = Replace(Replace(Upper(path), Value("-")), Value(" "))
+        if alike := list(sites.alias(bare=bare).filter(bare=_bare(account_number)).distinct()):
+            return alike[0] if len(alike) == 1 else sites.numbered(account_number).first()
+    return None
 
 
 @transaction.atomic
@@ -77,7 +79,8 @@ def enter_code(claim: Claim, code: str, *, now: datetime) -> Claim:
         right = right and site is not None and site.email_on_file == claim.code_sent_to
         if right and site:
             claim.code_hash, claim.code_confirmed = "", True
-            if site.company.sites.exclude(email_on_file__iexact=claim.code_sent_to).exists():
+            limited = site.company.memberships.filter(user=claim.user, limited=True)  # A code never lifts a limit.
+            if site.company.sites.exclude(email_on_file__iexact=claim.code_sent_to).exists() or limited.exists():
                 _put_to_staff(claim, now)
             else:
                 claim.status = Claim.Status.GRANTED
@@ -106,7 +109,7 @@ def approve_claim(claim: Claim, role: str, reason: str, *, by: User, now: dateti
     claim.status, claim.reason = Claim.Status.GRANTED, given_reason(reason)
     claim.save()
     company = claim.site.company
-    grant_access(claim.user, company, role, by=by, now=now, reason=claim.reason)
+    grant_access(claim.user, company, role, by=by, now=now, reason=claim.reason, sites=None)
     news = f"You now have access to {company}."
     write_letter([claim.user.email], "Your claim was approved", news, now=now, path=reverse("customers:sites"))
 

@@ -10,7 +10,15 @@ from enrollment.core import formats
 from enrollment.core.letters import write_letter
 from enrollment.core.limits import throttle
 from enrollment.core.tokens import digest, new_token
-from enrollment.customers.actions.accounts import add_company, create_user, grant_access, role_label
+from enrollment.customers.actions.accounts import (
+    Limit,
+    add_company,
+    check_limit,
+    create_user,
+    grant_access,
+    require_whole_company,
+    role_label,
+)
 from enrollment.customers.actions.locks import lock_company, lock_register
 from enrollment.customers.actions.staff import known_roles
 from enrollment.customers.audit import record
@@ -24,14 +32,17 @@ SPENT = "This invitation has been used, was withdrawn or has expired. Ask the pe
 
 
 @transaction.atomic
-def invite(company: Company, email: str, role: str, *, by: User, now: datetime) -> Invitation:
+def invite(company: Company, email: str, role: str, *, by: User, now: datetime, sites: Limit = None) -> Invitation:
     """A second invitation to one address replaces the first."""
     email = email_address(email, "email")
     role_label(role)
-    lock_company(company.pk)
+    if lock_company(company.pk).archived_at:
+        raise Refused(f"{company} is archived.")
+    require_whole_company(company, by)
+    check_limit(company, sites)
     if company.memberships.filter(user__email=email).exists():
         raise Refused(f"{email} is already on the team.", field="email")
-    return _send(Invitation(email=email, company=company, role=role), by, now)
+    return _send(Invitation(email=email, company=company, role=role), by, now, sites)
 
 
 @transaction.atomic
@@ -54,17 +65,16 @@ def invite_staff(email: str, roles: Iterable[str], *, by: User, now: datetime) -
 
 def invite_again(invitation: Invitation, *, by: User, now: datetime) -> Invitation:
     if invitation.company:
-        return invite(invitation.company, invitation.email, invitation.role, by=by, now=now)
+        return invite(invitation.company, invitation.email, invitation.role, by=by, now=now, sites=invitation.only)
     return invite_staff(invitation.email, invitation.staff_roles, by=by, now=now)
 
 
 @transaction.atomic
 def withdraw_invitation(invitation: Invitation, *, by: User, now: datetime) -> None:
+    offer = invitation.offer
     if not Invitation.objects.filter(pk=invitation.pk).delete()[0]:
         raise Refused(f"The invitation to {invitation.email} has already been used or withdrawn.")
-    record(
-        "Invitation withdrawn", company=invitation.company, by=by, now=now, before={invitation.email: invitation.offer}
-    )
+    record("Invitation withdrawn", company=invitation.company, by=by, now=now, before={invitation.email: offer})
 
 
 def open_invitation(token: str, now: datetime) -> Invitation | None:
@@ -78,6 +88,7 @@ def accept_invitation(token: str, *, by: User | None, name: str = "", password: 
     invitation = open_invitation(token, now)
     if invitation and invitation.company_id:
         lock_company(invitation.company_id)
+    sites = invitation.only if invitation else None
     if invitation is None or not Invitation.objects.filter(pk=invitation.pk).delete()[0]:
         raise Refused(SPENT)
     user = account_holder(invitation.email)
@@ -90,7 +101,7 @@ def accept_invitation(token: str, *, by: User | None, name: str = "", password: 
     if not invitation.company:
         record("Staff account opened", by=user, now=now, after={user.email: invitation.offer}, reason=reason)
     elif invitation.company_id not in user.managed_company_ids:
-        grant_access(user, invitation.company, invitation.role, by=user, now=now, reason=reason)
+        grant_access(user, invitation.company, invitation.role, by=user, now=now, reason=reason, sites=sites)
     return user
 
 
@@ -104,13 +115,13 @@ def _open_account(invitation: Invitation, name: str, password: str) -> User:
     return create_user(invitation.email, name=name, password=password, roles=roles)
 
 
-def _send(invitation: Invitation, by: User, now: datetime) -> Invitation:
+def _send(invitation: Invitation, by: User, now: datetime, sites: Limit = None) -> Invitation:
     throttle("invitations", by.pk, limit=500 if by.is_staff else 30, seconds=3600)
     throttle("invitations to this address", (by.pk, invitation.email), limit=5, seconds=3600)
     Invitation.objects.filter(email=invitation.email, company=invitation.company).delete()
     token = new_token()
     invitation.token_hash, invitation.invited_by, invitation.expires_at = digest(token), by, now + LIFETIME
-    invitation.save()
+    invitation.limit_to(sites)
     record("Invitation sent", company=invitation.company, by=by, now=now, after={invitation.email: invitation.offer})
     write_letter(
         [invitation.email],

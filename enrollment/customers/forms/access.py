@@ -1,8 +1,11 @@
+from typing import Any
+
 from django import forms
+from django.db.models import QuerySet
 
 from enrollment.core.access import STAFF_ROLES, Who
-from enrollment.core.forms import ReasonField
-from enrollment.customers.models import Membership
+from enrollment.core.forms import ReasonField, RowsField
+from enrollment.customers.models import Membership, Site
 from enrollment.customers.passwords import ADVICE
 
 ROLES = {
@@ -19,6 +22,31 @@ DUTIES = {
 
 class RoleForm(forms.Form):
     role = forms.ChoiceField(label="Role", choices=ROLES, widget=forms.RadioSelect)
+    reach = forms.ChoiceField(
+        label="Which sites?",
+        choices={"all": "The whole company, with any site that it gains", "some": "Only the sites ticked below"},
+        widget=forms.RadioSelect,
+        required=False,
+        help_text="A manager of some sites acts for those alone, and cannot change the team.",
+    )
+    sites = RowsField(Site.objects.none(), label="Sites", widget=forms.CheckboxSelectMultiple, required=False)
+
+    def __init__(self, *args: Any, sites: QuerySet[Site] | None = None, **kwargs: Any) -> None:
+        """With no `sites` to choose among, it asks only for the role."""
+        super().__init__(*args, **kwargs)
+        if sites is None:
+            del self.fields["reach"], self.fields["sites"]
+        else:
+            self.fields["sites"].queryset = sites  # type: ignore[attr-defined]
+
+    def clean(self) -> None:
+        """`sites` is None for the whole company, and is left out if nothing was said."""
+        answers = self.cleaned_data
+        reach, sites = answers.pop("reach", ""), list(answers.pop("sites", ()))
+        if reach == "all" and sites and self.initial.get("reach") != "some":
+            self.add_error("reach", "You ticked some sites. Choose “Only the sites ticked below”, or clear the ticks.")
+        elif reach or sites:
+            answers["sites"] = None if reach == "all" else sites
 
 
 class InviteForm(RoleForm):

@@ -30,7 +30,7 @@ def _access(company: Any) -> tuple[str, str]:
 def companies(request: Request) -> HttpResponse:
     rows = Company.objects.annotate(
         site_count=Count("sites"),
-        managed=Exists(Membership.objects.active_managers().filter(company=OuterRef("pk"))),
+        managed=Exists(Membership.objects.active_managers().whole().filter(company=OuterRef("pk"))),
         invited=Exists(Invitation.objects.filter(company=OuterRef("pk"), expires_at__gt=clock.now())),
     ).order_by("name", "pk")
     columns = [

@@ -3,6 +3,7 @@
 from typing import Any
 
 from django import forms
+from django.db.models import QuerySet
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
@@ -14,7 +15,7 @@ from enrollment.core.access import Request, Who, allow, managed, visible
 from enrollment.core.forms import done, form_page, posted
 from enrollment.customers.actions import accounts, invitations
 from enrollment.customers.forms.access import InviteForm, RoleForm
-from enrollment.customers.models import Company, Contact, Invitation, Membership
+from enrollment.customers.models import Company, Contact, Invitation, Membership, Site
 from enrollment.customers.views.replies import press
 
 
@@ -24,6 +25,12 @@ def companies(request: Request) -> HttpResponse:
     if len(mine) == 1:
         return redirect(mine[0].company)
     return render(request, "customers/companies.html", {"title": "Your companies", "memberships": mine})
+
+
+def _to_choose(company: Company, member: Membership | None = None) -> QuerySet[Site] | None:
+    """There is nothing to ask of a company with one site."""
+    sites = company.sites.filter(archived_at=None)
+    return sites if (member and member.limited) or sites[1:2].exists() else None
 
 
 @allow(Who.CUSTOMER, Who.PROGRAM)
@@ -36,10 +43,12 @@ def invite(request: Request, company_id: int) -> HttpResponse:
 
     return form_page(
         request,
-        InviteForm(initial={"role": Membership.Role.MANAGER}, **posted(request)),
+        InviteForm(
+            initial={"role": Membership.Role.MANAGER, "reach": "all"}, sites=_to_choose(company), **posted(request)
+        ),
         act,
         title="Invite someone",
-        lead=f"They will see every site of {company}. A consultant can use one address for all of their clients.",
+        lead=f"They will join {company}. A consultant can use one address for all of their clients.",
         button="Send the invitation",
         back=company.get_absolute_url(),
     )
@@ -81,11 +90,14 @@ def change_role(request: Request, membership_id: int) -> HttpResponse:
     member = managed(request, Membership.objects.all(), membership_id, or_staff=Who.PROGRAM)
 
     def act(answers: dict[str, Any]) -> HttpResponse:
-        changed = accounts.change_role(member, answers["role"], by=request.user, now=clock.now())
-        return done(request, f"The role of {member.user} is now: {changed.get_role_display()}.", member.company)
+        changed = accounts.change_role(member, **answers, by=request.user, now=clock.now())
+        return done(request, f"The role of {member.user} is now: {changed.access}.", member.company)
 
-    form = RoleForm(initial={"role": member.role}, **posted(request))
+    initial = {"role": member.role, "reach": "some" if member.limited else "all", "sites": member.only}
+    form = RoleForm(initial=initial, sites=_to_choose(member.company, member), **posted(request))
     lead = f"{member.user} ({member.user.email}) at {member.company}."
+    if "sites" in form.fields:
+        lead += " Who gets event notices is set under Contacts, and does not change with this."
     return form_page(request, form, act, title="Change a role", lead=lead, back=member.company.get_absolute_url())
 
 
