@@ -4,9 +4,31 @@ from typing import Any
 from django import forms
 from django_filters import ChoiceFilter, FilterSet
 
+from enrollment.core.attachments import Attached, AttachmentField
 from enrollment.core.forms import DateField, ReasonField
-from settlement.ledger.models import Dispute, Prompt
+from settlement.ledger.models import Dispute, DisputeMessage, Prompt
 from settlement.rules.baseline import BASELINE_DAYS
+
+Step = DisputeMessage.Step
+MOST_FILES_AT_ONCE = 5
+
+
+class FilesField(AttachmentField):
+    def __init__(self) -> None:
+        super().__init__(label="Files", required=False)
+        self.help_text = f"Up to {MOST_FILES_AT_ONCE}, such as a log or a photo. Each is {self.help_text}"
+        self.widget.allow_multiple_selected = self.widget.attrs["multiple"] = True
+
+    def clean(self, data: Any, initial: Any = None) -> list[Attached]:
+        if len(files := data or []) > MOST_FILES_AT_ONCE:
+            raise forms.ValidationError(f"Attach at most {MOST_FILES_AT_ONCE} files to one message.")
+        checked = []
+        for file in files:
+            try:
+                checked.append(super().clean(file))
+            except forms.ValidationError as error:
+                raise forms.ValidationError(f"{file.name}: {' '.join(error.messages)}") from None
+        return list(filter(None, checked))
 
 
 class DisputeForm(forms.Form):
@@ -14,6 +36,7 @@ class DisputeForm(forms.Form):
         label="What looks wrong?",
         help_text="Tell us what you expected and why: a reading, a baseline day, or a notice that you did not get.",
     )
+    files = FilesField()
 
 
 class BaselineRequestForm(forms.Form):
@@ -26,6 +49,7 @@ class BaselineRequestForm(forms.Form):
         for number in range(1, BASELINE_DAYS + 1):
             self.fields[f"day_{number}"] = DateField(label=f"Day {number} that you suggest", required=False)
         self.fields["day_1"].help_text = "Give all five days, or leave them empty and staff will choose."
+        self.fields["files"] = FilesField()
 
     @property
     def days(self) -> list[date]:
@@ -38,13 +62,40 @@ class BaselineRequestAheadForm(BaselineRequestForm):
     field_order = ["first_day", "last_day"]
 
 
+class ReplyForm(forms.Form):
+    """A customer's. It offers to withdraw what is open, and to reopen what is not."""
+
+    message = ReasonField(label="Your message")
+    files = FilesField()
+    withdraw = forms.BooleanField(label="Withdraw it: we no longer need an answer", required=False)
+    reopen = forms.BooleanField(label="Reopen it: we ask staff to look again", required=False)
+
+    def __init__(self, dispute: Dispute, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        del self.fields["reopen" if dispute.is_open else "withdraw"]
+
+    @property
+    def step(self) -> str:
+        if self.cleaned_data.get("withdraw"):
+            return Step.WITHDRAWN
+        return Step.REOPENED if self.cleaned_data.get("reopen") else Step.NOTE
+
+
 class AnswerForm(forms.Form):
+    UPDATE = "update"
+
+    answer = ReasonField(label="Your message", help_text="The customer gets this by e-mail and in the portal.")
+    files = FilesField()
     outcome = forms.ChoiceField(
-        label="Do you agree with the customer?",
-        choices=[(Dispute.Status.AGREED.value, "Yes"), (Dispute.Status.DECLINED.value, "No")],
+        label="What is it?",
+        choices=[
+            (UPDATE, "An update"),
+            (Step.ASKED.value, "A question: we wait for the customer"),
+            (Step.AGREED.value, "Our answer: we agree"),
+            (Step.DECLINED.value, "Our answer: we do not agree"),
+        ],
         widget=forms.RadioSelect,
     )
-    answer = ReasonField(label="Your answer", help_text="The customer gets this by e-mail and in the portal.")
 
 
 class ReviewForm(forms.Form):

@@ -9,6 +9,7 @@ from django.urls import reverse
 from enrollment.agreements.models import Agreement
 from enrollment.core import formats
 from enrollment.core.access import Owned
+from enrollment.core.attachments import AttachedFile
 from enrollment.customers.models import Site, User
 from settlement.events.models import Participation
 from settlement.ledger.amounts import Totals, from_cents, in_words, to_cents
@@ -129,7 +130,10 @@ class ToldResult(models.Model):
 
 
 class Dispute(models.Model):
-    """A customer's dispute of a result, or request for other baseline days: for one event, or ahead for a period."""
+    """A customer's dispute of a result, or request for other baseline days: for one event, or ahead for a period.
+
+    `message` is how it began and `answer` the answer that stands. Its `thread` has those, and all else that was said.
+    """
 
     class Kind(models.TextChoices):
         RESULT = "result", "Dispute of a result"
@@ -139,6 +143,7 @@ class Dispute(models.Model):
         OPEN = "open", "Waiting for an answer"
         AGREED = "agreed", "Agreed"
         DECLINED = "declined", "Not agreed"
+        WITHDRAWN = "withdrawn", "Withdrawn"
 
     agreement = models.ForeignKey(Agreement, models.PROTECT, related_name="disputes")
     participation = models.ForeignKey(Participation, models.PROTECT, null=True, related_name="disputes")
@@ -154,6 +159,7 @@ class Dispute(models.Model):
     answer = models.TextField(blank=True)
     answered_by = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     answered_at = models.DateTimeField(null=True)
+    awaits_customer = models.BooleanField(default=False, help_text="It is open, and staff have asked for more.")
 
     company_path = "agreement__site__company"
     objects = Owned.as_manager()
@@ -188,7 +194,50 @@ class Dispute(models.Model):
 
     @property
     def tag(self) -> tuple[str, str]:
+        if self.awaits_customer:
+            return "Waiting for the customer", "info"
         return self.get_status_display(), {"open": "warn", "agreed": "good"}.get(self.status, "quiet")
+
+    @property
+    def is_open(self) -> bool:
+        return self.status == self.Status.OPEN
+
+
+class DisputeMessage(models.Model):
+    """One turn in a dispute's thread. None is edited or removed."""
+
+    class Step(models.TextChoices):
+        NOTE = "", ""
+        ASKED = "asked", "Asked for more"
+        AGREED = "agreed", "Agreed"
+        DECLINED = "declined", "Not agreed"
+        REOPENED = "reopened", "Reopened"
+        WITHDRAWN = "withdrawn", "Withdrawn"
+
+    dispute = models.ForeignKey(Dispute, models.PROTECT, related_name="thread")
+    by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    at = models.DateTimeField()
+    text = models.TextField()
+    step = models.CharField(max_length=10, choices=Step, blank=True)
+
+    class Meta:
+        ordering = ["pk"]
+
+    def __str__(self) -> str:
+        return self.text
+
+
+class DisputeFile(AttachedFile):
+    message = models.ForeignKey(DisputeMessage, models.PROTECT, related_name="files")
+
+    company_path = "message__dispute__agreement__site__company"
+    objects = Owned.as_manager()
+
+    class Meta:
+        ordering = ["pk"]
+
+    def get_absolute_url(self) -> str:
+        return reverse("ledger:question_file", args=[self.pk])
 
 
 class ManualLines(models.QuerySet["ManualLine"]):

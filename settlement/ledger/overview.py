@@ -1,6 +1,7 @@
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import datetime, timedelta
 
+from django.db.models import Q
 from django.template.loader import render_to_string
 from django.urls import reverse
 
@@ -11,8 +12,10 @@ from enrollment.customers.models import Site, User
 from enrollment.tariff.calendar import contract_year_of, local_date, next_month
 from settlement.ledger.models import Dispute, Prompt
 from settlement.ledger.posting import open_month
-from settlement.ledger.queries import agreed_requests_to_apply
+from settlement.ledger.queries import BY_URGENCY, agreed_requests_to_apply
 from settlement.ledger.reports.earnings import latest_earnings
+
+ANSWER_SHOWN_FOR = timedelta(days=30)
 
 
 def _has_company(user: User) -> bool:
@@ -34,7 +37,7 @@ def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
     if (month := open_month()) and next_month(month) <= local_date(now):
         url = reverse("ledger:month", args=[month.year, month.month])
         yield Todo(f"{formats.month(month)} has ended and is waiting to be closed.", "Preview", url)
-    if count := Dispute.objects.filter(status=Dispute.Status.OPEN).count():
+    if count := Dispute.objects.filter(status=Dispute.Status.OPEN, awaits_customer=False).count():
         text = "1 dispute or request is" if count == 1 else f"{count:,} disputes and requests are"
         yield Todo(f"{text} waiting for an answer.", "Answer", reverse("ledger:staff_questions"))
     for agreed in agreed_requests_to_apply().select_related("agreement__site")[:5]:
@@ -43,6 +46,24 @@ def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
     if count := Prompt.objects.filter(reviewed_at=None).values("participation__site").distinct().count():
         text = "1 site is" if count == 1 else f"{count:,} sites are"
         yield Todo(f"{text} on the review list.", "Review", reverse("ledger:review"))
+
+
+def customer_todos(user: User, now: datetime) -> Iterator[Todo]:
+    for asked in Dispute.objects.managed_by(user).filter(awaits_customer=True).select_related("agreement__site")[:5]:
+        yield Todo(
+            f"Staff have a question on {asked}, about {asked.agreement.site}.", "Reply", asked.get_absolute_url()
+        )
+
+
+def home_panel(request: Request, now: datetime) -> str:
+    """What is open, and for a customer what was answered lately."""
+    user = request.user
+    shown = Q(status=Dispute.Status.OPEN) | (Q() if user.is_staff else Q(answered_at__gt=now - ANSWER_SHOWN_FOR))
+    rows = Dispute.objects.visible_to(user).filter(shown).select_related("agreement__site", "participation")
+    found = rows.defer("participation__measurement").order_by(
+        BY_URGENCY, "raised_at" if user.is_staff else "-raised_at"
+    )
+    return render_to_string("ledger/disputes.html", {"disputes": found[:5], "user": user, "at_home": True})
 
 
 def home_figures(request: Request, now: datetime) -> str:
@@ -79,4 +100,11 @@ def site_panel(request: Request, site: Site, now: datetime) -> str:
     return render_to_string("ledger/earned.html", context)
 
 
-OVERVIEW = Overview(links=LINKS, staff_todos=staff_todos, home_figures=home_figures, site_panel=site_panel)
+OVERVIEW = Overview(
+    links=LINKS,
+    customer_todos=customer_todos,
+    staff_todos=staff_todos,
+    home_panel=home_panel,
+    home_figures=home_figures,
+    site_panel=site_panel,
+)

@@ -1,4 +1,4 @@
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import Case, Exists, OuterRef, QuerySet, When
 from django.db.models.functions import TruncDate
 
 from enrollment.tariff.calendar import CENTRAL, DAY, midnight
@@ -6,6 +6,7 @@ from settlement.events.models import Participation
 from settlement.ledger.models import Dispute
 
 ON_A_BASELINE = (Participation.Status.WAITING, Participation.Status.SETTLED, Participation.Status.UNDER_REVIEW)
+BY_URGENCY = Case(When(awaits_customer=True, then=1), When(status=Dispute.Status.OPEN, then=0), default=2)
 
 
 def events_covered(dispute: Dispute) -> QuerySet[Participation]:

@@ -26,6 +26,8 @@ urlpatterns = [
     path(f"{EVENT}case.json", statements.case_file, name="case_file"),
     path("statements/questions/", disputes.questions, name="questions"),
     path("statements/questions/<int:dispute_id>/", disputes.question, name="question"),
+    path("statements/questions/<int:dispute_id>/reply/", disputes.reply, name="reply"),
+    path("statements/questions/files/<int:disputefile_id>/", disputes.file, name="question_file"),
     path("statements/questions/dispute/<int:participation_id>/", disputes.dispute, name="dispute"),
     path(
         "statements/questions/baseline/<int:participation_id>/",

@@ -5,13 +5,14 @@ from collections.abc import Iterable
 from datetime import date, datetime
 from functools import partial
 
+from enrollment.core.attachments import attached
 from enrollment.tariff.calendar import Calendar, local_date, next_month
 from portal.demo.feed import deliver_readings
 from portal.demo.story import Story, moment
 from settlement.events.actions.baselines import name_baseline_days
 from settlement.events.models import Participation
 from settlement.ledger.actions.closing import close_month, preview
-from settlement.ledger.actions.disputes import answer_dispute, dispute_result, request_baseline_days
+from settlement.ledger.actions.disputes import answer_dispute, dispute_result, reply, request_baseline_days
 from settlement.ledger.patterns import lead_in
 from settlement.ledger.posting import open_month
 from settlement.ledger.tasks import follow_results
@@ -73,4 +74,8 @@ def plan(story: Story) -> None:
     @story.at(moment(story.year, 1, 18, 11))
     def dispute_august(now: datetime) -> None:
         message = "Our log shows two compressors off for the whole event. Please check the meter's readings."
-        dispute_result(settled(story, "cold", 8), message=message, by=story.manager("cold"), now=now)
+        log = attached("compressor-log.csv", b"Demo data\nCompressor,State in the event\n1,off\n2,off\n")
+        sent = dispute_result(
+            settled(story, "cold", 8), message=message, files=[log], by=story.manager("cold"), now=now
+        )
+        reply(sent, message="Thank you for the log. We have asked for the meter to be tested.", by=story.staff, now=now)

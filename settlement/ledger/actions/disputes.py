@@ -1,13 +1,15 @@
-"""Customers' disputes and requests for other baseline days, and staff's answers."""
+"""Customers' disputes and requests for other baseline days, and the thread in which they are answered."""
 
 from collections.abc import Iterator, Sequence
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 from django.db import transaction
 
 from enrollment.agreements.models import Agreement
 from enrollment.core import formats
 from enrollment.core.access import Who
+from enrollment.core.attachments import Attached
+from enrollment.core.letters import write_letter
 from enrollment.core.limits import throttle
 from enrollment.customers.actions.locks import lock_sites
 from enrollment.customers.audit import record
@@ -17,11 +19,13 @@ from enrollment.tariff.calendar import DAY, local_date, midnight
 from enrollment.tariff.refusal import Refused, require, written
 from settlement.events.models import Participation
 from settlement.ledger.actions.telling import result_summary
-from settlement.ledger.models import Dispute
+from settlement.ledger.models import Dispute, DisputeFile, DisputeMessage
 from settlement.rules.baseline import named_day_obstacles, request_is_late
 from settlement.rules.calling import start_date
 
-Kind, Status = Dispute.Kind, Dispute.Status
+Kind, Status, Step = Dispute.Kind, Dispute.Status, DisputeMessage.Step
+MOST_MESSAGES, MOST_FILES = 200, 30
+DOUBLE_CLICK = timedelta(minutes=1)
 
 
 def _already_open(part: Participation, kind: str) -> Iterator[str]:
@@ -56,18 +60,39 @@ def _proposed(days: Sequence[date], before: date) -> list[str]:
     return [day.isoformat() for day in sorted(days)]
 
 
-def _send(dispute: Dispute, message: str, by: User, now: datetime) -> Dispute:
-    dispute.message, dispute.raised_by, dispute.raised_at = (
-        written(message, "a few words on what you are asking for", "message"),
-        by,
-        now,
+def _add(dispute: Dispute, text: str, files: Sequence[Attached], step: str, by: User, now: datetime) -> str:
+    """Gives the message as a letter quotes it. Files stay behind the sign-in."""
+    if files and DisputeFile.objects.filter(message__dispute=dispute).count() + len(files) > MOST_FILES:
+        raise Refused(f"One dispute holds at most {MOST_FILES} files.", field="files")
+    message = dispute.thread.create(by=by, at=now, text=text, step=step)
+    DisputeFile.objects.bulk_create(DisputeFile(message=message, **each._asdict()) for each in files)
+    return f"{text}\n\nAttached, in the portal: {', '.join(each.name for each in files)}" if files else text
+
+
+def _tell_customer(dispute: Dispute, subject: str, said: str, now: datetime) -> None:
+    body = f"{dispute.get_kind_display()}. {dispute.subject}.\n\n{said}\n\nTo reply, open it in the portal:"
+    tell_site(dispute.agreement.site, subject, body, now=now, path=dispute.get_absolute_url())
+
+
+def _tell_staff(dispute: Dispute, subject: str, said: str, now: datetime) -> None:
+    """Billing staff, and any others who have written in the thread."""
+    site, writers = dispute.agreement.site, dispute.thread.filter(by__is_staff=True, by__is_active=True)
+    body, key = (
+        f"{site} ({site.company}). {dispute.subject}.\n\n{said}",
+        f"dispute:{dispute.pk}:{dispute.thread.count()}",
     )
+    tell_staff(Who.BILLING, subject, body, now=now, path=dispute.staff_url(), key=key)
+    write_letter(writers.values_list("by__email", flat=True), subject, body, now=now, path=dispute.staff_url(), key=key)
+
+
+def _send(dispute: Dispute, message: str, files: Sequence[Attached], by: User, now: datetime) -> Dispute:
+    dispute.message = written(message, "a few words on what you are asking for", "message")
+    dispute.raised_by, dispute.raised_at = by, now
     throttle("disputes and requests", by.pk, limit=100, seconds=3600)
     dispute.save()
     site, what = dispute.agreement.site, f"{dispute.get_kind_display()} {dispute}"
     record(f"{what}: {dispute.subject}", by=by, now=now, site=site, reason=dispute.message)
-    body = f"{site} ({site.company}). {dispute.subject}.\n\n{dispute.message}"
-    tell_staff(Who.BILLING, f"{what} from {site}", body, now=now, path=dispute.staff_url())
+    _tell_staff(dispute, f"{what} from {site}", _add(dispute, dispute.message, files, Step.NOTE, by, now), now)
     return dispute
 
 
@@ -77,23 +102,31 @@ def _locked(participation: Participation) -> Participation:
 
 
 @transaction.atomic
-def dispute_result(participation: Participation, *, message: str, by: User, now: datetime) -> Dispute:
+def dispute_result(
+    participation: Participation, *, message: str, by: User, now: datetime, files: Sequence[Attached] = ()
+) -> Dispute:
     part = _locked(participation)
     require(dispute_obstacles(part, now))
     dispute = Dispute(agreement=part.agreement, participation=part, kind=Kind.RESULT, result_then=result_summary(part))
-    return _send(dispute, message, by, now)
+    return _send(dispute, message, files, by, now)
 
 
 @transaction.atomic
 def request_baseline_days(
-    participation: Participation, *, days: Sequence[date] = (), message: str, by: User, now: datetime
+    participation: Participation,
+    *,
+    days: Sequence[date] = (),
+    message: str,
+    by: User,
+    now: datetime,
+    files: Sequence[Attached] = (),
 ) -> Dispute:
     """Ask for other days for one event. With no `days`, staff choose them."""
     part = _locked(participation)
     require(request_obstacles(part, now))
     dispute = Dispute(agreement=part.agreement, participation=part, kind=Kind.BASELINE)
     dispute.proposed_days, dispute.result_then = _proposed(days, start_date(part.call)), result_summary(part)
-    return _send(dispute, message, by, now)
+    return _send(dispute, message, files, by, now)
 
 
 def earliest_day_ahead(agreement: Agreement, now: datetime) -> date:
@@ -114,6 +147,7 @@ def request_baseline_days_ahead(
     message: str,
     by: User,
     now: datetime,
+    files: Sequence[Attached] = (),
 ) -> Dispute:
     """Ask for other days for any event in a period. Events are called only hours ahead, too late for sheet 75.4."""
     lock_sites(pk=agreement.site_id)
@@ -132,27 +166,73 @@ def request_baseline_days_ahead(
         raise Refused(f"You have already sent this as {earlier}, and staff have yet to answer it.")
     dispute = Dispute(agreement=agreement, kind=Kind.BASELINE, first_day=first_day, last_day=last_day)
     dispute.proposed_days = _proposed(days, first_day)
-    return _send(dispute, message, by, now)
+    return _send(dispute, message, files, by, now)
+
+
+def _locked_dispute(dispute: Dispute) -> Dispute:
+    lock_sites(pk=dispute.agreement.site_id)
+    return Dispute.objects.select_related("agreement__site").get(pk=dispute.pk)
 
 
 @transaction.atomic
-def answer_dispute(dispute: Dispute, *, agreed: bool, answer: str, by: User, now: datetime) -> Dispute:
+def answer_dispute(
+    dispute: Dispute, *, agreed: bool, answer: str, by: User, now: datetime, files: Sequence[Attached] = ()
+) -> Dispute:
     """An answer moves no money. Staff correct the readings, days or terms, and the ledger follows."""
-    site = dispute.agreement.site
-    lock_sites(pk=site.pk)
-    dispute = Dispute.objects.get(pk=dispute.pk)
-    if dispute.status != Status.OPEN:
-        raise Refused(f"{dispute.answered_by} has already answered {dispute}.")
-    dispute.status = Status.AGREED if agreed else Status.DECLINED
+    dispute = _locked_dispute(dispute)
+    if not dispute.is_open:
+        raise Refused(_closed(dispute))
+    dispute.status, dispute.awaits_customer = Status.AGREED if agreed else Status.DECLINED, False
     dispute.answer, dispute.answered_by, dispute.answered_at = written(answer, "an answer", "answer"), by, now
     dispute.save()
-    outcome = dispute.get_status_display()
+    said = _add(dispute, dispute.answer, files, Step(dispute.status), by, now)
+    site, outcome = dispute.agreement.site, dispute.get_status_display()
     record(f"{dispute} answered", by=by, now=now, site=site, after={"Outcome": outcome}, reason=dispute.answer)
-    tell_site(
-        site,
-        f"Our answer to {dispute}, about {site}",
-        f"{dispute.get_kind_display()}. {dispute.subject}.\n\n{outcome}.\n\n{dispute.answer}",
-        now=now,
-        path=dispute.get_absolute_url(),
-    )
+    _tell_customer(dispute, f"Our answer to {dispute}, about {site}", f"{outcome}.\n\n{said}", now)
+    return dispute
+
+
+def _closed(dispute: Dispute) -> str:
+    if dispute.status == Status.WITHDRAWN:
+        return f"{dispute} has been withdrawn."
+    return f"{dispute.answered_by} has already answered {dispute}."
+
+
+def _take_step(dispute: Dispute, step: str, by: User) -> None:
+    if step not in (Step.NOTE, *((Step.ASKED,) if by.is_staff else (Step.REOPENED, Step.WITHDRAWN))):
+        raise Refused("That is not a step that you can take.")
+    if step == Step.REOPENED and not dispute.is_open:
+        if dispute.participation:
+            require(_already_open(dispute.participation, dispute.kind))
+        dispute.status, dispute.answer, dispute.answered_by, dispute.answered_at = Status.OPEN, "", None, None
+    elif step in (Step.ASKED, Step.WITHDRAWN) and not dispute.is_open:
+        raise Refused(_closed(dispute))
+    elif step == Step.WITHDRAWN:
+        dispute.status = Status.WITHDRAWN
+    dispute.awaits_customer = by.is_staff and (dispute.awaits_customer or step == Step.ASKED)
+    dispute.save()
+
+
+@transaction.atomic
+def reply(
+    dispute: Dispute, *, message: str, files: Sequence[Attached] = (), step: str = Step.NOTE, by: User, now: datetime
+) -> Dispute:
+    """Add to the thread, and tell the other side. Staff may ask for more, and the customer withdraw or reopen."""
+    dispute, message = _locked_dispute(dispute), written(message, "a message", "message")
+    last, names = dispute.thread.last(), [each.name for each in files]
+    repeated = last and (last.by_id, last.text, last.step) == (by.pk, message, step) and now - last.at < DOUBLE_CLICK
+    if last and repeated and list(last.files.values_list("name", flat=True)) == names:
+        return dispute
+    if dispute.thread.count() >= MOST_MESSAGES:
+        raise Refused(f"{dispute} has {MOST_MESSAGES} messages, which is the most. Staff can still answer it.")
+    throttle("replies", by.pk, limit=100, seconds=3600)
+    _take_step(dispute, step, by)
+    said, site = _add(dispute, message, files, step, by, now), dispute.agreement.site
+    what = f"{dispute}: {Step(step).label.lower() or 'a reply'}"
+    record(what, by=by, now=now, site=site, reason=message)
+    if by.is_staff:
+        subject = f"We need more from you on {dispute}" if step == Step.ASKED else f"A reply to {dispute}"
+        _tell_customer(dispute, f"{subject}, about {site}", f"{by} wrote:\n\n{said}", now)
+    else:
+        _tell_staff(dispute, f"{what}, from {site}", f"{by} wrote:\n\n{said}", now)
     return dispute

@@ -4,6 +4,8 @@ from datetime import date
 from typing import Any
 from urllib.parse import urlencode
 
+from django.db.models import Prefetch
+from django.forms import Form
 from django.http import HttpResponse
 from django.urls import reverse
 
@@ -18,8 +20,8 @@ from settlement.events.models import Participation
 from settlement.ledger import forms
 from settlement.ledger.actions import disputes
 from settlement.ledger.actions.telling import result_summary
-from settlement.ledger.models import Dispute
-from settlement.ledger.queries import events_covered
+from settlement.ledger.models import Dispute, DisputeFile
+from settlement.ledger.queries import BY_URGENCY, events_covered
 
 
 def _sent(request: Request, dispute: Dispute) -> HttpResponse:
@@ -65,7 +67,7 @@ def request_baseline_days(request: Request, participation_id: int) -> HttpRespon
 
     def send(answers: dict[str, Any]) -> HttpResponse:
         sent = disputes.request_baseline_days(
-            part, days=form.days, message=answers["message"], by=request.user, now=now
+            part, days=form.days, message=answers["message"], files=answers["files"], by=request.user, now=now
         )
         return _sent(request, sent)
 
@@ -89,7 +91,7 @@ def request_days_ahead(request: Request, agreement_id: int) -> HttpResponse:
     form = forms.BaselineRequestAheadForm(initial={"first_day": earliest}, **posted(request))
 
     def send(answers: dict[str, Any]) -> HttpResponse:
-        asked = {name: answers[name] for name in ("first_day", "last_day", "message")}
+        asked = {name: answers[name] for name in ("first_day", "last_day", "message", "files")}
         sent = disputes.request_baseline_days_ahead(agreement, **asked, days=form.days, by=request.user, now=now)
         return _sent(request, sent)
 
@@ -125,10 +127,10 @@ def _list(request: Request, **context: Any) -> HttpResponse:
     ]
     return list_page(
         request,
-        rows.order_by("-status", "-raised_at", "-pk") if request.user.is_staff else rows,
+        rows.order_by(BY_URGENCY, "-raised_at", "-pk") if request.user.is_staff else rows,
         columns,
         title="Disputes and requests",
-        search=("agreement__site__name", "message"),
+        search=("agreement__site__name", "message", "answer"),
         filters=forms.DisputeFilter,
         **context,
     )
@@ -145,20 +147,31 @@ def staff_questions(request: Request) -> HttpResponse:
     return _list(request, empty="No customer has disputed a result or asked for other baseline days.")
 
 
-def _page(request: Request, found: Dispute, form: forms.AnswerForm) -> HttpResponse:
-    def act(answers: dict[str, Any]) -> HttpResponse:
-        agreed = answers["outcome"] == Dispute.Status.AGREED
-        disputes.answer_dispute(found, agreed=agreed, answer=answers["answer"], by=request.user, now=clock.now())
+def _write(request: Request, found: Dispute, form: Form) -> HttpResponse:
+    answers, who = form.cleaned_data, {"files": form.cleaned_data["files"], "by": request.user, "now": clock.now()}
+    if isinstance(form, forms.ReplyForm):
+        disputes.reply(found, message=answers["message"], step=form.step, **who)
+        return done(request, "Your message is on its way to staff.", found)
+    if (outcome := answers["outcome"]) in Dispute.Status.values:
+        disputes.answer_dispute(found, agreed=outcome == Dispute.Status.AGREED, answer=answers["answer"], **who)
         return done(request, "Your answer is on its way to the customer.", found.staff_url())
+    disputes.reply(found, message=answers["answer"], step="" if outcome == forms.AnswerForm.UPDATE else outcome, **who)
+    return done(request, "Your message is on its way to the customer.", found.staff_url())
 
+
+def _page(request: Request, found: Dispute, **sent: Any) -> HttpResponse:
+    form = forms.AnswerForm(**sent) if request.user.is_staff else forms.ReplyForm(found, **sent)
+    files = Prefetch("files", DisputeFile.objects.defer("content"))
     prefill = {"days": found.proposed_days, "reason": f"Customer's request {found}", "next": found.staff_url()}
     prefill["requested_at"] = f"{local(found.raised_at):%Y-%m-%dT%H:%M}"
     return form_page(
         request,
         form,
-        act,
+        lambda _: _write(request, found, form),
         template="ledger/question.html",
         dispute=found,
+        thread=found.thread.select_related("by").prefetch_related(files),
+        manages=request.user.manages(found.agreement.site),
         proposed=[date.fromisoformat(day) for day in found.proposed_days],
         events=[(part, result_summary(part)) for part in events_covered(found)],
         prefill=urlencode(prefill, doseq=True),
@@ -169,14 +182,24 @@ def _page(request: Request, found: Dispute, form: forms.AnswerForm) -> HttpRespo
 
 @allow(Who.SIGNED_IN)
 def question(request: Request, dispute_id: int) -> HttpResponse:
-    return _page(request, visible(request, Dispute.objects.all(), dispute_id), forms.AnswerForm())
+    return _page(request, visible(request, Dispute.objects.all(), dispute_id))
 
 
 @allow(Who.STAFF)
 def staff_question(request: Request, dispute_id: int) -> HttpResponse:
-    return _page(request, visible(request, Dispute.objects.all(), dispute_id), forms.AnswerForm())
+    return _page(request, visible(request, Dispute.objects.all(), dispute_id))
 
 
 @allow(Who.BILLING, Who.PROGRAM)
 def answer(request: Request, dispute_id: int) -> HttpResponse:
-    return _page(request, visible(request, Dispute.objects.all(), dispute_id), forms.AnswerForm(**posted(request)))
+    return _page(request, visible(request, Dispute.objects.all(), dispute_id), **posted(request))
+
+
+@allow(Who.CUSTOMER)
+def reply(request: Request, dispute_id: int) -> HttpResponse:
+    return _page(request, managed(request, Dispute.objects.all(), dispute_id), **posted(request))
+
+
+@allow(Who.SIGNED_IN)
+def file(request: Request, disputefile_id: int) -> HttpResponse:
+    return visible(request, DisputeFile.objects.all(), disputefile_id).download()
