@@ -32,7 +32,7 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("", include(([*metering.urlpatterns, *usage.urlpatterns], "metering"))),
     path("", include(([*events.urlpatterns, *dispatch.urlpatterns], "events"))),
     path("", include(([*notices.urlpatterns, *dispatch.board_patterns], "notices"))),
-    path("", include("settlement.notices.openadr.urls")),
+    path("", include("settlement.controls.urls")),
     path("", include("settlement.pricing.urls")),
     path("", include("settlement.ledger.urls")),
     path("", include("settlement.corrections.urls")),

@@ -22,6 +22,7 @@ INSTALLED_APPS = [
     "settlement.events",
     "settlement.notices",
     "settlement.notices.openadr",
+    "settlement.controls",
     "settlement.pricing",
     "settlement.live",
     "settlement.ledger",

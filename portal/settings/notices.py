@@ -17,6 +17,9 @@ TWILIO_CALLS_PER_SECOND = env.float("LRPORTAL_TWILIO_CALLS_PER_SECOND", 1)
 if not (NOTICE_TIMEOUT > 0 and TWILIO_CALLS_PER_SECOND > 0):
     raise ImproperlyConfigured("LRPORTAL_NOTICE_TIMEOUT and LRPORTAL_TWILIO_CALLS_PER_SECOND must be above zero.")
 
+# The header in which the proxy passes an OpenADR 2.0b device's checked certificate. Anyone could send one otherwise.
+CLIENT_CERT_HEADER = env.str("LRPORTAL_CLIENT_CERT_HEADER", "")
+
 # A worker started without -Q serves both.
 CELERY_TASK_QUEUES = {name: {"exchange": name, "routing_key": name} for name in ("celery", "notices")}
 CELERY_TASK_ROUTES = {"settlement.notices.tasks.*": {"queue": "notices"}}

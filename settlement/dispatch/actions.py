@@ -7,7 +7,7 @@ from django.urls import reverse
 from enrollment.agreements.actions.contacts import place_contact
 from enrollment.agreements.actions.people import add_person
 from enrollment.core.background import wake
-from enrollment.customers.mail import tell_company
+from enrollment.customers.mail import tell_site
 from enrollment.customers.models import Contact, Site, User
 from settlement.notices.tasks import sweep_notices
 
@@ -22,6 +22,6 @@ def add_phoned_in(
         place_contact(contact, [site], backup=False, by=by, now=now)
     news = f"After a phone call, our dispatcher added {', '.join(map(str, added))} to the contacts of {site}."
     path = reverse("customers:site_contacts", args=[site.pk])
-    tell_company(site.company_id, "We added a contact", f"{news}\n\nIf that is wrong, change it:", now=now, path=path)
+    tell_site(site, "We added a contact", f"{news}\n\nIf that is wrong, change it:", now=now, path=path)
     wake(sweep_notices)
     return added

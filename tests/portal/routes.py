@@ -8,10 +8,10 @@ from django.urls import get_resolver, reverse
 
 from portal.api.resource import Resource
 from portal.assets import PLOTLY_VERSION
-from settlement.notices.openadr.api import COLLECTIONS
+from settlement.controls.openadr3 import COLLECTIONS
 
 MODELS = {f"{model._meta.model_name}_id": model for model in apps.get_models()}
-FIXED = {"year": 2026, "month": 7, "token": "unknown", "key": "1", "provider": "postmark"}
+FIXED = {"year": 2026, "month": 7, "token": "unknown", "key": "1", "provider": "postmark", "service": "OadrPoll"}
 
 
 @dataclass(frozen=True)

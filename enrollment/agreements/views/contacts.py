@@ -49,13 +49,12 @@ def _group(request: Request, company: Company) -> dict[str, Any]:
     sites = {site.pk: site for site in Site.objects.visible_to(request.user).filter(company=company)}
     in_charge = set(sites_in_charge(request).filter(company=company).values_list("pk", flat=True))
     people = people_among(Contact.objects.live().visible_to(request.user).filter(company=company))
-    covered = {pk for person in people for pk in person.site_ids}
     confirmed_at = min((way.confirmed_at for person in people for way in person.ways), default=None)
     whole_company = may_change(request.user, company.pk)
     return {
         "company": company,
         "cards": [_card(person, sites, in_charge) for person in people],
-        "uncovered": [site for site in sites.values() if site.pk not in covered],
+        "uncovered": Site.objects.visible_to(request.user).current().filter(company=company, contacts=None),
         "confirmed_at": confirmed_at,
         "due": confirmed_at and confirmed_at < review_began(clock.now()),
         "may_confirm": whole_company,
@@ -132,7 +131,7 @@ def add_contact(request: Request, site_id: int) -> HttpResponse:
 @allow(Who.CUSTOMER, Who.PROGRAM)
 def add_company_contact(request: Request, company_id: int) -> HttpResponse:
     company = managed(request, Company.objects.all(), company_id, or_staff=Who.PROGRAM)
-    return _add(request, company, list(company.sites.all()), next_url(request, list_url(request, company.pk)))
+    return _add(request, company, list(company.sites.current()), next_url(request, list_url(request, company.pk)))
 
 
 @allow(Who.CUSTOMER, Who.PROGRAM)

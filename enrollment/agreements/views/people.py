@@ -1,11 +1,10 @@
 """Adding and changing a person with all of their ways to be reached."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from django import forms
-from django.core.exceptions import PermissionDenied
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.http import Http404, HttpResponse
 from django.urls import reverse
 from django.utils.http import url_has_allowed_host_and_scheme
@@ -40,12 +39,13 @@ def sites_in_charge(request: Request) -> QuerySet[Site]:
     return Site.objects.all() if Who.PROGRAM.admits(request.user) else Site.objects.managed_by(request.user)
 
 
+def _offered(request: Request, company_id: int, ticked: Collection[int]) -> QuerySet[Site]:
+    """A site that is sold or archived stays on offer to those who have it, or saving would drop it unasked."""
+    return sites_in_charge(request).filter(Q(pk__in=Site.objects.current()) | Q(pk__in=ticked), company=company_id)
+
+
 def own_contact(request: Request, contact_id: int) -> Contact:
-    """Changing it changes where every one of its sites' notices go, so the user must manage them all."""
-    contact = managed(request, Contact.objects.live(), contact_id, or_staff=Who.PROGRAM)
-    if contact.sites.exclude(pk__in=sites_in_charge(request)).exists():
-        raise PermissionDenied("This contact also serves sites that you do not manage.")
-    return contact
+    return managed(request, Contact.objects.live(), contact_id, or_staff=Who.PROGRAM)
 
 
 def _person(contact: Contact) -> Person:
@@ -56,7 +56,7 @@ def _person(contact: Contact) -> Person:
 
 def add_page(request: Request, company: Company, sites: Sequence[Site], back: str) -> HttpResponse:
     form = PlacedPersonForm(
-        sites_in_charge(request).filter(company=company), initial={"sites": sites}, **posted(request)
+        _offered(request, company.pk, [site.pk for site in sites]), initial={"sites": sites}, **posted(request)
     )
 
     def act(_: dict[str, Any]) -> HttpResponse:
@@ -74,7 +74,7 @@ def change_person(request: Request, contact_id: int) -> HttpResponse:
     place = BACKUP if person.backup else AS_NOW if person.backup_for else FIRST
     initial = {"name": person.name, "place": place, "sites": list(person.site_ids)}
     form = PlacedPersonForm(
-        sites_in_charge(request).filter(company=contact.company_id),
+        _offered(request, contact.company_id, person.site_ids),
         mixed=place == AS_NOW,
         initial=initial | {way.channel: way.readable_address for way in person.ways},
         **posted(request),

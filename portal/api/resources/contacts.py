@@ -37,7 +37,8 @@ class ContactSerializer(serializers.ModelSerializer):
 
     def to_representation(self, contact: Contact) -> Any:
         shown, user = super().to_representation(contact), self.context["request"].user
-        return shown | {"sites": [site.pk for site in contact.sites.all() if user.sees(site)]}
+        seen = [site.pk for site in contact.sites.all() if user.sees(site)]
+        return shown | {"sites": seen, "backup_for": [pk for pk in shown["backup_for"] if pk in seen]}
 
 
 class ContactFilter(FilterSet):

@@ -5,6 +5,7 @@ from datetime import datetime
 from portal.api.actions import create_key
 from portal.api.scopes import READ
 from portal.demo.story import Story, moment
+from settlement.controls.openadr2.registration import register_device
 from settlement.notices.openadr.actions import create_credential
 
 
@@ -12,5 +13,6 @@ def plan(story: Story) -> None:
     @story.at(moment(story.past, 3, 2))
     def connect(now: datetime) -> None:
         manager = story.manager("cold")
-        create_credential("Demo refrigeration controls", [story.site("cold")], by=manager, now=now)
+        controls, _ = create_credential("Demo refrigeration controls", [story.site("cold")], by=manager, now=now)
+        register_device(controls, "Demo engine room panel", now=now)
         create_key("Demo energy dashboard", [READ.name], by=manager, now=now)

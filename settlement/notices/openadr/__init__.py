@@ -1,1 +1,1 @@
-"""An OpenADR 3.1 server (VTN), from which a building's controls read their events."""
+"""What both OpenADR servers share: credentials and their pages, and how an event is put to a machine."""

@@ -14,6 +14,7 @@ class Credential(models.Model):
     client_id = models.CharField(max_length=40, unique=True)
     secret_digest = models.CharField(max_length=64)
     created_at = models.DateTimeField()
+    fingerprint = models.CharField(max_length=29, blank=True, db_default="", help_text="Of a client certificate.")
     last_seen_at = models.DateTimeField(null=True)
     revoked_at = models.DateTimeField(null=True)
 
@@ -22,9 +23,19 @@ class Credential(models.Model):
 
     class Meta:
         ordering = ["-pk"]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["fingerprint"],
+                condition=models.Q(revoked_at=None) & ~models.Q(fingerprint=""),
+                name="a_certificate_is_one_client",
+            )
+        ]
 
     def __str__(self) -> str:
         return self.name
+
+    def own_sites(self) -> models.QuerySet[Site]:
+        return self.sites.filter(company=self.company_id)
 
 
 class Submitted(models.Model):
@@ -46,7 +57,7 @@ class Ven(Submitted):
 
 
 class Report(Submitted):
-    """What a client says it did. Reports are kept for the record and never enter settlement."""
+    """What a client says it did. Its usage is also live load. None of it enters settlement."""
 
     participation = models.ForeignKey(Participation, models.PROTECT, related_name="+")
 

@@ -1,9 +1,15 @@
-"""OAuth 2 client credentials (RFC 6749, section 4.4). Tokens are signed, and are checked for revocation on each use."""
+"""Who a client is: by an OAuth 2 token (RFC 6749, section 4.4) or, in 2.0b, by its secret or its certificate.
 
+Tokens are signed, and are checked for revocation on each use.
+"""
+
+import re
 from base64 import b64decode
 from contextlib import suppress
-from urllib.parse import unquote_plus
+from hashlib import sha256
+from urllib.parse import unquote, unquote_plus
 
+from django.conf import settings
 from django.core import signing
 from django.http import HttpRequest, JsonResponse
 from django.urls import reverse
@@ -31,6 +37,11 @@ def _client(request: HttpRequest) -> tuple[str, str]:
             client_id, _, secret = b64decode(basic).decode().partition(":")
             return unquote_plus(client_id), unquote_plus(secret)
     return request.POST.get("client_id", ""), request.POST.get("client_secret", "")
+
+
+def _with_secret(client_id: str, secret: str) -> Credential | None:
+    credential = Credential.objects.filter(secret_digest=digest(secret), revoked_at=None).first()
+    return credential if credential and credential.client_id == client_id else None
 
 
 def _error(status: int, error: str, description: str) -> JsonResponse:
@@ -63,8 +74,7 @@ def token(request: HttpRequest) -> JsonResponse:
             "unsupported_grant_type" if grant else "invalid_request",
             "Send grant_type=client_credentials, form-encoded.",
         )
-    credential = Credential.objects.filter(secret_digest=digest(secret), revoked_at=None).first()
-    if credential is None or credential.client_id != client_id:
+    if (credential := _with_secret(client_id, secret)) is None:
         return _error(401, "invalid_client", "The client id or secret is wrong, or has been revoked.")
     access_token = signing.dumps(credential.client_id, salt=SALT)
     granted = {"access_token": access_token, "token_type": "Bearer", "expires_in": TOKEN_SECONDS}
@@ -77,3 +87,22 @@ def bearer(request: HttpRequest) -> Credential | None:
     except signing.BadSignature:
         return None
     return Credential.objects.filter(client_id=client_id, revoked_at=None).first()
+
+
+def basic(request: HttpRequest) -> Credential | None:
+    return _with_secret(*_client(request)) if _authorization(request, "basic") else None
+
+
+def fingerprint_of(sha256_digest: bytes) -> str:
+    return sha256_digest[-10:].hex(":").upper()
+
+
+def certified(request: HttpRequest) -> Credential | None:
+    """The proxy has checked the certificate, and passes it on as URL-escaped PEM or as DER in base64."""
+    if not (settings.CLIENT_CERT_HEADER and (passed := request.headers.get(settings.CLIENT_CERT_HEADER))):
+        return None
+    try:
+        der = b64decode(re.split("-----END|,", re.sub("-----BEGIN.*?-----", "", unquote(passed)))[0])
+    except ValueError:
+        return None
+    return Credential.objects.filter(fingerprint=fingerprint_of(sha256(der).digest()), revoked_at=None).first()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from enrollment.agreements.models import ProgramYear
 from enrollment.tariff.calendar import contract_start, midnight, window_start
@@ -50,15 +50,26 @@ def _interval(number: int, start: datetime, end: datetime, values: dict[str, flo
     return {"id": number, "intervalPeriod": _period(start, end), "payloads": payloads}
 
 
+class Stretch(NamedTuple):
+    start: datetime
+    end: datetime
+    owed: bool
+
+
+def stretches(part: Participation) -> list[Stretch]:
+    """Owed time, then voluntary time, which commands no cut and only quotes the price."""
+    owed_until = voluntary_from(part) or part.end
+    both = Stretch(part.start, owed_until, True), Stretch(owed_until, part.end, False)
+    return [each for each in both if each.start < each.end]
+
+
 def _intervals(part: Participation) -> Iterator[Object]:
-    """Voluntary time commands no cut, and only quotes the price. These numbers have few enough digits to be exact."""
-    price, owed_until = float(part.event.price_per_kwh), voluntary_from(part) or part.end
-    if part.start < owed_until:
-        owed = {"SIMPLE": 1, "PRICE": price, "DISPATCH_SETPOINT_RELATIVE": float(-part.scl_kw)}
-        yield _interval(0, part.start, owed_until, owed)
-    if owed_until < part.end:
-        offered = {"SIMPLE": 0, "PRICE": price, "DISPATCH_SETPOINT_RELATIVE": 0.0, "VOLUNTARY": True}
-        yield _interval(1, owed_until, part.end, offered)
+    """These numbers have few enough digits to be exact."""
+    price = float(part.event.price_per_kwh)
+    owed = {"SIMPLE": 1, "PRICE": price, "DISPATCH_SETPOINT_RELATIVE": float(-part.scl_kw)}
+    offered = {"SIMPLE": 0, "PRICE": price, "DISPATCH_SETPOINT_RELATIVE": 0.0, "VOLUNTARY": True}
+    for each in stretches(part):
+        yield _interval(0 if each.owed else 1, each.start, each.end, owed if each.owed else offered)
 
 
 def event(part: Participation) -> Object:

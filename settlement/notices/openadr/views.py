@@ -3,6 +3,7 @@
 from typing import Any
 
 from django import forms
+from django.conf import settings
 from django.db.models import Prefetch
 from django.http import HttpResponse
 from django.shortcuts import render
@@ -22,10 +23,18 @@ from settlement.notices.openadr.models import Credential
 class CredentialForm(forms.Form):
     name = forms.CharField(max_length=120, help_text="What will use them, such as “Warehouse controls”.")
     sites = SitesField(Site.objects.none(), label="Sites whose events it may read", widget=forms.CheckboxSelectMultiple)
+    fingerprint = forms.CharField(
+        label="Certificate fingerprint",
+        max_length=100,
+        required=False,
+        help_text="For an OpenADR 2.0b device that identifies itself by a certificate. Your controls vendor has it.",
+    )
 
     def __init__(self, request: Request) -> None:
         super().__init__(**posted(request))
         self.fields["sites"].queryset = Site.objects.managed_by(request.user).current()  # type: ignore[attr-defined]
+        if not settings.CLIENT_CERT_HEADER:
+            del self.fields["fingerprint"]
 
 
 @allow(Who.CUSTOMER)
@@ -38,18 +47,21 @@ def credentials(request: Request) -> HttpResponse:
 
     return list_page(
         request,
-        Credential.objects.visible_to(user).prefetch_related(Prefetch("sites", Site.objects.visible_to(user))),
+        Credential.objects.visible_to(user).prefetch_related(
+            Prefetch("sites", Site.objects.visible_to(user)), "devices"
+        ),
         [
             Column("Name", "name", sort="name"),
             Column("Sites", lambda row: ", ".join(site.name for site in row.sites.all())),
             Column("Client id", "client_id"),
+            Column("2.0b devices", lambda row: ", ".join(map(str, row.devices.all()))),
             Column("Last heard from", "last_seen_at", "when", sort="last_seen_at"),
             Column("Status", lambda row: ("Revoked", "quiet") if row.revoked_at else ("Active", "good"), "status"),
             Column("Action", lambda row: revoke_link(row) and "Revoke", link=revoke_link),
         ],
         title="Building controls",
-        lead="Let a building's controls read its events over OpenADR 3, and cut load by themselves. "
-        "Your contacts still get every notice.",
+        lead="Let a building's controls read its events over OpenADR 2.0b or 3, cut load by themselves, "
+        "and report it. Your contacts still get every notice.",
         empty="No controls are connected. A manager can create credentials and give them to your controls vendor.",
         buttons=[Button("Create credentials", reverse("openadr:create"))] if any(user.managed_reach) else [],
     )
@@ -60,13 +72,14 @@ def create(request: Request) -> HttpResponse:
     back = reverse("openadr:credentials")
 
     def act(answers: dict[str, Any]) -> HttpResponse:
-        made, secret = actions.create_credential(answers["name"], answers["sites"], by=request.user, now=clock.now())
+        made, secret = actions.create_credential(**answers, by=request.user, now=clock.now())
         token_url = public_url(reverse("openadr:token"))
         values = {
             "Server (VTN) URL": token_url.removesuffix("auth/token"),  # A join needs the last slash.
             "Token URL": token_url,
             "Client id": made.client_id,
             "Client secret": secret,
+            "For OpenADR 2.0b, this URL instead": public_url(reverse("openadr:simple", args=["x"])).removesuffix("/x"),
         }
         return render(request, "secret_page.html", {"title": made.name, "values": values, "back": back})
 

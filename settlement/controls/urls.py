@@ -1,6 +1,8 @@
 from django.urls import path, re_path
 
-from settlement.notices.openadr import api, oauth, views
+from settlement.controls import openadr3 as api
+from settlement.controls.openadr2 import server
+from settlement.notices.openadr import oauth, views
 
 ROOT = "openadr3/3.1.0/"
 
@@ -14,4 +16,5 @@ urlpatterns = [
     path(f"{ROOT}<slug:collection>", api.endpoint, name="collection"),
     path(f"{ROOT}<slug:collection>/<slug:key>", api.endpoint, name="object"),
     re_path("^openadr3/", api.other_path),
+    path("OpenADR2/Simple/2.0b/<slug:service>", server.endpoint, name="simple"),
 ]

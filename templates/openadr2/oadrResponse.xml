@@ -1,0 +1,1 @@
+{% extends "openadr2/payload.xml" %}

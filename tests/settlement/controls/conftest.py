@@ -1,0 +1,1 @@
+from tests.settlement.notices.conftest import day as day
