@@ -22,8 +22,10 @@ from enrollment.customers.people import Person, people_linked
 from enrollment.tariff.calendar import DAY, QUARTER
 from enrollment.tariff.money import Exact, number
 from settlement.dispatch.actions import add_phoned_in
+from settlement.dispatch.forms import ShortForm
 from settlement.dispatch.likely import Word, likely_megawatts, outlooks_of_event, words_in
 from settlement.events.models import Event, Participation
+from settlement.live.actions.cannot_cut import say_cannot_cut, withdraw_cannot_cut
 from settlement.live.queries import live_loads
 from settlement.notices.board import Delivery, Reach, delivery, reach_totals, sites_told
 from settlement.notices.queries import sender_health
@@ -56,10 +58,13 @@ def _phones(told: Any) -> str:
     return ", ".join(sorted({way.readable_address for way in ways}))
 
 
-def _whom_to_phone(request: Request, told: Any) -> str:
-    if told.acknowledged_at:
-        return f"{told.acknowledged_by}, at {formats.wall_time(told.acknowledged_at)}"
-    facts = {"told": told, "people": _people(told), "may_dispatch": Who.DISPATCH.admits(request.user)}
+def _whom_to_phone(request: Request, now: datetime, told: Any) -> str:
+    facts = {
+        "told": told,
+        "people": _people(told),
+        "event_is_on": now < told.end and not told.calls_off,
+        "may_dispatch": Who.DISPATCH.admits(request.user),
+    }
     return render_to_string(
         "dispatch/people.html", facts | {"here": request.get_full_path(), "csrf_token": get_token(request)}
     )
@@ -94,7 +99,7 @@ def _columns(request: Request, event: Event, words: dict[int, Word], now: dateti
         *([Column("Load now (kW)", load, "number")] if loads else []),
         Column("Notices", lambda told: f"{told.sent} sent" + (f", {told.failed} failed" if told.failed else "")),
         *([Column("Cannot cut", word)] if words else []),
-        Column("People", partial(_whom_to_phone, request), sort="acknowledged_at"),
+        Column("People", partial(_whom_to_phone, request, now), sort="acknowledged_at"),
     ]
 
 
@@ -147,6 +152,23 @@ def phoned_in(request: Request, participation_id: int) -> HttpResponse:
         button="Add and notify",
         back=back,
     )
+
+
+@allow(Who.DISPATCH)
+def phoned_short(request: Request, participation_id: int) -> HttpResponse:
+    part = get_object_or_404(Participation.objects.select_related("site"), pk=participation_id)
+    back = reverse("notices:board", args=[part.event_id])
+
+    def act(answers: dict[str, Any]) -> HttpResponse:
+        can_cut_kw, said = answers["can_cut_kw"], {"who": f"{answers['who']}, through {request.user}"}
+        if can_cut_kw >= part.scl_kw:
+            withdraw_cannot_cut(part, **said, by=request.user, now=clock.now())
+        else:
+            say_cannot_cut(part, can_cut_kw, answers["reason"], **said, by=request.user, now=clock.now())
+        return done(request, f"Recorded for {part.site}. It is still called, and its money is unchanged.", back)
+
+    title, lead = f"What can {part.site} cut?", f"It promised {number(part.scl_kw)} kW. This changes no money."
+    return form_page(request, ShortForm(**posted(request)), act, title=title, lead=lead, button="Record it", back=back)
 
 
 def _is_current(event: Event, now: datetime) -> bool:

@@ -1,4 +1,4 @@
-"""The control room's forms: an advisory, and calls that may ask for a number of MW."""
+"""The control room's forms: an advisory, calls that may ask for a number of MW, and what a site says by phone."""
 
 from datetime import date, datetime
 from decimal import Decimal
@@ -17,6 +17,7 @@ from enrollment.tariff.refusal import Refused
 from settlement.dispatch.proposal import Proposal, propose
 from settlement.events import forms as event_forms
 from settlement.events.planning import Plan, plan_call
+from settlement.live.actions.cannot_cut import LONGEST_REASON
 from settlement.notices.actions.advisories import LONGEST_NOTE
 from settlement.notices.models import Advisory
 from settlement.rules.calling import Call
@@ -94,3 +95,16 @@ class CallForm(event_forms.CallForm, MegawattsForm):
 
 class AddSitesForm(event_forms.AddSitesForm, MegawattsForm):
     pass
+
+
+class ShortForm(forms.Form):
+    who = forms.CharField(label="Who says so?", max_length=120)
+    can_cut_kw = forms.DecimalField(
+        label="kW that it can cut",
+        initial=0,
+        min_value=0,
+        max_digits=12,
+        decimal_places=3,
+        help_text="Its whole promise takes back what it said before.",
+    )
+    reason = forms.CharField(max_length=LONGEST_REASON, required=False, help_text="The customer sees this.")

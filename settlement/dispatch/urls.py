@@ -19,4 +19,5 @@ board_patterns = [
     path("staff/events/<int:event_id>/board/", board.board, name="board"),
     path("staff/events/<int:event_id>/board/load/", board.board_load, name="board_load"),
     path("staff/events/results/<int:participation_id>/phoned-in/", board.phoned_in, name="phoned_in"),
+    path("staff/events/results/<int:participation_id>/cannot-cut/", board.phoned_short, name="phoned_short"),
 ]

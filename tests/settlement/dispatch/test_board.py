@@ -1,9 +1,6 @@
-from decimal import Decimal
-
 from django.urls import reverse
 
 from enrollment.core.models import Letter
-from settlement.live.actions.cannot_cut import say_cannot_cut
 from tests.factories import make_staff
 
 
@@ -33,13 +30,14 @@ def test_a_dispatcher_phones_a_silent_site_from_its_row_and_adds_whom_they_are_g
 def test_the_board_shows_what_sites_cannot_cut_and_what_is_likely(day, client):
     short, _ = day.sites(2, "email")
     event = day.call()
-    say_cannot_cut(
-        event.participations.get(site=short), Decimal(40), "=A chiller is down", who="Dana", now=day.at("09:00")
-    )
     client.force_login(day.staff)
+    phoned = reverse("notices:phoned_short", args=[event.participations.get(site=short).pk])
+    client.post(phoned, {"who": "Dana", "can_cut_kw": 40, "reason": "A chiller is down"})
     board = reverse("notices:board", args=[event.pk])
     assert "0.2\u00a0MW is subscribed, and 0.14\u00a0MW is likely" in client.get(board).text
     page = client.get(board, {"cannot": 1}).text
-    assert "Can cut only 40 kW, says Dana: =A chiller is down" in page
+    assert "Can cut only 40 kW, says Dana, through" in page
     assert "Site 2" not in page
     assert b"Can cut only 40 kW" in client.get(board, {"export": "csv"}).content
+    client.post(phoned, {"who": "Dana", "can_cut_kw": 100})
+    assert "0.2\u00a0MW is likely" in client.get(board).text
