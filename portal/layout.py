@@ -12,12 +12,28 @@ from enrollment.core import clock
 from enrollment.core.overview import Link, Section
 from portal.overviews import links
 
+ICONS = {
+    Section.HOME: "home",
+    Section.SITES: "site",
+    Section.EVENTS: "bolt",
+    Section.ENROLLMENT: "pen",
+    Section.CUSTOMERS: "people",
+    Section.METERS: "clock",
+    Section.BILLING: "money",
+    Section.PRICES: "tag",
+    Section.CONTACTS: "people",
+    Section.REPORTS: "chart",
+    Section.SETTINGS: "settings",
+    Section.HELP: "help",
+}
+
 
 @dataclass(frozen=True)
 class Entry:
     label: str
     url: str
     current: bool
+    icon: str = ""
 
 
 @cache
@@ -48,7 +64,11 @@ def menu(request: HttpRequest) -> dict[str, list[Entry]]:
     pages = [link for link in offered if here is not None and link.section is here.section]
     sections = {section: [link for link in offered if link.section is section] for section in Section}
     return {
-        "sections": [Entry(name, _url(each[0].route), here in each) for name, each in sections.items() if each],
+        "sections": [
+            Entry(name, _url(each[0].route), here in each, ICONS.get(name, "document"))
+            for name, each in sections.items()
+            if each
+        ],
         "pages": [Entry(link.label, _url(link.route), _lies_under(link, request) and link is here) for link in pages],
     }
 

@@ -9,6 +9,8 @@ from enrollment.core.glossary import TERMS
 from enrollment.customers.models import Site
 from portal.overviews import OVERVIEWS
 
+TODOS_UNFOLDED = 2  # More would push what was earned off a phone's first screen.
+
 
 @allow(Who.ANYONE)
 def home(request: Request) -> HttpResponse:
@@ -17,10 +19,14 @@ def home(request: Request) -> HttpResponse:
     now = clock.now()
     listers = (each.staff_todos if request.user.is_staff else each.customer_todos for each in OVERVIEWS)
     todos = [todo for lister in listers if lister for todo in lister(request.user, now)]
+    todos.sort(key=lambda todo: not todo.urgent)
+    unfolded = len(todos) if request.user.is_staff else max(TODOS_UNFOLDED, sum(todo.urgent for todo in todos))
     leads = [each.home_alert for each in OVERVIEWS] + [each.home_lead for each in OVERVIEWS]
     panels = [each.home_figures for each in OVERVIEWS] + [each.home_panel for each in OVERVIEWS]
     context = {
-        "todos": sorted(todos, key=lambda todo: not todo.urgent),
+        "todos": todos,
+        "unfolded": unfolded,
+        "folded": todos[unfolded:],
         "leads": [lead(request, now) for lead in leads if lead],
         "panels": [panel(request, now) for panel in panels if panel],
     }
@@ -30,7 +36,8 @@ def home(request: Request) -> HttpResponse:
 @allow(Who.SIGNED_IN)
 def site(request: Request, site_id: int) -> HttpResponse:
     site = visible(request, Site.objects.select_related("company"), site_id)
-    panels = [each.site_panel(request, site, clock.now()) for each in OVERVIEWS if each.site_panel]
+    parts = [each.site_figures for each in OVERVIEWS] + [each.site_panel for each in OVERVIEWS]
+    panels = [part(request, site, clock.now()) for part in parts if part]
     return render(request, "portal/site.html", {"site": site, "panels": panels})
 
 

@@ -39,6 +39,11 @@ function draw(holder) {
   return Plotly.newPlot(plot, data, { template, height: 350, dragmode: touch ? false : "zoom", ...layout }, config);
 }
 
+// A chart that was folded away takes its width when it is shown.
+document.addEventListener("toggle", ({ target }) => {
+  if (target.open) for (const plot of target.querySelectorAll(".js-plotly-plot")) Plotly.Plots.resize(plot);
+}, true);
+
 export async function drawAll() {
   for (const holder of document.querySelectorAll(".chart:not([data-state])")) {
     if (holder.dataset.state) continue;

@@ -40,6 +40,9 @@ function fitFolds() {
 fitFolds();
 wide.onchange = fitFolds;
 
+// On a phone a section's pages scroll sideways.
+document.querySelector(".pages .wrap")?.scrollTo(document.querySelector(".pages [aria-current]")?.offsetLeft - 60 || 0, 0);
+
 // A link to something that is folded away opens its fold.
 function unfold() {
   const fold = document.getElementById(location.hash.slice(1))?.closest("details");

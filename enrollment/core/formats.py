@@ -12,11 +12,15 @@ def about(load: Exact) -> str:
     return number(load, 0 if abs(rounded(load, places=1)) >= 10 else 1)
 
 
+def whole_dollars(amount: Exact) -> str:
+    whole = int(rounded(amount, places=0))
+    return f"{'−' if whole < 0 else ''}${abs(whole):,}"
+
+
 def about_dollars(estimate: Exact) -> str:
     """An estimate for reading: three figures at most, and no cents."""
     unit = 10 ** max(len(str(abs(int(estimate)))) - 3, 0)
-    whole = int(rounded(estimate, Fraction(1, unit), places=0)) * unit
-    return f"{'−' if whole < 0 else ''}${abs(whole):,}"
+    return whole_dollars(rounded(estimate, Fraction(1, unit), places=0) * unit)
 
 
 def day(value: date) -> str:

@@ -61,3 +61,4 @@ class Overview:
     home_panel: Panel | None = None
     site_panel: SitePanel | None = None
     home_alert: Panel | None = None
+    site_figures: SitePanel | None = None

@@ -40,7 +40,7 @@ def _blocks(name: str, blocks: Sequence[tuple[Line, Decimal | None, Decimal | No
 
 
 def _hover(label: str, row: Line) -> str:
-    figures = {"Baseline": row.baseline, "Target": row.target, "Actual": row.actual, "Shortfall": row.shortfall or None}
+    figures = {"Usual": row.baseline, "Target": row.target, "Actual": row.actual, "Shortfall": row.shortfall or None}
     known = (f"{name} {fixed(row.kw(kwh), 1)} kW" for name, kwh in figures.items() if kwh is not None)
     return "<br>".join([f"<b>{label}</b>", *known])
 
@@ -63,7 +63,7 @@ def event_figure(rows: list[Line], estimates: Estimates = NO_ESTIMATES) -> dict[
     cut = [(row, row.actual, row.reduction) for row in rows if row.reduction and row.reduction > 0]
     short = [(row, (row.baseline or 0) - row.due, row.shortfall) for row in rows if row.shortfall]
     traces = [
-        _steps("Baseline", rows, [row.baseline for row in rows], color=MUTED, width=2, dash="dot"),
+        _steps("Usual", rows, [row.baseline for row in rows], color=MUTED, width=2, dash="dot"),
         _steps("Target", rows, [row.target for row in rows], color=CREDIT, width=2, dash="dash"),
         _steps("Actual", rows, [row.actual for row in rows], color=ACCENT, width=3),
         _blocks("Load cut", cut, color=CUT_WASH),

@@ -45,6 +45,10 @@ class Row(NamedTuple):
     def url(self) -> str:
         return reverse("events:participation", args=[self.pk])
 
+    @property
+    def owed_kw(self) -> Decimal:
+        return self.scl_kw if self.obligated_quarters else ZERO
+
 
 def latest_rows(request: Request, now: datetime) -> list[Row]:
     """Every event that has not ended, then the latest that have."""
@@ -82,6 +86,9 @@ def events_ahead(rows: list[Row], now: datetime) -> list[dict[str, Any]]:
             card |= {
                 "running": start <= now,
                 "countdown": workings.countdown(start, end, now),
+                "url": sites[0].url,
+                "kw": sum(row.owed_kw for row in sites),
+                "unanswered": sum(row.pk in told and not told[row.pk]["acknowledged_at"] for row in sites),
                 "price": sites[0].event__price_per_kwh,
                 "shown": [(row, _targets(row), told.get(row.pk)) for row in sites[:TABLES_SHOWN]],
                 "others": [(row, told.get(row.pk)) for row in sites[TABLES_SHOWN:]],

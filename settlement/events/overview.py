@@ -56,9 +56,8 @@ def home_lead(request: Request, now: datetime) -> str:
         ]
         return render_to_string("events/parts/staff_lead.html", {"events": shown, "user": request.user})
     cards = home.events_ahead(home.latest_rows(request, now), now)
-    if not cards:
-        return ""
-    context = {"cards": cards, "csrf_token": get_token(request), "here": request.path}
+    quiet = bool(request.user.company_ids) and all(card["off"] for card in cards)
+    context = {"cards": cards, "quiet": quiet, "csrf_token": cards and get_token(request), "here": request.path}
     return render_to_string("events/parts/home_lead.html", context)
 
 
@@ -66,12 +65,12 @@ def home_panel(request: Request, now: datetime) -> str:
     if request.user.is_staff:
         return ""
     rows = home.latest_rows(request, now)
-    context = {"results": home.latest_results(rows, now), "quiet": all(row.end <= now for row in rows)}
+    context = {"results": home.latest_results(rows, now)}
     return render_to_string("events/parts/home_panel.html", context) if context["results"] else ""
 
 
 def site_panel(request: Request, site: Site, now: datetime) -> str:
-    latest = list(site.participations.select_related("agreement__program_year").defer("measurement")[:5])
+    latest = list(site.participations.select_related("agreement__program_year").defer("measurement")[:3])
     context: dict[str, Any] = {"site": site}
     if latest:
         agreement = latest[0].agreement

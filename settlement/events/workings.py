@@ -2,10 +2,12 @@
 
 from datetime import datetime
 from decimal import Decimal
+from itertools import groupby
 from typing import NamedTuple
 
+from enrollment.core import formats
 from enrollment.tariff.calendar import Calendar, local
-from enrollment.tariff.money import ZERO, dollars, number
+from enrollment.tariff.money import ZERO, dollars
 from settlement.events.models import STRUCK_OUT, Participation
 from settlement.rules.baseline import INCOMPLETE_DAY, Measurement
 from settlement.rules.event import Settlement, Span, due, settle, spans
@@ -107,6 +109,12 @@ def span_labels(split: list[Span]) -> list[str]:
     return labels
 
 
+def short_times(rows: list[Line]) -> list[str]:
+    """Each unbroken run of time that fell short."""
+    runs = [[row.span for row in run] for short, run in groupby(rows, lambda row: bool(row.shortfall)) if short]
+    return [formats.hours(run[0].start, run[-1].end) for run in runs]
+
+
 def status_tag(status: str, hold: str, start: datetime, end: datetime, now: datetime) -> tuple[str, str]:
     if status in STRUCK_OUT:
         return "Cancelled" if status == Status.CANCELLED else "Voided", "quiet"
@@ -126,7 +134,7 @@ def tag_of(part: Participation, now: datetime) -> tuple[str, str]:
 
 def sentence(settled: Settlement, hold: str) -> str:
     """What the site did, and what that earned or cost."""
-    cut, promised = number(abs(settled.reduction_kwh), 1), number(settled.due_kwh, 1)
+    cut, promised = formats.about(abs(settled.reduction_kwh)), formats.about(settled.due_kwh)
     if settled.reduction_kwh < 0:
         did = f"You used {cut} kWh more than your baseline"
         did += f", and had promised to cut {promised} kWh." if settled.due_kwh else "."

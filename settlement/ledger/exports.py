@@ -1,9 +1,10 @@
 """Lines as CSV and .xlsx: the billing export, and a statement's download."""
 
 from collections.abc import Iterable, Iterator
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from io import BytesIO
+from typing import NamedTuple
 
 from xlsxwriter import Workbook
 
@@ -70,15 +71,23 @@ def billing_rows(closed: ClosedMonth) -> Iterator[list[object]]:
     yield ["control", *blanks, totals.count, totals.credits, totals.charges, totals.net]
 
 
-def billing_workbook(closed: ClosedMonth) -> bytes:
+class Sheet(NamedTuple):
+    """The first row is the heading. A Decimal is written as money, and an int or a float as it is."""
+
+    name: str
+    widths: Iterable[int]
+    rows: Iterable[Iterable[object]]
+
+
+def workbook(title: str, created: datetime, sheets: Iterable[Sheet]) -> bytes:
     output = BytesIO()
     book = Workbook(output, {"constant_memory": True})
-    book.set_properties({"title": f"Billing export for {closed}", "created": closed.closed_at.replace(tzinfo=None)})
+    book.set_properties({"title": title, "created": created.replace(tzinfo=None)})
     # The quote prefix keeps text from becoming a formula even when someone edits its cell.
     text, bold = book.add_format({"quote_prefix": True}), book.add_format({"bold": True})
     money, day = book.add_format({"num_format": "#,##0.00"}), book.add_format({"num_format": "yyyy-mm-dd"})
 
-    def add_sheet(name: str, widths: Iterable[int], rows: Iterable[Iterable[object]]) -> None:
+    for name, widths, rows in sheets:
         sheet = book.add_worksheet(name)
         sheet.freeze_panes(1, 0)
         for column, width in enumerate(widths):
@@ -87,17 +96,22 @@ def billing_workbook(closed: ClosedMonth) -> bytes:
             for column, value in enumerate(cells):
                 if isinstance(value, date):
                     sheet.write_datetime(number, column, value, day)
-                elif isinstance(value, Decimal | int):
+                elif isinstance(value, Decimal | int | float):
                     sheet.write_number(number, column, value, money if isinstance(value, Decimal) else None)
                 elif value:
                     sheet.write_string(number, column, _plain(str(value)), text if number else bold)
-
-    add_sheet("Lines", WIDTHS.values(), line_rows(posted_lines(closed)))
-    kinds = [*in_kind_order(summed(closed.lines.all(), "kind")), ("Total", closed.totals)]
-    control = [(name, each.count, each.credits, each.charges, each.net) for name, each in kinds]
-    add_sheet("Control totals", (26, 10, 16, 16, 16), [("kind", "lines", "credits", "charges", "net"), *control])
     book.close()
     return output.getvalue()
+
+
+def billing_workbook(closed: ClosedMonth) -> bytes:
+    kinds = [*in_kind_order(summed(closed.lines.all(), "kind")), ("Total", closed.totals)]
+    control = [(name, each.count, each.credits, each.charges, each.net) for name, each in kinds]
+    sheets = [
+        Sheet("Lines", WIDTHS.values(), line_rows(posted_lines(closed))),
+        Sheet("Control totals", (26, 10, 16, 16, 16), [("kind", "lines", "credits", "charges", "net"), *control]),
+    ]
+    return workbook(f"Billing export for {closed}", closed.closed_at, sheets)
 
 
 def _plain(words: str) -> str:

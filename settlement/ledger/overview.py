@@ -76,7 +76,7 @@ def home_figures(request: Request, now: datetime) -> str:
     context = {
         "earnings": earnings,
         "report": report or reverse("ledger:season"),
-        "statements": reverse("ledger:statements"),
+        "why_charged": earnings.why_charged(),
     }
     return render_to_string("ledger/earned.html", context)
 
@@ -93,6 +93,7 @@ def site_panel(request: Request, site: Site, now: datetime) -> str:
     context = {
         "site": site,
         "earnings": earnings,
+        "why_charged": earnings and earnings.why_charged(site.pk),
         "report": shown and reverse("ledger:site_season", args=[shown.pk]),
         "statements": reverse("ledger:site_statements", args=[site.pk]),
         "ask_ahead": request.user.manages(site) and min(running, key=lambda each: each.effective, default=None),
@@ -106,5 +107,5 @@ OVERVIEW = Overview(
     staff_todos=staff_todos,
     home_panel=home_panel,
     home_figures=home_figures,
-    site_panel=site_panel,
+    site_figures=site_panel,
 )

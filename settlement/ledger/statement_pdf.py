@@ -5,6 +5,7 @@ from reportlab.lib.styles import ParagraphStyle
 from reportlab.platypus import Flowable
 
 from enrollment.core import formats, pdf
+from enrollment.core.pdf import NOTE
 from enrollment.customers.models import Site
 from enrollment.tariff.money import dollars
 from settlement.ledger.amounts import Totals
@@ -12,7 +13,6 @@ from settlement.ledger.models import Line
 from settlement.ledger.posting import named_waiting
 from settlement.ledger.statements import SitePart, Statement
 
-NOTE = ParagraphStyle("note", pdf.BODY, fontSize=7.5, leading=10.5, textColor="#55626f", spaceAfter=0)
 ITEM = ParagraphStyle("item", pdf.BODY, spaceAfter=1)
 
 

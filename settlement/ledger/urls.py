@@ -5,6 +5,10 @@ from settlement.ledger.views import closing, disputes, program, statements
 MONTH = "<int:year>/<int:month>/"
 SITE, COMPANY = "statements/sites/<int:site_id>/", "statements/companies/<int:company_id>/"
 EVENT, STAFF_MONTH = "statements/events/<int:participation_id>/", f"staff/billing/months/{MONTH}"
+SEASON, SITE_SEASON = (
+    "statements/season/companies/<int:company_id>/<int:year>/",
+    "statements/season/<int:agreement_id>/",
+)
 PDF, CSV, XLSX = {"form": "pdf"}, {"form": "csv"}, {"form": "xlsx"}
 
 app_name = "ledger"
@@ -20,9 +24,13 @@ urlpatterns = [
     path(f"{COMPANY}{MONTH}statement.csv", statements.statement, CSV, name="company_statement_csv"),
     path("statements/season/", statements.season, name="season"),
     path("statements/season/companies/<int:company_id>/", statements.season, name="company_latest_season"),
-    path("statements/season/companies/<int:company_id>/<int:year>/", statements.season, name="company_season"),
-    path("statements/season/<int:agreement_id>/", statements.site_season, name="site_season"),
-    path("statements/season/<int:agreement_id>/case.json", statements.season_case_file, name="season_case_file"),
+    path(SEASON, statements.season, name="company_season"),
+    path(f"{SEASON}report.pdf", statements.season, PDF, name="company_season_pdf"),
+    path(f"{SEASON}report.xlsx", statements.season, XLSX, name="company_season_xlsx"),
+    path(SITE_SEASON, statements.site_season, name="site_season"),
+    path(f"{SITE_SEASON}report.pdf", statements.site_season, PDF, name="site_season_pdf"),
+    path(f"{SITE_SEASON}report.xlsx", statements.site_season, XLSX, name="site_season_xlsx"),
+    path(f"{SITE_SEASON}case.json", statements.season_case_file, name="season_case_file"),
     path(f"{EVENT}case.json", statements.case_file, name="case_file"),
     path("statements/questions/", disputes.questions, name="questions"),
     path("statements/questions/<int:dispute_id>/", disputes.question, name="question"),

@@ -56,7 +56,7 @@ def test_a_customer_sees_the_event_coming_then_what_it_earned(visit, inspect, se
     inspect(page, "history")
     page.get_by_role("row", name="Settled").get_by_role("link").click()
     shows(page, "You cut 270 of the 400 kWh you promised. Credit $58.02, buy-through $51.58.")
-    expect(page.locator(".legendtext")).to_have_text(["Baseline", "Target", "Actual", "Load cut", "Shortfall"])
+    expect(page.locator(".legendtext")).to_have_text(["Usual", "Target", "Actual", "Load cut", "Shortfall"])
     inspect(page, "event-settled")
     with page.expect_download() as download:
         follow(page, "Download CSV")

@@ -67,10 +67,21 @@ def site_columns(today: date, *, with_company: bool) -> list[Column]:
         Column("Account number", "account_number", sort="account_number"),
         Column("Load to cut now (kW)", partial(_scl, today), "number"),
         *(
-            Column(f"{year} season", partial(_standing, year, today), "status")
+            Column(
+                f"{year} season",
+                partial(_standing, year, today),
+                "status",
+                phone="figure" if year == today.year else "hide",
+            )
             for year in sorted({contract_year_of(today), today.year})
         ),
-        Column("Contacts", _reach, "status", link=lambda site: reverse("customers:site_contacts", args=[site.pk])),
+        Column(
+            "Contacts",
+            _reach,
+            "status",
+            link=lambda site: reverse("customers:site_contacts", args=[site.pk]),
+            phone="hide",
+        ),
     ]
 
 
@@ -82,7 +93,6 @@ def sites(request: Request) -> HttpResponse:
         sites_with_standing(request.user, today),
         site_columns(today, with_company=len(request.user.company_ids) > 1),
         title="Your sites",
-        lead="Open a site to enroll it, or to see its terms, usage and history.",
         empty="No sites yet. They appear here once you claim your utility account.",
         search=SEARCHED,
         template="customers/sites.html",

@@ -1,10 +1,12 @@
 """What a site earned or owes: the history, and one event."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from django.db.models import Q
 from django.http import Http404, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
@@ -22,7 +24,7 @@ from settlement.events import tables, workings
 from settlement.events.estimates import estimates_of
 from settlement.events.figures import event_figure
 from settlement.events.forms import WhichSiteForm
-from settlement.events.models import Participation, ZeroRuling, counted
+from settlement.events.models import Participation, ZeroRuling, billed, counted
 from settlement.events.other_tariffs import BillResults, bill_results, whole_result
 from settlement.events.queries import latest_notices, season_totals, with_workings
 from settlement.metering import store
@@ -74,19 +76,30 @@ def history(request: Request) -> HttpResponse:
     in_year = agreements.filter(program_year__year=year).select_related("site").order_by("site__name", "pk")
     on_bill = bill_results(parts)
     totals, by_site = season_totals(in_year, parts, now, on_bill)
+    if charged := "charged" in request.GET:
+        on_their_bill = [pk for pk, result in on_bill.items() if result and result.charge]
+        parts = parts.filter(Q(billed(), buy_through_charge__gt=0) | Q(pk__in=on_their_bill))
     columns = [
         Column("Event", "start", "day", sort="start", link=Participation.get_absolute_url),
         Column("Site", "site.name", sort="site__name"),
-        Column("Time", lambda part: formats.hours(part.start, part.end)),
+        Column("Time", lambda part: formats.hours(part.start, part.end), phone="hide"),
         *result_columns(now, on_bill),
+    ]
+    figure = "Buy-through" if charged else "Net"
+    columns = [
+        replace(each, phone="figure" if each.label == figure else "hide") if each.numeric else each for each in columns
     ]
     return list_page(
         request,
         parts.order_by("-start", "site__name", "pk"),
         columns,
-        title="Event history",
+        title="Why was I charged?" if charged else "Event history",
+        back=reverse("home") if charged else None,
+        charged=charged,
         lead=f"{site or 'All your sites'} · April {year} to March {year + 1}" if years else "",
-        empty="No event has been called in this contract year. We will notify your contacts when one is.",
+        empty="No event carries a charge in this season."
+        if charged
+        else "No event has been called in this season. We will notify your contacts when one is.",
         template="events/history.html",
         totals=totals,
         by_site=by_site,
@@ -122,6 +135,7 @@ def _settled_facts(part: Participation, settled: Settlement, rows: list[workings
     return {
         "sentence": workings.sentence(settled, part.hold),
         "short_rows": short,
+        "short_times": workings.short_times(rows),
         "baseline_kwh": sum(row.baseline for row in settled.rows),
         "actual_kwh": sum(row.actual for row in settled.rows),
         "two_multipliers": len({row.span.multiplier for row in rows}) > 1,
@@ -214,10 +228,10 @@ def performance(request: Request, site_id: int) -> HttpResponse:
         if settled := workings.settlement_of(part, calendar):
             promised = settled.due_kwh
             obligated = sum((row.reduction for row in settled.rows if row.span.obligated), ZERO)
-        if billed := on_bill.get(part.pk):
-            promised, obligated = promised + billed.due_kwh, obligated + billed.obligated_reduction_kwh
+        if priced := on_bill.get(part.pk):
+            promised, obligated = promised + priced.due_kwh, obligated + priced.obligated_reduction_kwh
         if promised:
-            short = bool(part.buy_through_kwh or (billed and billed.charge))
+            short = bool(part.buy_through_kwh or (priced and priced.charge))
             rows.append(Performed(part, promised, obligated, result.charge, short))
     due = sum(row.due_kwh for row in rows)
     context = {

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
 from enum import Enum
 from functools import cached_property
@@ -13,12 +14,15 @@ from django.db.models import BigIntegerField, F, Q, QuerySet, Sum
 from django.db.models.functions import Cast, Round
 
 from enrollment.agreements.models import Agreement
+from enrollment.core import clock
+from enrollment.tariff.calendar import local_date
 from enrollment.tariff.money import ZERO
 from enrollment.tariff.subscription import MonthCredit
 from settlement.events.models import Participation, billed
 from settlement.events.other_tariffs import BillResults, whole_result
 from settlement.ledger.amounts import SUBSCRIPTION, from_cents
 from settlement.ledger.models import Line
+from settlement.ledger.reports.earnings import Earnings, earned_by
 from settlement.ledger.sources import subscription_key
 from settlement.pricing.event_results import billed_events, results_of
 from settlement.rules.dynamic.events import BillResult, EventResult, credit_for_the_scl
@@ -39,18 +43,23 @@ class Step(Enum):
     """Why the earnings differ from the projection."""
 
     TERMS = "Changes to your terms during the year"
-    UNPOSTED = "Subscription credits not yet on a closed statement"
+    UNPOSTED = "Monthly credits still to come"
     WAITING = "Events still to be settled"
     CO_SUBSCRIBED = "Credit in your energy charge, for cutting below the reduced base line"
     CUT_LESS = "Credit missed by cutting less than you promised"
     CUT_MORE = "Extra credit for cutting more than you promised"
-    BUY_THROUGH = "Buy-through charges"
+    BUY_THROUGH = "Charges for falling short (buy-through)"
 
 
 class MonthRow(NamedTuple):
     credit: MonthCredit
     projected: Decimal
     earned: Decimal
+    posted: Decimal = ZERO
+
+    @property
+    def to_come(self) -> Decimal:
+        return self.credit.amount - self.earned
 
 
 class EventRow(NamedTuple):
@@ -79,6 +88,11 @@ class EventRow(NamedTuple):
         return (self.part.charge_due or ZERO) + (self.billed.charge if self.billed else ZERO)
 
     @property
+    def counts(self) -> bool:
+        """Across a change of tariff, one part can settle while the other waits."""
+        return self.part.performance_credit is not None or self.billed is not None
+
+    @property
     def step(self) -> Step:
         if self.result is None:
             return Step.WAITING
@@ -89,7 +103,7 @@ class EventRow(NamedTuple):
 
 @dataclass(frozen=True)
 class Season:
-    """Earned is the subscription credits on closed statements, and the settled events' credits less their charges.
+    """Earned is the subscription credits of the months begun, and the settled events' credits less their charges.
 
     Projected is the subscription credit as signed, and what the events called would have paid for exactly the SCL.
     """
@@ -117,12 +131,21 @@ class Season:
     def difference(self) -> Decimal:
         return self.earned - self.projected
 
+    def earnings(self, year: int) -> Earnings:
+        earnings = Earnings(year)
+        for month in self.months:
+            earnings.add_month(month.credit.month, month.earned, month.to_come)
+        for row in self.events:
+            if row.counts:
+                earnings.add_event(row.part.pk, row.part.start, row.credit, row.charge)
+        return earnings
+
     @cached_property
     def steps(self) -> list[tuple[str, Decimal]]:
         steps = dict.fromkeys(Step, ZERO)
         for month in self.months:
             steps[Step.TERMS] += month.credit.amount - month.projected
-            steps[Step.UNPOSTED] += month.earned - month.credit.amount
+            steps[Step.UNPOSTED] -= month.to_come
         for event in self.events:
             steps[event.step] += event.credit - event.projected
             steps[Step.BUY_THROUGH] -= event.charge
@@ -134,8 +157,9 @@ def combined(seasons: Iterable[Season]) -> Season:
     return Season([row for each in every for row in each.months], [row for each in every for row in each.events])
 
 
-def seasons(agreements: QuerySet[Agreement]) -> dict[Agreement, Season]:
+def seasons(agreements: QuerySet[Agreement], today: date | None = None) -> dict[Agreement, Season]:
     """`agreements` is narrowed from `executed_agreements`."""
+    today = today or local_date(clock.now())
     lines = Line.objects.filter(site__in=agreements.values("site"), kind=SUBSCRIPTION)
     posted = dict(lines.order_by().values_list("key").annotate(Sum("cents")))
     events = defaultdict(list)
@@ -160,7 +184,12 @@ def seasons(agreements: QuerySet[Agreement]) -> dict[Agreement, Season]:
     def season(agreement: Agreement) -> Season:
         signed = agreement.credit_on([(agreement.effective, agreement.terms)])
         months = [
-            MonthRow(credit, projected.amount, from_cents(posted.get(subscription_key(agreement, credit.month), 0)))
+            MonthRow(
+                credit,
+                projected.amount,
+                earned_by(credit, today),
+                from_cents(posted.get(subscription_key(agreement, credit.month), 0)),
+            )
             for credit, projected in zip(agreement.season_credit().months, signed.months, strict=True)
         ]
         return Season(months, [event(agreement, part) for part in events[agreement.pk]])

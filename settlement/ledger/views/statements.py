@@ -12,7 +12,7 @@ from enrollment.agreements.queries import executed_agreements
 from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow, visible
 from enrollment.core.forms import YEARS
-from enrollment.core.spreadsheets import csv_download, download
+from enrollment.core.spreadsheets import XLSX, csv_download, download
 from enrollment.customers.models import Company, Site
 from enrollment.tariff.calendar import contract_year_of, local_date
 from settlement.events.models import Participation
@@ -21,7 +21,8 @@ from settlement.ledger.case_files import case_file as build_case
 from settlement.ledger.case_files import case_text
 from settlement.ledger.exports import statement_rows
 from settlement.ledger.posting import named_waiting
-from settlement.ledger.reports.season import combined, seasons
+from settlement.ledger.reports.season import seasons
+from settlement.ledger.reports.season_files import SeasonReport, season_pdf, season_workbook
 from settlement.ledger.statement_pdf import statement_pdf
 
 
@@ -87,38 +88,58 @@ def statement(
     return render(request, "ledger/statement.html", context)
 
 
+def _season_file(report: SeasonReport, form: str) -> HttpResponse:
+    name = f"season-report-{slugify(report.customer)}-{report.year}.{form}"
+    if form == "pdf":
+        return download(name, "application/pdf", season_pdf(report))
+    return download(name, XLSX, season_workbook(report))
+
+
 @allow(Who.SIGNED_IN)
-def season(request: Request, company_id: int | None = None, year: int | None = None) -> HttpResponse:
+def season(request: Request, company_id: int | None = None, year: int | None = None, form: str = "") -> HttpResponse:
     if company_id is None and request.user.is_staff:
         return redirect("ledger:dashboard")
-    company = _owner(request, None, company_id)
+    company, now = _owner(request, None, company_id), clock.now()
     agreements = executed_agreements().visible_to(request.user).filter(site__company=company.pk)
     years = sorted(set(agreements.values_list("program_year__year", flat=True)))
     if year is None:
-        current = contract_year_of(local_date(clock.now()))
+        current = contract_year_of(local_date(now))
         year = max((each for each in years if each <= current), default=min(years, default=current))
     elif year not in YEARS:
         raise Http404
-    by_site = seasons(agreements.filter(program_year__year=year).order_by("site__name"))
+    by_site = seasons(agreements.filter(program_year__year=year).order_by("site__name", "pk"), local_date(now))
+    report = SeasonReport(company.name, year, by_site, now)
+    if form:
+        return _season_file(report, form)
     context = {
         "company": company,
         "year": year,
         "years": [each for each in years if each != year],
         "others": _other_companies(request, company),
         "by_site": list(by_site.items()),
-        "season": combined(by_site.values()),
+        "season": report.season,
+        "earnings": report.earnings,
+        "why_charged": None if request.user.is_staff else report.earnings.why_charged(),
+        "files": reverse("ledger:company_season", args=[company.pk, year]),
     }
     return render(request, "ledger/season.html", context)
 
 
 @allow(Who.SIGNED_IN)
-def site_season(request: Request, agreement_id: int) -> HttpResponse:
+def site_season(request: Request, agreement_id: int, form: str = "") -> HttpResponse:
     agreement = visible(request, executed_agreements(), agreement_id)
-    year = agreement.program_year.year
+    year, now = agreement.program_year.year, clock.now()
+    by_site = seasons(executed_agreements().filter(pk=agreement.pk), local_date(now))
+    report = SeasonReport(f"{agreement.site.company}, {agreement.site}", year, by_site, now)
+    if form:
+        return _season_file(report, form)
     context = {
         "agreement": agreement,
         "year": year,
-        "season": seasons(executed_agreements().filter(pk=agreement.pk))[agreement],
+        "season": report.season,
+        "earnings": report.earnings,
+        "why_charged": report.earnings.why_charged(agreement.site_id),
+        "files": request.path,
         "back": reverse("ledger:company_season", args=[agreement.site.company_id, year]),
     }
     return render(request, "ledger/site_season.html", context)

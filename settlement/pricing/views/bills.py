@@ -135,7 +135,8 @@ def event(request: Request, participation_id: int) -> HttpResponse:
     billed, now = found[0], clock.now()
     parts = billed.parts(loads_on([called.site_id], billed.days)[called.site_id])
     months = {day.replace(day=1): biller.subscription for day, biller in sorted(billed.days.items())}
-    base_line, complete = billed.base_line(), billed.result(parts) is not None
+    base_line, result = billed.base_line(), billed.result(parts)
+    complete = result is not None
     if request.GET.get("export") == "csv":
         return _parts_csv(f"event-{called.event_id}-{called.site.account_number}.csv", parts)
     obligated = {place for place in billed.quarters if place < curtailment(called).obligated_quarters}
@@ -150,6 +151,7 @@ def event(request: Request, participation_id: int) -> HttpResponse:
         "coarse": coarse_days(called.site_id, called.call.days),
         "estimated": sorted(estimated_on([called.site_id], called.call.days)[called.site_id]),
         "complete": complete,
+        "charge": result and result.charge,
         "total": _summed(parts),
         "rows": [(part, per_kwh(part.price), cents(-part.amount), part.kind is Kind.VOLUNTARY) for part in parts],
         "targets": [] if complete else _targets(called, base_line),

@@ -7,6 +7,8 @@ from django.urls import reverse
 
 from enrollment.core import clock, formats
 from enrollment.core.access import Request, Who, allow, managed, visible
+from enrollment.core.charts import Bar
+from enrollment.core.formats import whole_dollars
 from enrollment.core.forms import ReasonForm, done, form_page, posted
 from enrollment.core.lists import Button, Column, list_page
 from enrollment.customers.dated import standing
@@ -20,7 +22,7 @@ from settlement.pricing.models import BillingChange, Subscription
 from settlement.rules.dynamic.membership import may_return_on
 
 SUBSCRIPTIONS = Subscription.objects.select_related("site__company")
-MONTHS_SHOWN = 13
+MONTHS_SHOWN, MONTHS_DRAWN = 13, 6
 
 
 def _listing(request: Request, **page: Any) -> HttpResponse:
@@ -85,6 +87,8 @@ def subscription(request: Request, subscription_id: int) -> HttpResponse:
     this, today = visible(request, SUBSCRIPTIONS, subscription_id), local_date(clock.now())
     biller, months = Biller(this), this.months(today)[::-1]
     shown = months if "all" in request.GET else months[:MONTHS_SHOWN]
+    bills = [biller.month(month) for month in shown]
+    totals = [(each.bill.month, each.total) for each in bills if each.total is not None][:MONTHS_DRAWN]
     context = {
         "subscription": this,
         "standing": this.standing(today),
@@ -96,7 +100,8 @@ def subscription(request: Request, subscription_id: int) -> HttpResponse:
         "may_bill": request.user.may["program"] or request.user.may["billing"],
         "in_service": this.covers(today),
         "this_month": today.replace(day=1),
-        "months": [biller.month(month) for month in shown],
+        "months": bills,
+        "trend": [Bar(f"{month:%b}", total, whole_dollars(total)) for month, total in reversed(totals)],
         "earlier": len(shown) < len(months),
         "base_lines": biller.base_lines[::-1],
         "may_return_on": this.ends and may_return_on(this.tariff, this.ends),

@@ -118,12 +118,40 @@ def test_the_history_totals_the_season_and_leaves_out_what_is_held(customer, agr
     part = worked_example(agreement)
     cancel_event(call(agreement, "2026-08-03 14:00"), by=staff, now=at("2026-08-03 09:00"))
     page = words(customer.get(reverse("events:history")))
-    assert "1 event earned you $58.02 in credits and cost $51.58 in buy-through" in page
+    assert "1 event earned you $58.02 in credits and cost $51.58 in charges for falling short (buy-through)" in page
     assert "4 of 40 hours $58.02 $51.58 +$6.44" in page
     hold_buy_through([part.pk], now=part.end)
     page = words(customer.get(reverse("events:history")))
     assert "$51.58 of buy-through is on hold" in page
     assert "4 of 40 hours $58.02 $0.00 +$58.02" in page
+
+
+def test_why_was_i_charged_is_answered_from_home_in_one_sentence(customer, agreement):
+    def asked():
+        return customer.get(html.unescape(re.search(r'href="([^"]+)">Why was I charged', customer.get("/").text)[1]))
+
+    assert "Why was I charged?" not in words(customer.get("/"))
+    part = worked_example(agreement)
+    why = "because you cut less than the 100 kW you promised in 2 of the 4 hours (3:00–5:00 PM CDT)"
+    assert f"You were charged $51.58 {why}." in words(asked())
+
+    for day, kw in ((28, 0), (30, 150)):
+        call(agreement, f"2026-07-{day} 14:00")
+        deliver(
+            agreement.site,
+            cut(flat_load(f"2026-07-{day}", f"2026-07-{day + 1}", 500), f"2026-07-{day} 14:00", [kw] * 4),
+        )
+    ignored = agreement.participations.get(start=at("2026-07-28 14:00"))
+    listed = asked()
+    assert "You were charged $223.50 because, in some hours of these events" in words(listed)
+    assert list(listed.context["page"]) == [ignored, part]
+    assert "$171.92 because you cut less than the 100 kW you promised in every hour." in words(
+        customer.get(ignored.get_absolute_url())
+    )
+
+    hold_buy_through([part.pk], now=part.end)
+    assert asked().context["part"] == ignored
+    assert f"The charge would be $51.58 {why}, but it is on hold." in words(customer.get(part.get_absolute_url()))
 
 
 def test_another_companys_events_do_not_exist(customer):
@@ -156,11 +184,13 @@ def test_home_names_every_site_that_is_called_and_says_when_the_event_is_off(cus
     names = [AgreementFactory(site__company=agreement.site.company).site.name for _ in range(14)]
     event = call(agreement, "2026-07-24 14:00")
     page = words(customer.get("/"))
-    assert all(re.search(rf"{name}( Load to cut|Cut)", page) for name in names)
+    assert all(re.search(rf"{name}(: cut| Cut) 100 kW", page) for name in names)
+    assert "Cut 1,500 kW at 15 sites" in page
     cancel_event(event, by=staff, now=event.start - HOUR)
     page = words(customer.get("/"))
     assert "Called off" in page
     assert "An event is coming" not in page
+    assert "No event is coming" in page
 
 
 def test_past_performance_comes_as_a_fragment(dispatcher, agreement):

@@ -34,7 +34,7 @@ def test_the_season_report_accounts_for_every_cent_between_projected_and_earned(
     call(part.agreement, "2026-08-18 14:00")
     change_scl(part.agreement, scl_kw=Decimal(80), starts=SEPTEMBER, reason="Agreed", by=staff, now=NOW)
     close_through(AUGUST)
-    [season] = seasons(executed_agreements()).values()
+    [season] = seasons(executed_agreements(), NOW.date()).values()
     assert (str(season.projected_subscription), str(season.projected_events)) == ("2538.68", "257.88")
     assert {Step(label): str(amount) for label, amount in season.steps} == {
         Step.TERMS: "-126.93",

@@ -238,7 +238,7 @@ class Program(RuleBasedStateMachine):
     def reports_agree(self):
         assert list(check_ledger()) == []
         assert check_results([site.agreement.site_id for site in self.sites])[1] == []
-        for agreement, season in seasons(executed_agreements()).items():
+        for agreement, season in seasons(executed_agreements(), local_date(self.now)).items():
             assert season.projected + sum(amount for _, amount in season.steps) == season.earned
             earnings = latest_earnings("site", [agreement.site_id], local_date(self.now))
             assert (earnings.total if earnings else 0) == season.earned

@@ -128,7 +128,9 @@ def test_home_says_what_has_been_earned_in_two_queries(rf, customer, part, djang
     request.user = customer
     assert customer.company_ids
     with django_assert_num_queries(2):
-        assert "+$1,275.78" in home_figures(request, at("2026-08-05 09:00"))
+        figures = home_figures(request, at("2026-08-05 09:00"))
+    assert "+$1,910.45" in figures
+    assert "<strong>$634.67</strong> in monthly credits is still to come" in figures
 
 
 def test_staff_close_the_month_that_they_previewed_and_only_billing_may(client, part):

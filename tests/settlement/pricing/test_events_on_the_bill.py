@@ -177,7 +177,7 @@ def test_every_page_shows_what_the_sites_own_tariff_gives(client, time_machine, 
         assert "+$12.00" in client.get(path).text
     assert "<strong>120%</strong>" in client.get(reverse("events:performance", args=[site.pk])).text
     season = client.get(reverse("ledger:site_season", args=[agreement.pk])).context["season"]
-    assert (season.projected_events, season.earned) == (0, 2 * Decimal("634.67") + 12)
+    assert (season.projected_events, season.earned) == (0, 3 * Decimal("634.67") + 12)
     assert season.projected + sum(amount for _, amount in season.steps) == season.earned
     assert latest_earnings("site", [site.pk], AUGUST).total == season.earned
     board = Dashboard(year, now)
