@@ -214,6 +214,9 @@ class Agreement(models.Model):
     waiver = models.TextField(blank=True, help_text="Why compulsory Direct Load Control was waived, if it was.")
     revision = models.PositiveIntegerField(default=0, help_text="Raised by any change that can alter a result.")
     secured = models.JSONField(null=True, help_text="The choices last signed in time, and whether they were `late`.")
+    taken_over_from = models.OneToOneField(
+        "self", models.PROTECT, null=True, related_name="+", help_text="The seller's, if it came with a sale."
+    )
 
     company_path = "site__company"
     objects = Agreements.as_manager()
@@ -236,6 +239,10 @@ class Agreement(models.Model):
     @property
     def last_day(self) -> date:
         return (self.ends or contract_start(self.program_year.year + 1)) - DAY
+
+    @property
+    def ended_by_sale(self) -> bool:
+        return self.ends is not None and str(self.pk) in (self.site.before_sale or {}).get("agreements", ())
 
     @property
     def reference(self) -> str:

@@ -153,12 +153,23 @@ class Offer:
 
     @property
     def is_open(self) -> bool:
-        return self.posted is not None and window_start(self.year) <= self.today <= self.last_day
+        in_the_window = self.posted is not None and window_start(self.year) <= self.today <= self.last_day
+        return in_the_window and not self._not_theirs
+
+    @property
+    def _not_theirs(self) -> Obstacle | None:
+        site = self.site
+        if site.sold_on or site.archived_at:
+            why = f"This site is {'sold' if site.sold_on else 'archived'}, so it cannot enroll."
+            return Obstacle(why, "If that is a mistake, tell the program staff.")
+        if site.bought_on and self.today < site.bought_on:
+            return Obstacle(f"This site is yours from {formats.day(site.bought_on)}.", "You can apply from that day.")
+        return None
 
     @property
     def closed(self) -> Obstacle | None:
-        if self.is_open:
-            return None
+        if self.is_open or self._not_theirs:
+            return self._not_theirs
         if self.today < window_start(self.year):
             return Obstacle(f"Enrollment for {self.year} opens on {formats.day(window_start(self.year))}.", "")
         if self.today <= self.last_day:

@@ -93,17 +93,18 @@ def binding_agreements(today: date) -> QuerySet[Agreement]:
     return Agreement.objects.signed().unexpired(today)
 
 
-def sites_with_standing(user: User, today: date) -> QuerySet[Site]:
+def sites_with_standing(user: User, today: date, *, archived_too: bool = False) -> QuerySet[Site]:
     """Each site has `recent_agreements`, newest first, and its counts of working and broken contacts."""
     recent = Agreement.objects.filter(program_year__year__gte=contract_year_of(today)).order_by("-pk")
     agreements = recent.select_related("program_year").prefetch_related("amendments")
     return (
         Site.objects.visible_to(user)
+        .filter(Q() if archived_too else Q(archived_at=None))
         .select_related("company")
         .prefetch_related(Prefetch("agreements", agreements, to_attr="recent_agreements"))
         .annotate(
-            working=Count("contacts", filter=working_contact("contacts__")),
-            broken=Count("contacts", filter=~working_contact("contacts__")),
+            working=Count("contacts", filter=working_contact("contacts__"), distinct=True),
+            broken=Count("contacts", filter=~working_contact("contacts__"), distinct=True),
         )
         .order_by("name", "pk")
     )

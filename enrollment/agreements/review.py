@@ -43,7 +43,9 @@ class Subscribed:
 
 
 def subscribed(year: ProgramYear, since: date) -> Subscribed:
-    held = (each.terms_from(since) for each in executed_agreements().filter(program_year=year))
+    agreements = list(executed_agreements().filter(program_year=year))
+    passed_on = {each.taken_over_from_id for each in agreements}  # A site that changes hands counts once.
+    held = (each.terms_from(since) for each in agreements if each.pk not in passed_on)
     largest = [max(terms.scl_kw for terms in each) for each in held if each]
     return Subscribed(len(largest), sum(largest, ZERO))
 

@@ -254,6 +254,10 @@ class Site(models.Model):
     def held_on(self, day: date) -> bool:
         return (self.bought_on or date.min) <= day < (self.sold_on or date.max)
 
+    def account_on(self, day: date) -> str:
+        """One query, unless its `account_changes` are prefetched."""
+        return value_on(self.account_changes.all(), "account_number", day, self.account_number)
+
     def rate_on(self, day: date, changes: "list[RateChange] | None" = None) -> SiteRate:
         """One query, unless its `rate_changes` are given or prefetched."""
         rows = list(self.rate_changes.all()) if changes is None else changes
@@ -281,6 +285,9 @@ class AccountChange(DatedDetail):
 
     company_path = "site__company"
     objects = Owned.as_manager()
+
+    def take_back_url(self) -> str:
+        return reverse("corrections:take_back_number", args=[self.pk])
 
 
 def channels_set_up() -> list[str]:

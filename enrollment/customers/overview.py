@@ -74,7 +74,7 @@ def site_panel(request: Request, site: Site, now: datetime) -> str:
         "site": site,
         "people": people_at([site.pk])[site.pk],
         "entries": site_history(site, request.user)[:ENTRIES_SHOWN],
-        "changes": standing(site.rate_changes.all()),
+        "changes": standing([*site.rate_changes.all(), *site.account_changes.all()]),
         "may_change": may_change_site(request.user, site),
         "user": request.user,
     }

@@ -3,6 +3,7 @@ from django.contrib.sessions.backends.db import SessionStore
 from enrollment.agreements.tasks import ask_to_confirm_contacts as ask_to_confirm_contacts
 from enrollment.core import clock
 from enrollment.core.background import sweep
+from enrollment.customers.actions.account_numbers import bring_numbers_into_force
 from enrollment.customers.actions.rate_changes import bring_into_force
 
 
@@ -14,3 +15,4 @@ def forget_old_sessions() -> None:
 @sweep(seconds=600)
 def bring_rate_changes_into_force() -> None:
     bring_into_force(now=clock.now())
+    bring_numbers_into_force(now=clock.now())

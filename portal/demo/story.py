@@ -42,7 +42,7 @@ class Story:
         return User.objects.get(email=cast.STAFF)
 
     def site(self, key: str) -> Site:
-        return Site.objects.get(account_number=next(each for each in cast.SITES if each.key == key).account_number)
+        return Site.objects.numbered(next(each for each in cast.SITES if each.key == key).account_number).get()
 
     def manager(self, key: str) -> User:
         return User.objects.get(email=next(each for each in cast.SITES if each.key == key).owner)

@@ -64,14 +64,15 @@ def references(user: User, query: str, most: int) -> Iterator[Hit]:
 
 def companies(user: User, query: str, most: int) -> Iterator[Hit]:
     for company in COMPANIES.matching(Company.objects.visible_to(user), query)[:most]:
-        yield Hit(company.name, "Company", company.get_absolute_url())
+        yield Hit(company.name, "Archived company" if company.archived_at else "Company", company.get_absolute_url())
 
 
 def sites(user: User, query: str, most: int) -> Iterator[Hit]:
     for site in SITES.matching(Site.objects.visible_to(user).select_related("company"), query)[:most]:
         meter = site.meter_number and f"Meter {site.meter_number}"
         details = site.company.name, f"Account {site.account_number}", meter, site.address
-        yield Hit(site.name, " · ".join(filter(None, details)), site.get_absolute_url())
+        fate = "Archived" if site.archived_at else site.sold_on and f"Sold from {formats.day(site.sold_on)}"
+        yield Hit(site.name, " · ".join(filter(None, [fate, *details])), site.get_absolute_url())
 
 
 def meters(user: User, query: str, most: int) -> Iterator[Hit]:

@@ -8,8 +8,9 @@ from django.db import transaction
 from django.urls import reverse
 
 from enrollment.core import formats
+from enrollment.core.letters import write_letter
 from enrollment.customers.audit import entry
-from enrollment.customers.mail import tell_company
+from enrollment.customers.mail import audiences
 from enrollment.customers.models import AuditEntry, Site, User
 from enrollment.tariff.money import counted, dollars
 from enrollment.tariff.refusal import Refused
@@ -37,7 +38,7 @@ def _keep(proposal: Proposal, effect: Effect, sites: Collection[Site], by: User,
         reason=proposal.reason,
         by=by,
         at=now,
-        subject=str(*sites) if len(sites) == 1 else counted(len(sites), "site"),
+        subject=", ".join(names) if len(names := {site.name for site in sites}) < 2 else counted(len(sites), "site"),
         cents=to_cents(effect.change),
     )
     correction.facts.add(*effect.facts)
@@ -92,7 +93,12 @@ def _tell(proposal: Proposal, effect: Effect, sites: Collection[Site], now: date
     for site in sites:
         if any(each.closed for each in money[site.pk]) if proposal.told else money[site.pk] or facts[site.pk]:
             news[site.company_id].append(site)
-    for company_id, theirs in news.items():
+    letters = (
+        (addresses, [site for site in all_theirs if site.pk in reach])
+        for company_id, all_theirs in news.items()
+        for reach, addresses in audiences(company_id, {site.pk for site in all_theirs}).items()
+    )
+    for addresses, theirs in letters:
         paragraphs = [
             "\n".join(_paragraph(site, facts[site.pk] or facts[site.state], money[site.pk]))
             for site in theirs[:SITES_IN_A_LETTER]
@@ -105,7 +111,7 @@ def _tell(proposal: Proposal, effect: Effect, sites: Collection[Site], now: date
             paragraphs.append(SEALED)
         subject = f"{theirs[0] if len(theirs) == 1 else counted(len(theirs), 'site')}: {proposal.what}"
         path = reverse("customers:site_history", args=[theirs[0].pk]) if len(theirs) == 1 else reverse("home")
-        tell_company(company_id, subject, "\n\n".join(paragraphs), now=now, path=path)
+        write_letter(addresses, subject, "\n\n".join(paragraphs), now=now, path=path)
 
 
 @transaction.atomic

@@ -1,6 +1,6 @@
 """What an action does to the money: run it, and ask the ledger what each item is worth before and after."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -15,6 +15,7 @@ from django.db.models import Max, Sum
 from enrollment.core.forms import YEARS
 from enrollment.customers.actions.locks import lock_readings, lock_register, lock_sites
 from enrollment.customers.models import AuditEntry, User
+from enrollment.customers.sales import Sales
 from enrollment.tariff.calendar import local_date
 from enrollment.tariff.money import ZERO
 from enrollment.tariff.refusal import Refused
@@ -131,42 +132,46 @@ def _worth(site_ids: Collection[int], now: datetime) -> dict[str, Item]:
     return {item.key: item for item in chain(program_items(LAST_MONTH, site_ids), bills)}
 
 
-def _quarters_read(proposal: Proposal) -> int:
-    days = MeterDay.objects.filter(site__in=proposal.site_ids if proposal.readings else ())
+def _quarters_read(proposal: Proposal, site_ids: Collection[int]) -> int:
+    days = MeterDay.objects.filter(site__in=site_ids if proposal.readings else ())
     return days.aggregate(read=Sum("quarters_read", default=0))["read"]
 
 
 def _differences(before: dict[str, Item], after: dict[str, Item], first_open: date | None) -> Iterator[Difference]:
     either = before | after
     names = site_names(item.site_id for item in either.values())
+    namesakes = Counter(name for _, name, _ in names.values())
     for key, item in either.items():
+        account, name, company = names[item.site_id]
+        site = name if namesakes[name] == 1 else f"{name} ({company}, {account})"
         closed = first_open is not None and item.month < first_open
-        each = Difference(item, names[item.site_id][1], before.get(key), after.get(key), closed)
+        each = Difference(item, site, before.get(key), after.get(key), closed)
         if len(set(each.amounts)) > 1:
             yield each
 
 
 def run(proposal: Proposal, *, by: User, now: datetime) -> Effect:
     """The caller's transaction decides whether it is kept."""
-    site_ids = sorted(set(proposal.site_ids))
+    site_ids = sorted(Sales().with_later(proposal.site_ids))
     lock_ledger(connection)
     if proposal.readings:
         lock_readings()
     lock_register()
     lock_sites(pk__in={*site_ids, *proposal.also_locks})
     settle_stale(now=now, site_ids=site_ids)
-    before, read = _worth(site_ids, now), _quarters_read(proposal)
+    before, read = _worth(site_ids, now), _quarters_read(proposal, site_ids)
     logged = AuditEntry.objects.aggregate(last=Max("pk", default=0))["last"]
     result = proposal.action(**proposal.answers, by=by, now=now)
-    settle_stale(now=now, site_ids=site_ids, cause=proposal.cause)
-    first_open, gained = open_month(), _quarters_read(proposal) - read
+    compared = Sales().with_later(site_ids)  # A sale adds its buyer's.
+    settle_stale(now=now, site_ids=compared, cause=proposal.cause)
+    first_open, gained = open_month(), _quarters_read(proposal, compared) - read
     differences = sorted(
-        _differences(before, _worth(site_ids, now), first_open),
+        _differences(before, _worth(compared, now), first_open),
         key=lambda each: (each.site, each.item.site_id, each.month, each.description, each.change),
     )
     facts = AuditEntry.objects.filter(pk__gt=logged, by=by, at__gte=now).select_related("site").order_by("pk")
-    # Keys stay out of the fingerprint: a row that the action adds has another id each time.
-    figures = [(each.item.site_id, each.description, each.closed, each.amounts) for each in differences]
+    # Keys and sites' ids stay out of the fingerprint: a row that the action adds has another id each time.
+    figures = [(each.site, each.description, each.closed, each.amounts) for each in differences]
     asked = sorted((name, repr(value)) for name, value in proposal.answers.items() if name != "reason")
     fingerprint = sha256(repr((proposal.what, asked, site_ids, gained, figures)).encode()).hexdigest()
     return Effect(differences, list(facts), gained, first_open, fingerprint, result)

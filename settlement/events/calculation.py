@@ -20,6 +20,7 @@ from enrollment.tariff.calendar import Calendar
 from enrollment.tariff.editions import EDITIONS
 from enrollment.tariff.money import ZERO
 from settlement.events.doubts import judge, posted_unchecked
+from settlement.events.inheriting import inherited
 from settlement.events.models import STRUCK_OUT, Participation
 from settlement.events.other_tariffs import days_on_bill
 from settlement.events.told import last_told
@@ -151,6 +152,8 @@ def _events_by_site(site_ids: Collection[int], until: datetime, amended: dict[in
     for site_id, agreement_id, start, end, status in rows:
         if agreement_id not in amended or amended[agreement_id].terms_on(start_date(_period(start, end))):
             found[site_id].append((start, end, None if status == void else agreement_id))
+    for each in inherited():
+        found[each.site_id].append((each.start.isoformat(), each.end.isoformat(), each.agreement_id))
     return found
 
 

@@ -5,9 +5,10 @@ from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
 
-from enrollment.tariff.calendar import DAY, Calendar, local_date
+from enrollment.customers.sales import Sales
+from enrollment.tariff.calendar import DAY, Calendar, days_between, local_date
 from settlement.events.models import Participation, UncheckedResult, ZeroRuling
-from settlement.metering.store import load_between
+from settlement.metering.store import loads_on
 from settlement.rules.baseline import OUTAGE_DAY, Measurement, measure
 from settlement.rules.calling import Call, start_date
 from settlement.rules.zeros import FARTHEST_BACK, Doubt, doubts
@@ -30,8 +31,9 @@ def judge(
     on_bill: frozenset[int] = frozenset(),
 ) -> Judged:
     """Reading: a baseline day with an outage is passed over, unless staff named it."""
-    load = load_between(site_id, start_date(call) - FARTHEST_BACK, local_date(call.end) + DAY)
-    rulings = [*supposing, *ZeroRuling.objects.standing().filter(site=site_id).exclude(finding=Finding.DEAD_METER)]
+    days = list(days_between(start_date(call) - FARTHEST_BACK, local_date(call.end) + DAY))
+    load, place = loads_on([site_id], days)[site_id], Sales().same_place(site_id)
+    rulings = [*supposing, *ZeroRuling.objects.standing().filter(site__in=place).exclude(finding=Finding.DEAD_METER)]
 
     def finding(doubt: Doubt) -> str | None:
         return next((each.finding for each in rulings if each.covers(doubt.quarters)), None)
@@ -49,7 +51,8 @@ def judge(
 
 
 def judge_stored(part: Participation, calendar: Calendar, supposing: Sequence[ZeroRuling] = ()) -> Judged:
-    earlier = part.site.participations.called().filter(start__lt=part.start).select_related("event")
+    of_the_place = Participation.objects.called().filter(site__in=Sales().same_place(part.site_id))
+    earlier = of_the_place.filter(start__lt=part.start).select_related("event")
     event_days = {day for other in earlier.defer("measurement") for day in other.call.days}
     on_bill = measured.on_bill if (measured := part.measured) else frozenset()
     return judge(part.site_id, part.call, part.baseline_days_named, event_days, calendar, supposing, on_bill)

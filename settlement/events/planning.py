@@ -10,11 +10,13 @@ from hashlib import sha256
 from enrollment.agreements.models import Agreement, ProgramYear
 from enrollment.agreements.queries import executed_agreements
 from enrollment.customers.models import Site
+from enrollment.customers.sales import Sales
 from enrollment.tariff.calendar import QUARTER
 from enrollment.tariff.editions import Standing
 from enrollment.tariff.money import ZERO, unit_price
 from enrollment.tariff.refusal import Refused, require
 from settlement.events.calculation import shared_call
+from settlement.events.inheriting import inherited
 from settlement.events.models import Event, Participation
 from settlement.events.other_tariffs import days_on_bill
 from settlement.rules.calling import (
@@ -141,6 +143,16 @@ class _OtherEvents:
             self.called[site].append(call := shared_call(start, end, ZERO))
             if status != Status.VOID:
                 self.counted[agreement].append(call)
+        self.sales = Sales()
+        for each in inherited(self.sales):
+            self.called[each.site_id].append(call := shared_call(each.start, each.end, ZERO))
+            if each.agreement_id:
+                self.counted[each.agreement_id].append(call)
+
+    def obstacles(self, site_id: int, call: Call) -> Iterator[str]:
+        yield from spacing_obstacles(call, self.called[site_id])
+        if (buyer := self.sales.buyer_of.get(site_id)) and buyer.day in call.days:
+            yield "It changes hands during the event."
 
     def include(self, agreement: Agreement, call: Call, scl_kw: Decimal, hours: Decimal) -> Included:
         used = hours_before(call, self.counted[agreement.pk])
@@ -174,17 +186,19 @@ def plan_call(
         for part in joining.participations.struck_out().select_related("site"):
             if site_ids is None or part.site_id in site_ids:
                 left_out[part.site] = "Cancelled or voided in this event, so it cannot join again."
-    chosen = None if site_ids is None else set(site_ids) - already
-    others = _OtherEvents(year, apart_from=joining)
+    others, day = _OtherEvents(year, apart_from=joining), start_date(call)
+    chosen = None if site_ids is None else {others.sales.holder(pk, day) for pk in site_ids} - already
     for agreement in executed_agreements().filter(program_year=year).order_by("site__name", "site", "pk"):
         if agreement.site_id in already or not (chosen is None or agreement.site_id in chosen):
             continue
-        if (terms := agreement.terms_on(start_date(call))) is None:
+        if not agreement.site.held_on(day) or (agreement.site.archived_at and chosen is None):
+            continue
+        if (terms := agreement.terms_on(day)) is None:
             left_out[agreement.site] = "Not in the program on that day."
             continue
         obstacles = [
             *notice_obstacles(call.start, terms.notice_minutes, now),
-            *spacing_obstacles(call, others.called[agreement.site_id]),
+            *others.obstacles(agreement.site_id, call),
         ]
         if call.price_per_kwh < agreement.minimum_per_kwh:
             obstacles.append(f"Its agreement's minimum price is {unit_price(agreement.minimum_per_kwh)} per kWh.")
@@ -223,7 +237,7 @@ def plan_extension(event: Event, end: datetime, *, site_ids: Collection[int] | N
             obstacles = [
                 *call_obstacles(call, year.edition, year.year, ZERO),
                 *notice_obstacles(part.end, part.agreement.notice_minutes, now),
-                *spacing_obstacles(call, others.called[part.site_id]),
+                *others.obstacles(part.site_id, call),
             ]
         if obstacles:
             left_out.append((part.site, " ".join(obstacles)))

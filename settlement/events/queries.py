@@ -13,6 +13,7 @@ from enrollment.agreements.queries import reachable_sites
 from enrollment.core.access import Owned
 from enrollment.tariff.calendar import QUARTER
 from enrollment.tariff.money import ZERO
+from settlement.events.inheriting import inherited
 from settlement.events.models import Event, Participation, billed, counted
 from settlement.events.other_tariffs import BillResults, bill_results
 from settlement.events.told import CALLS_OFF, Announcement, revised
@@ -70,6 +71,10 @@ def season_totals(
     for part in parts.filter(counted()).select_related(None).only(*needed):
         overall.add(part, now, on_bill)
         each[part.agreement_id].add(part, now, on_bill)
+    agreements = list(agreements)
+    for before in inherited() if any(agreement.taken_over_from_id for agreement in agreements) else ():
+        if before.agreement_id:
+            each[before.agreement_id].hours += Decimal((before.end - before.start) // QUARTER) / 4
     return overall, [(agreement, each[agreement.pk]) for agreement in agreements]
 
 

@@ -11,6 +11,7 @@ from django.db import connection, transaction
 from django.db.models import F, Q
 
 from enrollment.customers.actions.locks import lock_sites
+from enrollment.customers.sales import Sales
 from enrollment.tariff.calendar import DAY, midnight
 from enrollment.tariff.money import rounded
 from settlement.events.calculation import RESULT_FIELDS, Columns, Part, Result, read_parts, work_out
@@ -135,7 +136,7 @@ def settle_sites(
 
     Only the participations in `telling` can come to owe more, so the caller must announce them in this transaction.
     """
-    for batch in _batches(site_ids):
+    for batch in _batches(Sales().with_later(site_ids)):
         lock_sites(pk__in=batch)
         rows = Participation.objects.filter(site__in=batch)
         parts = read_parts(rows.filter(start__gte=since) if since else rows)

@@ -32,6 +32,10 @@ from settlement.rules.cases.parsing import FORMAT
 from settlement.rules.load import MISSING, kwh
 
 Status, Hold = Participation.Status, Participation.Hold
+SELLERS_DAYS = (
+    "Readings from before the sale are the seller's and are left out, so an event whose baseline rests on them waits "
+    "for data here. The program staff's copy has them."
+)
 
 
 def _exact(value: Decimal) -> str:
@@ -106,7 +110,8 @@ def _event(outcome: Outcome, own_days: set[date], asked_for: Participation | Non
         block["baseline_days"] = part.named_days
     elif measured and measured.has_baseline and _earlier_years_days(outcome, own_days):
         block["baseline_days"] = [str(day) for day in measured.days]
-        notes.append("Its baseline days are listed because an event of the contract year before was passed over.")
+        whose = "an earlier agreement" if part.site.bought_on else "the contract year before"
+        notes.append(f"Its baseline days are listed because an event of {whose} was passed over.")
     elif measured and measured.has_baseline and OUTAGE_DAY in dict(measured.passed_over).values():
         block["baseline_days"] = [str(day) for day in measured.days]
         notes.append("Its baseline days are listed because staff found that a later one had an outage.")
@@ -140,7 +145,9 @@ def _months_to_bill(agreement: Agreement, asked_for: Participation | None, now: 
     return {day.replace(day=1) for day in days}
 
 
-def case_file(agreement: Agreement, *, now: datetime, asked_for: Participation | None = None) -> dict[str, Any]:
+def case_file(
+    agreement: Agreement, *, now: datetime, asked_for: Participation | None = None, own_time: bool = False
+) -> dict[str, Any]:
     """The whole year, since an event's baseline days and obligated hours depend on the events before it."""
     year, site = agreement.program_year, agreement.site
     outcomes = [
@@ -172,6 +179,9 @@ def case_file(agreement: Agreement, *, now: datetime, asked_for: Participation |
         case |= {"co_subscription": blocks[0]} | ({"other_co_subscriptions": blocks[1:]} if blocks[1:] else {})
         for month in (date.fromisoformat(f"{month}-01") for block in blocks for month in block["months"]):
             days.update(days_between(month, next_month(month)))
+    if own_time and not all(map(site.held_on, days)):
+        days = set(filter(site.held_on, days))
+        case["about"] = f"{SELLERS_DAYS} {case['about']}"
     case["meter"] = {"readings": list(_readings(site.pk, days))}
     if estimated := estimated_on([site.pk], days)[site.pk]:
         counts = ", ".join(f"{len(quarters)} on {day}" for day, quarters in sorted(estimated.items()))

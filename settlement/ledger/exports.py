@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from datetime import date, datetime
 from decimal import Decimal
 from io import BytesIO
+from itertools import chain
 from typing import NamedTuple
 
 from xlsxwriter import Workbook
@@ -61,14 +62,20 @@ def posted_lines(closed: ClosedMonth) -> Iterator[Line]:
     return closed.lines.prefetch_related("original").iterator(2000)
 
 
+def _last_column(closed: ClosedMonth) -> list[str]:
+    """A month that release 1 closed exports the same bytes for ever, so it has none."""
+    return ["earned_account_number"] if closed.names_earned_accounts else []
+
+
 def billing_rows(closed: ClosedMonth) -> Iterator[list[object]]:
     """The control totals have a last row and columns of their own, so that `amount` still adds up to the net."""
-    yield ["record", *COLUMNS, *CONTROL_COLUMNS]
+    last = _last_column(closed)
+    yield ["record", *COLUMNS, *CONTROL_COLUMNS, *last]
     for line in posted_lines(closed):
-        yield ["line", *row(line), *[""] * len(CONTROL_COLUMNS)]
+        yield ["line", *row(line), *[""] * len(CONTROL_COLUMNS), *[line.earned_account] * len(last)]
     totals = closed.totals
     blanks = [f"{closed.month:%Y-%m}" if column == "billing_month" else "" for column in COLUMNS]
-    yield ["control", *blanks, totals.count, totals.credits, totals.charges, totals.net]
+    yield ["control", *blanks, totals.count, totals.credits, totals.charges, totals.net, *[""] * len(last)]
 
 
 class Sheet(NamedTuple):
@@ -107,8 +114,10 @@ def workbook(title: str, created: datetime, sheets: Iterable[Sheet]) -> bytes:
 def billing_workbook(closed: ClosedMonth) -> bytes:
     kinds = [*in_kind_order(summed(closed.lines.all(), "kind")), ("Total", closed.totals)]
     control = [(name, each.count, each.credits, each.charges, each.net) for name, each in kinds]
+    last = _last_column(closed)
+    lines = ([*row(line), *[line.earned_account] * len(last)] for line in posted_lines(closed))
     sheets = [
-        Sheet("Lines", WIDTHS.values(), line_rows(posted_lines(closed))),
+        Sheet("Lines", [*WIDTHS.values(), *[24] * len(last)], chain([[*COLUMNS, *last]], lines)),
         Sheet("Control totals", (26, 10, 16, 16, 16), [("kind", "lines", "credits", "charges", "net"), *control]),
     ]
     return workbook(f"Billing export for {closed}", closed.closed_at, sheets)

@@ -26,6 +26,7 @@ class ClosedMonth(models.Model):
     charge_cents = models.BigIntegerField()
     left_waiting = models.PositiveIntegerField()
     digest = models.CharField(max_length=64, help_text="SHA-256 of the month before's digest and this month's lines.")
+    names_earned_accounts = models.BooleanField(null=True, help_text="Empty if release 1 closed it.")
 
     class Meta:
         ordering = ["-month"]
@@ -62,6 +63,9 @@ class Line(models.Model):
     account_number = models.CharField(max_length=40)
     site_name = models.CharField(max_length=200)
     company_name = models.CharField(max_length=200)
+    earned_account = models.CharField(  # noqa: DJ001 - release 1's lines have none, and are sealed without
+        max_length=40, null=True, help_text="The site's account on `day`. `account_number` is the one to post to."
+    )
 
     company_path = "site__company"
     objects = Owned.as_manager()

@@ -12,7 +12,7 @@ from django.db.models import Min, Sum
 from enrollment.agreements.models import EquipmentCharge, MeterPrepayment
 from enrollment.agreements.queries import executed_agreements
 from enrollment.core import formats
-from enrollment.customers.models import Site
+from enrollment.customers.models import AccountChange, Site
 from enrollment.tariff.calendar import DAY, contract_year_of, local_date, next_month, summer
 from settlement.events.models import Participation
 from settlement.ledger.amounts import PROGRAM_KINDS, Totals, to_cents
@@ -130,8 +130,13 @@ def site_names(site_ids: Iterable[int]) -> dict[int, tuple[str, str, str]]:
 
 def add_names(lines: Sequence[Line]) -> None:
     names = site_names(line.site_id for line in lines)
+    changed = Site.objects.filter(pk__in=AccountChange.objects.values("site")).prefetch_related("account_changes")
+    renumbered = {site.pk: site for site in changed}
     for line in lines:
         line.account_number, line.site_name, line.company_name = names[line.site_id]
+        line.earned_account = line.account_number
+        if site := renumbered.get(line.site_id):
+            line.earned_account = site.account_on(min(line.day, site.sold_on - DAY) if site.sold_on else line.day)
 
 
 def named_waiting(waiting: Sequence[Item]) -> list[tuple[str, Item]]:
@@ -150,4 +155,6 @@ def digest(previous: str, lines: Iterable[Line]) -> str:
     hashed = sha256(previous.encode())
     for line in lines:
         hashed.update("".join(f"\0{value}" for value in _sealed(line)).encode())
+        if line.earned_account is not None:
+            hashed.update(f"\0{line.earned_account}".encode())
     return hashed.hexdigest()

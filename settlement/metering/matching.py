@@ -2,10 +2,12 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from datetime import date
 
 from django.db.models import Q
 
-from enrollment.customers.models import Site
+from enrollment.customers.models import AccountChange, Site
+from enrollment.customers.sales import Sales
 from enrollment.tariff.calendar import QUARTER, local_date
 from enrollment.tariff.refusal import Refused
 from settlement.metering.models import Delivery, Meter, Upload
@@ -76,16 +78,26 @@ def _directory(*numbers: str) -> Directory:
     wanted = {storable(number) for number in numbers if number}
     sites = Site.objects.order_by().values_list("pk", "meter_number", "account_number")
     meters = Meter.objects.order_by().values_list("site", "number", "site__account_number")
+    renumbered = AccountChange.objects.order_by().values_list("site", "was", "value")
+    others = [(pk, "", number) for pk, *numbers in renumbered for number in numbers if number]
+    if others:  # A site that has a number today goes before one that had it.
+        held = set(sites.filter(account_number__in=[row[2] for row in others]).values_list("account_number", flat=True))
+        others = [row for row in others if row[2] not in held]
+    sales = Sales()
+
+    def listed(*rows: tuple[int, str, str]) -> Directory:
+        """A place that was sold is listed once, under its latest owner. Its days are shared out as they are stored."""
+        return Directory([(sales.holder(pk, date.max), *numbers) for pk, *numbers in (*rows, *others)])  # type: ignore[misc]
+
     if len(wanted) <= FEW:
-        near = Directory(
-            [
-                *sites.filter(Q(meter_number__in=wanted) | Q(account_number__in=wanted)),
-                *meters.filter(Q(number__in=wanted) | Q(site__account_number__in=wanted)),
-            ]
+        once = [pk for pk, _, number in others if number in wanted]
+        near = listed(
+            *sites.filter(Q(meter_number__in=wanted) | Q(account_number__in=wanted) | Q(pk__in=once)),
+            *meters.filter(Q(number__in=wanted) | Q(site__account_number__in=wanted)),
         )
         if wanted <= near.exact.keys():
             return near
-    return Directory([*sites, *meters])
+    return listed(*sites, *meters)
 
 
 def site_numbered(number: str) -> Site:
@@ -157,7 +169,9 @@ def to_site(file: MeterFile, site: Site, *, for_staff: bool, site_meter: str = "
     """`site_meter` says which of the site's meters a series is, where the file calls it something else."""
     service = service_of(site)
     numbers = [site.meter_number, *(meter.number for meter in service.meters)]
-    own, match = Directory([(site.pk, number, site.account_number) for number in numbers]), Match()
+    told = site.account_changes.values_list("was", "value")
+    accounts = {site.account_number, *(account for pair in told for account in pair if account)}
+    own, match = Directory([(site.pk, number, account) for number in numbers for account in accounts]), Match()
     if len(file.series) > 1:
         _share_out(match, [(each, site) for each in file.series if own.find(each) == site.pk], {site.pk: service})
         if not match.matched:

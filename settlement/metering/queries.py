@@ -31,6 +31,8 @@ def measured_peaks(site: Site) -> list[Peak]:
     posted = dict(ProgramYear.objects.filter(state=site.state).values_list("year", "edition_code"))
     usual = next(code for code, edition in EDITIONS.items() if edition.state == site.state)
     peaks = Peak.objects.filter(site=site, measured_kw__isnull=False).order_by("-year")
+    if site.bought_on:
+        peaks = peaks.filter(measured_at__gte=midnight(site.bought_on))
     return [peak for peak in peaks if peak.edition_code == posted.get(peak.year, usual)]
 
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from datetime import date, datetime
 
+from enrollment.customers.sales import Sales
 from enrollment.tariff.calendar import days_between
 from settlement.metering import bulk
 from settlement.metering.models import CustomerDay, MeterDay
@@ -16,8 +17,7 @@ QUALITIES = ("actual", "estimated", "missing")
 Estimated = Mapping[date, Collection[int]]  # Positions in each day that has any.
 
 
-def loads_on(site_ids: Collection[int], days: Collection[date]) -> dict[int, Load]:
-    """Each site's readings on these days, in one query. Every site asked for has an entry."""
+def _own_loads(site_ids: Collection[int], days: Collection[date]) -> dict[int, Load]:
     found: dict[int, dict[date, array[int]]] = {site_id: {} for site_id in site_ids}
     if found and days:
         for site_id, day, packed in bulk.select(found, days):
@@ -25,8 +25,22 @@ def loads_on(site_ids: Collection[int], days: Collection[date]) -> dict[int, Loa
     return dict(found)
 
 
+def loads_on(site_ids: Collection[int], days: Collection[date]) -> dict[int, Load]:
+    """Each site's readings on these days, to calculate with. Every site asked for has an entry.
+
+    Reading: a baseline and a peak are the place's, so a site that was bought has the seller's readings before its own.
+    """
+    found, sales = _own_loads(site_ids, days), Sales()
+    for site_id in found.keys() & sales.seller_of.keys():
+        before = [day for day in days if day < sales.seller_of[site_id].day]
+        for seller_id, theirs in sales.share_out(site_id, before).items():
+            found[site_id] = {**_own_loads([seller_id], theirs)[seller_id], **found[site_id]}
+    return found
+
+
 def load_between(site_id: int, first: date, end: date) -> Load:
-    return loads_on([site_id], list(days_between(first, end)))[site_id]
+    """Of the site's own time, which its company may see."""
+    return _own_loads([site_id], list(days_between(first, end)))[site_id]
 
 
 def estimated_on(site_ids: Collection[int], days: Collection[date]) -> dict[int, Estimated]:

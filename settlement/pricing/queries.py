@@ -5,7 +5,7 @@ from decimal import Decimal
 from fractions import Fraction
 from itertools import groupby
 
-from django.db.models import Q
+from django.db.models import F, Q
 
 from enrollment.agreements.models import Agreement, ProgramYear
 from enrollment.core.access import Owned
@@ -31,6 +31,12 @@ def with_changes(subscriptions: Owned[Subscription]) -> Owned[Subscription]:
 def in_service(first: date, last: date | None = None) -> Owned[Subscription]:
     """Subscriptions that cover this day, or any day up to and including `last`."""
     return accepted_subscriptions().filter(Q(ends=None) | Q(ends__gt=first), starts__lte=last or first)
+
+
+def live_from(day: date) -> Owned[Subscription]:
+    """Subscriptions and requests with any day on or after this one."""
+    unended = Q(ends=None) | Q(ends__gt=day) & Q(ends__gt=F("starts"))
+    return Subscription.objects.filter(unended).exclude(status=Subscription.Status.WITHDRAWN)
 
 
 def co_subscribed_sites(site_ids: Collection[int], day: date) -> set[int]:

@@ -34,8 +34,10 @@ def sites_missing_data(now: datetime) -> QuerySet[Site]:
     overdue = Participation.objects.filter(status=Participation.Status.WAITING, end__lte=midnight(end)).order_by()
     waiting = overdue.filter(site=OuterRef("pk")).values("site").annotate(count=Count("pk")).values("count")
     due = (midnight(end) - midnight(first)) // QUARTER
+    sellers = MeterDay.objects.filter(site=OuterRef("bought_from"), day__gte=first, day__lt=end)
+    read_before = sellers.values("site").annotate(read=Sum("quarters_read")).values("read")
     sites = Site.objects.annotate(
-        missing=Value(due) - Coalesce(Subquery(read), 0),
+        missing=Value(due) - Coalesce(Subquery(read), 0) - Coalesce(Subquery(read_before), 0),
         waiting=Coalesce(Subquery(waiting), 0),
         last_day=Subquery(days.order_by("-day").values("day")[:1]),
     )

@@ -30,7 +30,7 @@ TONES = {Status.DRAFT.value: "warn", Status.SUBMITTED: "info", Status.ACCEPTED: 
 
 def status_tag(agreement: Agreement) -> tuple[str, str]:
     if agreement.ends:
-        return "Removed", "bad"
+        return ("Site sold", "quiet") if agreement.ended_by_sale else ("Removed", "bad")
     return "Sent back" if agreement.sent_back else agreement.get_status_display(), TONES.get(agreement.status, "quiet")
 
 
@@ -65,7 +65,7 @@ def agreement(request: Request, agreement_id: int) -> HttpResponse:
         "paid": [each for each in charges if each[0].paid_on],
         "unpaid": [each for each in charges if not each[0].paid_on],
         "has_pdf": ExecutedCopy.objects.filter(agreement=agreement).exists(),
-        "manages": agreement.site.company_id in request.user.managed_company_ids,
+        "manages": request.user.manages(agreement.site),
         "back": agreement.site.get_absolute_url(),
     }
     if request.user.is_staff and agreement.status == Status.SUBMITTED:
@@ -129,13 +129,12 @@ def all_agreements(request: Request) -> HttpResponse:
 
 def _site_list(request: Request) -> HttpResponse:
     user, today = request.user, local_date(clock.now())
-    found = {each.site_id: each for each in standings(today, companies=None if user.is_staff else user.company_ids)}
+    found = {each.site_id: each for each in standings(today, user=user)}
     sites = Site.objects.visible_to(user).filter(pk__in=list(found)).select_related("company")
     unsigned = [each for each in found.values() if each.stage in UNSIGNED]
-    managed = set(user.managed_company_ids)
 
     def may_follow(site: Site) -> bool:
-        return site.company_id in managed or not found[site.pk].needs_manager
+        return user.manages(site) or not found[site.pk].needs_manager
 
     columns = [
         Column("Site", "name", sort="name", link=Site.get_absolute_url),
@@ -153,7 +152,7 @@ def _site_list(request: Request) -> HttpResponse:
     lead = f"{enrolled:,} of {len(found):,} site{pluralize(len(found))} enrolled for {today.year}."
     if unsigned:
         lead += f" {len(unsigned):,} can still sign up, through {formats.day(min(each.last_day for each in unsigned))}."
-    several = sum(each.company_id in managed for each in unsigned) > 1
+    several = sum(map(user.manages, unsigned)) > 1
     return list_page(
         request,
         sites,

@@ -116,7 +116,7 @@ def control_request(request: Request, controlrequest_id: int) -> HttpResponse:
         control=control_context(agreement, today),
         conditions=direct_control.conditions(agreement, method_agreed=row.status == Status.APPROVED),
         thread=row.messages.select_related("by"),
-        manages=agreement.site.company_id in request.user.managed_company_ids,
+        manages=request.user.manages(agreement.site),
         back=reverse("agreements:control_queue") if request.user.is_staff else agreement.get_absolute_url(),
     )
 

@@ -9,7 +9,7 @@ from django.db.models import Min, Prefetch, Q
 from django.http import HttpResponse
 from django.shortcuts import render
 from django.urls import reverse
-from django_filters import ChoiceFilter, FilterSet
+from django_filters import ChoiceFilter
 
 from enrollment.agreements.models import Agreement
 from enrollment.agreements.queries import companies_yet_to_confirm, sites_with_standing
@@ -20,11 +20,11 @@ from enrollment.customers.forms.pickers import CompanyFilter
 from enrollment.customers.models import AuditEntry, Company, Membership, Site
 from enrollment.customers.queries import may_change
 from enrollment.customers.site_details import LABELS
-from enrollment.customers.views.replies import adding_buttons
+from enrollment.customers.views.replies import ShowFilter, adding_buttons, show_filter, wants_archived
 from enrollment.tariff.calendar import contract_year_of, local_date
 from enrollment.tariff.editions import STATES
 
-SEARCHED = ["name", "account_number", "meter_number", "address", "company__name"]
+SEARCHED = ["name", "account_number", "account_changes__was", "meter_number", "address", "company__name"]
 STANDINGS = {
     Agreement.Status.DRAFT: ("Draft", "warn"),
     Agreement.Status.SUBMITTED: ("Applied", "info"),
@@ -39,6 +39,8 @@ def _agreement(site: Any, year: int) -> Agreement | None:
 
 def _standing(year: int, today: date, site: Site) -> tuple[str, str]:
     agreement = _agreement(site, year)
+    if site.sold_on and (site.sold_on <= today or contract_year_of(site.sold_on) < year):
+        return "Sold", "quiet"
     if agreement and agreement.ends and agreement.ends <= today:
         return "Removed", "bad"
     if agreement and agreement.status in STANDINGS:
@@ -99,9 +101,10 @@ def sites(request: Request) -> HttpResponse:
     )
 
 
-class SiteFilter(FilterSet):
+class SiteFilter(ShowFilter):
     company = CompanyFilter(queryset=Company.objects.all(), label="Company", empty_label="Any")
     state = ChoiceFilter(choices=list(STATES.items()), label="State", empty_label="Any")
+    show = show_filter("Sold or archived")
 
 
 @allow(Who.STAFF)
@@ -110,9 +113,12 @@ def all_sites(request: Request) -> HttpResponse:
     columns = site_columns(today, with_company=True)
     if request.GET.get("export") == "csv":  # With every detail, it can be edited and imported again.
         columns += [Column(label, field) for field, label in LABELS.items() if field not in ("name", "account_number")]
+    rows = sites_with_standing(request.user, today, archived_too=True)
     return list_page(
         request,
-        sites_with_standing(request.user, today),
+        rows.exclude(pk__in=Site.objects.current())
+        if wants_archived(request)
+        else rows.filter(pk__in=Site.objects.current()),
         columns,
         title="Sites",
         lead="To add a site, open its company.",
@@ -140,7 +146,7 @@ def company(request: Request, company_id: int) -> HttpResponse:
         "invitations": company.invitations.visible_to(request.user).prefetch_related("sites"),
         "now": now,
         "table": table(site_columns(today, with_company=False), sites),
-        "site_count": company.sites.visible_to(request.user).count(),
+        "site_count": company.sites.visible_to(request.user).filter(archived_at=None).count(),
         "entries": entries.filter(company=company, site=None).select_related("by")[:ENTRIES_SHOWN],
         "may_change": may_change(request.user, company.pk),
     }

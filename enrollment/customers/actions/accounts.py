@@ -10,13 +10,14 @@ from django.db import transaction
 from django.db.models import F
 
 from enrollment.core.letters import write_letter
+from enrollment.customers.actions.account_numbers import record_number, require_free
 from enrollment.customers.actions.locks import lock_company, lock_register, lock_site
 from enrollment.customers.actions.rate_changes import change_rate, dating
 from enrollment.customers.audit import record
 from enrollment.customers.checks import one_line
 from enrollment.customers.models import Company, Invitation, Membership, Site, SiteRate, User
 from enrollment.customers.queries import unproven_users
-from enrollment.customers.site_details import LABELS, UNIQUE, differences, facts, read_detail
+from enrollment.customers.site_details import LABELS, differences, facts, read_detail
 from enrollment.tariff.editions import either
 from enrollment.tariff.refusal import Refused
 
@@ -72,6 +73,7 @@ def rename_company(company: Company, name: str, *, by: User, now: datetime) -> C
 @transaction.atomic
 def add_site(company: Company, *, by: User, now: datetime, **details: Any) -> Site:
     lock_register()
+    _require_current(company)
     site = Site(company=company, **details)
     _save(site)
     record("Site added", site=site, by=by, now=now, after=facts(site))
@@ -92,7 +94,7 @@ def change_site(
 ) -> Site:
     """A site can move to another company only to mend a slip: its history would go with it.
 
-    A different schedule or service level is new from `starts`, or else corrects one that was `always_wrong`.
+    A different account, schedule or service level is new from `starts`, or corrects one that was `always_wrong`.
     """
     meant = dating(starts, always_wrong, one_line(reason, "reason", 2000, required=False), by, now)
     rate = {field: read_detail(field, details.pop(field)) for field in SiteRate._fields if field in details}
@@ -100,9 +102,12 @@ def change_site(
     site = lock_site(site.pk)
     before, state = facts(site) | {"Company": site.company.name}, site.state
     if company and company != site.company:
-        if site.agreements.exists() or site.contacts.exists():
-            raise Refused("A site with contacts or an application cannot move to another company.", field="company")
+        if site.agreements.exists() or site.contacts.exists() or site.bought_on or site.sold_on:
+            why = "A site with contacts or an application cannot move to another company."
+            raise Refused(f"{why} Record a sale, or merge the companies.", field="company")
+        _require_current(company)
         site.company = company
+    number = read_detail("account_number", details.pop("account_number", site.account_number))
     for field, value in details.items():
         setattr(site, field, value)
     _save(site)
@@ -110,6 +115,9 @@ def change_site(
         raise Refused(STATE_IS_FIXED, field="state")
     if changes := differences(before, facts(site) | {"Company": site.company.name}):
         record("Site changed", site=site, by=by, now=now, reason=meant.reason, **changes)
+    if number != site.account_number:
+        require_free(number, site)
+        record_number(site, number, meant)
     change_rate(site, rate, meant, may_redate=True)
     return site
 
@@ -216,18 +224,27 @@ def _step_down(membership: Membership) -> None:
     Invitation.objects.filter(company=membership.company_id, invited_by=membership.user_id).delete()
 
 
+def _require_current(company: Company) -> None:
+    if Company.objects.filter(pk=company.pk).exclude(archived_at=None).exists():
+        raise Refused(f"{company} is archived.", field="company")
+
+
 def _free_name(name: str, company_id: int | None) -> str:
     name = one_line(name, "name", 200)
-    if Company.objects.filter(name__iexact=name).exclude(pk=company_id or 0).exists():
-        raise Refused(f"There is already a company called {name}.", field="name")
+    others = Company.objects.filter(name__iexact=name).exclude(pk=company_id or 0)
+    if other := (others.exclude(merged_into=company_id) if company_id else others).first():
+        fate = f" It was merged into {other.merged_into}." if other.merged_into else " It is archived."
+        raise Refused(f"There is already a company called {name}.{fate if other.archived_at else ''}", field="name")
     return name
 
 
 def _save(site: Site) -> None:
     for field in LABELS:
         setattr(site, field, read_detail(field, getattr(site, field)))
-    for field in UNIQUE:
-        number = getattr(site, field)
-        if number and (other := Site.objects.filter(**{f"{field}__iexact": number}).exclude(pk=site.pk).first()):
-            raise Refused(f"{other} ({other.company}) already has this number.", field=field)
+    if site.pk is None:
+        require_free(site.account_number)
+    # A meter stays with the place, so a site that has been sold holds its number against nobody.
+    others = Site.objects.filter(sold_on=None, meter_number__iexact=site.meter_number).exclude(pk=site.pk)
+    if site.meter_number and not site.sold_on and (other := others.first()):
+        raise Refused(f"{other} ({other.company}) already has this number.", field="meter_number")
     site.save()

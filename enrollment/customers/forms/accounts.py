@@ -9,6 +9,7 @@ from enrollment.customers.models import Company, Site, SiteRate
 from enrollment.customers.site_details import LABELS
 
 HINTS = {
+    "account_number": "To date a new one, use “New account number” on the site's page.",
     "meter_number": "Meter files are matched by it. Record an exchange or a second meter under Usage → Meters.",
     "state": "It decides which tariff applies.",
     "schedule": "Its code on the bill, such as PL-TOU or LPL-TOU.",
@@ -46,7 +47,7 @@ class ChangeSiteForm(SiteForm, DatingForm):
     company = CompanyField(
         Company.objects.all(),
         empty_label=None,
-        help_text="A site can move only until it has a contact or an application.",
+        help_text="Only for a slip, before the site has a contact or an application. After that, record a sale.",
     )
     reason = ReasonField(required=False, help_text="The customer sees this in the site's history.")
 

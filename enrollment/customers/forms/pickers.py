@@ -106,6 +106,12 @@ class PickerField(forms.ModelChoiceField):
     widget = Picker
     default_error_messages = {"invalid_choice": "That one cannot be chosen here. Choose another."}
 
+    def _set_queryset(self, rows: QuerySet[Any] | None) -> None:
+        """What is archived is never offered."""
+        super()._set_queryset(rows if rows is None else rows.filter(archived_at=None))  # type: ignore[misc]
+
+    queryset = property(lambda field: field._queryset, _set_queryset)  # type: ignore[assignment]
+
     def to_python(self, value: Any) -> Any:
         if not isinstance(value, Words):
             return super().to_python(value)

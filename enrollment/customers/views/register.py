@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from django.db.models import Count, Exists, OuterRef
+from django.db.models import Count, Exists, OuterRef, Q
 from django.forms import model_to_dict
 from django.http import HttpResponse
 from django.urls import reverse
@@ -17,7 +17,7 @@ from enrollment.customers.actions import accounts
 from enrollment.customers.actions.invitations import invite_company
 from enrollment.customers.forms.accounts import ChangeSiteForm, CompanyForm, NewCompanyForm, SiteForm
 from enrollment.customers.models import Company, Invitation, Membership, Site
-from enrollment.customers.views.replies import adding_buttons
+from enrollment.customers.views.replies import ShowFilter, adding_buttons, wants_archived
 
 
 def _access(company: Any) -> tuple[str, str]:
@@ -28,11 +28,15 @@ def _access(company: Any) -> tuple[str, str]:
 
 @allow(Who.STAFF)
 def companies(request: Request) -> HttpResponse:
-    rows = Company.objects.annotate(
-        site_count=Count("sites"),
-        managed=Exists(Membership.objects.active_managers().whole().filter(company=OuterRef("pk"))),
-        invited=Exists(Invitation.objects.filter(company=OuterRef("pk"), expires_at__gt=clock.now())),
-    ).order_by("name", "pk")
+    rows = (
+        Company.objects.filter(archived_at__isnull=not wants_archived(request))
+        .annotate(
+            site_count=Count("sites", filter=Q(sites__in=Site.objects.current())),
+            managed=Exists(Membership.objects.active_managers().whole().filter(company=OuterRef("pk"))),
+            invited=Exists(Invitation.objects.filter(company=OuterRef("pk"), expires_at__gt=clock.now())),
+        )
+        .order_by("name", "pk")
+    )
     columns = [
         Column("Company", "name", sort="name", link=Company.get_absolute_url),
         Column("Access", _access, "status", sort="managed"),
@@ -40,7 +44,14 @@ def companies(request: Request) -> HttpResponse:
     ]
     empty = "No companies yet. Add one, or import a file of accounts and sites."
     return list_page(
-        request, rows, columns, title="Companies", empty=empty, search=["name"], buttons=adding_buttons(request)
+        request,
+        rows,
+        columns,
+        title="Companies",
+        empty=empty,
+        search=["name"],
+        filters=ShowFilter,
+        buttons=adding_buttons(request),
     )
 
 

@@ -20,7 +20,7 @@ def suggest(request: Request) -> HttpResponse:
         except signing.BadSignature:
             raise Http404 from None
         model = apps.get_model(label)
-        rows = model.objects.visible_to(request.user)
+        rows = model.objects.visible_to(request.user).filter(archived_at=None)
         if among:
             rows = rows.filter(pk__in=model.objects.filter(**among).values("pk"))
         options = [

@@ -27,7 +27,14 @@ class CompanyFilter(FilterSet):
     name = CharFilter(lookup_expr="icontains")
 
 
-class Companies(Readable):
+class Register(Readable):
+    def get_queryset(self) -> Any:
+        """What is archived leaves the list, and is still found by its id."""
+        rows = super().get_queryset()
+        return rows.filter(archived_at=None) if self.action == "list" else rows
+
+
+class Companies(Register):
     queryset = Company.objects.order_by("pk")
     serializer_class = CompanySerializer
     filterset_class = CompanyFilter
@@ -58,7 +65,7 @@ class SiteSerializer(serializers.ModelSerializer):
         write_only=True,
         required=False,
         validators=[date_in_range],
-        help_text="In a PATCH: the first day of a new `schedule` or `service_level`. Today, unless `always_wrong`.",
+        help_text="In a PATCH: when a new account, schedule or service level starts. Today, unless `always_wrong`.",
     )
     always_wrong = serializers.BooleanField(
         write_only=True,
@@ -84,18 +91,24 @@ class SiteSerializer(serializers.ModelSerializer):
             "service_level",
         ]
         fields += ["interval_meter", "email_on_file", *ABOUT_A_CHANGE, "rate_changes"]
+        read_only_fields = ["bought_on", "sold_on", "archived_at"]
+        fields += read_only_fields
         extra_kwargs = {"account_number": {"validators": []}, "email_on_file": {"write_only": True}}
 
 
 class SiteFilter(FilterSet):
     company = IdFilter()
+    account_number = CharFilter(method="numbered", help_text="An earlier number finds its site too.")
 
     class Meta:
         model = Site
         fields = ["account_number", "meter_number", "state"]
 
+    def numbered(self, sites: Any, name: str, number: str) -> Any:
+        return sites.numbered(number)
 
-class Sites(Readable):
+
+class Sites(Register):
     queryset = Site.objects.prefetch_related("rate_changes").order_by("pk")
     serializer_class = SiteSerializer
     filterset_class = SiteFilter

@@ -38,6 +38,9 @@ class LineSerializer(fields.ModelSerializer):
     line_id = fields.CharField(source="reference", help_text="Stable. Empty until the month closes.")
     corrects_line_id = fields.CharField(source="original.reference", allow_null=True)
     amount = Money(help_text="Positive is a credit to the customer.")
+    earned_account_number = fields.CharField(
+        source="earned_account", required=False, help_text="The account on `day`. Absent if release 1 closed the month."
+    )
 
     class Meta:
         model = Line
@@ -52,7 +55,14 @@ class LineSerializer(fields.ModelSerializer):
             "corrects_line_id",
             "cause",
             "workings",
+            "earned_account_number",
         ]
+
+    def to_representation(self, line: Line) -> Any:
+        shown = super().to_representation(line)
+        if line.earned_account is None:
+            del shown["earned_account_number"]
+        return shown
 
 
 class MonthSerializer(fields.Serializer):

@@ -1,6 +1,6 @@
 """Putting back a site that was voided or removed by mistake."""
 
-from datetime import datetime
+from datetime import date, datetime
 
 from django.db import transaction
 from django.db.models import F, Max
@@ -105,10 +105,18 @@ def undo_removal(agreement: Agreement, *, reason: str, by: User, now: datetime) 
     """Its credits come back, and so do the events that it had been called to."""
     reason = written(reason)
     now = wait_for_year(agreement.program_year, now)
-    ended = Agreement.objects.get(pk=agreement.pk).ends
+    stored = Agreement.objects.get(pk=agreement.pk)
+    if stored.ended_by_sale:
+        raise Refused("This agreement ended because the site was sold. Take back the sale instead.")
+    ended = stored.ends
     agreement = reinstate(agreement, reason=reason, by=by, now=now)
     assert ended
+    put_back_events(agreement, ended, "Removal undone", reason=reason, by=by, now=now)
+    return agreement
+
+
+def put_back_events(agreement: Agreement, ended: date, what: str, *, reason: str, by: User, now: datetime) -> None:
+    """Those that it lost by ending on this day."""
     for part in agreement.participations.filter(status=Status.CANCELLED, start__gte=midnight(ended)).order_by("start"):
         if _lost_to_the_removal(part, now) and (end := _end_by_now(part)):
-            _put_back(part, end, "Removal undone", reason=reason, by=by, now=now)
-    return agreement
+            _put_back(part, end, what, reason=reason, by=by, now=now)

@@ -8,6 +8,7 @@ from django.urls import reverse
 
 from enrollment.agreements.actions.equipment import mark_billed
 from enrollment.core import formats
+from enrollment.customers.actions.account_numbers import bring_numbers_into_force
 from enrollment.customers.audit import record
 from enrollment.customers.mail import tell_sites
 from enrollment.customers.models import User
@@ -63,6 +64,7 @@ def close_month(month: date, *, fingerprint: str, by: User, now: datetime) -> Cl
     draft = preview(month, now=now)
     if draft.fingerprint != fingerprint:
         raise Refused(CHANGED)
+    bring_numbers_into_force(now=now)
     add_names(draft.lines)
     if unexplained := add_workings(draft.lines):
         line = unexplained[0]
@@ -82,6 +84,7 @@ def close_month(month: date, *, fingerprint: str, by: User, now: datetime) -> Cl
         line_count=totals.count,
         credit_cents=totals.credit_cents,
         charge_cents=totals.charge_cents,
+        names_earned_accounts=True,
         left_waiting=len(draft.waiting),
         digest=digest(ClosedMonth.objects.values_list("digest", flat=True).first() or "", draft.lines),
     )

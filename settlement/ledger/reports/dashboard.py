@@ -150,6 +150,9 @@ class Dashboard:
         year = self.year
         parts = Participation.objects.counted().filter(event__program_year=year).order_by()
         obligated = dict(parts.values_list("agreement").annotate(Sum("obligated_quarters")))
+        taken_over = year.agreements.exclude(taken_over_from=None).order_by("pk")
+        for buyers, sellers in taken_over.values_list("pk", "taken_over_from"):
+            obligated[buyers] = obligated.get(buyers, 0) + obligated.get(sellers, 0)
         day = min(self.today, contract_start(year.year + 1) - DAY)
         summer = [date(year.year, month, 1) for month in SUMMER_MONTHS]
         unposted = [month for month in summer if month >= self.first_open]
@@ -160,6 +163,8 @@ class Dashboard:
         for agreement in agreements.filter(program_year=year).iterator(2000):
             if unposted:
                 self._expect(agreement, unposted)
+            if agreement.taken_over_from_id and agreement.effective > max(day, contract_start(year.year)):
+                continue  # The seller's still stands for the site.
             if terms := agreement.terms_on(max(day, agreement.effective)):
                 left = max(terms.hour_limit - Decimal(obligated.get(agreement.pk, 0)) / 4, ZERO)
                 for group in (

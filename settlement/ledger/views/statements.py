@@ -145,8 +145,8 @@ def site_season(request: Request, agreement_id: int, form: str = "") -> HttpResp
     return render(request, "ledger/site_season.html", context)
 
 
-def _case_download(agreement: Agreement, part: Participation | None) -> HttpResponse:
-    case = build_case(agreement, now=clock.now(), asked_for=part)
+def _case_download(request: Request, agreement: Agreement, part: Participation | None) -> HttpResponse:
+    case = build_case(agreement, now=clock.now(), asked_for=part, own_time=not request.user.is_staff)
     name = f"case-{slugify(agreement.site.name)}-{local_date(part.start) if part else agreement.program_year.year}.json"
     return download(name, "application/json", case_text(case).encode())
 
@@ -154,9 +154,9 @@ def _case_download(agreement: Agreement, part: Participation | None) -> HttpResp
 @allow(Who.SIGNED_IN)
 def case_file(request: Request, participation_id: int) -> HttpResponse:
     part = visible(request, Participation.objects.select_related("event", "agreement"), participation_id)
-    return _case_download(part.agreement, part)
+    return _case_download(request, part.agreement, part)
 
 
 @allow(Who.SIGNED_IN)
 def season_case_file(request: Request, agreement_id: int) -> HttpResponse:
-    return _case_download(visible(request, executed_agreements(), agreement_id), None)
+    return _case_download(request, visible(request, executed_agreements(), agreement_id), None)

@@ -13,6 +13,7 @@ from enrollment.core.access import Who
 from enrollment.customers.actions.locks import lock_readings, lock_sites
 from enrollment.customers.audit import record
 from enrollment.customers.models import Site, User
+from enrollment.customers.sales import Sales
 from enrollment.tariff.calendar import DAY, midnight
 from enrollment.tariff.refusal import Refused
 from settlement.events.settling import readings_changed
@@ -154,11 +155,12 @@ def _weigh(
     meters: Iterable[Incoming],
     write: Callable[[Sequence[tuple[Packed, str]], Mapping[layers.Key, layers.Stored]], None],
 ) -> Effect:
-    effect = Effect()
+    effect, sales = Effect(), Sales()
     for batch in batches(meters):
-        earlier, new, days_by_site = _latest_imports(upload, batch), [], defaultdict[int, set[date]](set)
-        for meter in batch:
-            digest = meter.digest(upload.sha256)
+        shares = [(share, meter.digest(upload.sha256)) for meter in batch for share in _by_owner(upload, meter, sales)]
+        earlier = _latest_imports(upload, [share for share, _ in shares])
+        new, days_by_site = [], defaultdict[int, set[date]](set)
+        for meter, digest in shares:
             # A file that comes again must not bring back values that were corrected since.
             if (latest := earlier.get((meter.site.pk, meter.source))) and latest.digest == digest:
                 effect.repeats[meter.site] = latest.upload_id
@@ -176,6 +178,16 @@ def _weigh(
     return effect
 
 
+def _by_owner(upload: Upload, meter: Packed, sales: Sales) -> list[Packed]:
+    """Whichever of a place's sites its readings are sent to, each day is stored for the owner of that day."""
+    if not upload.counts_for_money or len(sales.same_place(meter.site.pk)) == 1:
+        return [meter]
+    return [
+        Packed(Site.objects.get(pk=site_id), {day: meter.days[day] for day in days}, meter.source)
+        for site_id, days in sales.share_out(meter.site.pk, meter.days).items()
+    ]
+
+
 def _latest_imports(upload: Upload, batch: Sequence[Packed]) -> dict[tuple[int, Source], Delivery]:
     """Only the latest reading of the file counts, so that answers can be changed and then changed back."""
     if not upload.sha256:
@@ -188,6 +200,10 @@ def _latest_imports(upload: Upload, batch: Sequence[Packed]) -> dict[tuple[int, 
 def follow(changed: Mapping[int, Collection[date]], *, cause: str, now: datetime) -> None:
     """Everything that rests on the readings of these sites' days."""
     if changed:
+        sales, changed = Sales(), dict(changed)
+        for seller_id in changed.keys() & sales.buyer_of.keys():
+            for buyer_id in sales.later(seller_id):
+                changed[buyer_id] = {*changed.get(buyer_id, ()), *changed[seller_id]}
         summers = peaks.read_changed(changed)
         lock_sites(pk__in=list(changed))
         peaks.keep(summers)

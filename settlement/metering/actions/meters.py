@@ -11,6 +11,7 @@ from enrollment.core import formats
 from enrollment.customers.actions.locks import lock_readings, lock_register, lock_site
 from enrollment.customers.audit import record
 from enrollment.customers.models import Site, User
+from enrollment.customers.sales import Sales
 from enrollment.customers.site_details import read_detail
 from enrollment.tariff.calendar import QUARTER
 from enrollment.tariff.refusal import Refused
@@ -63,7 +64,7 @@ def _check(meter: Meter, meters: list[Meter]) -> None:
 
 def _free(meter: Meter) -> Meter:
     """A meter can move to another site, but cannot serve two at once."""
-    elsewhere = Site.objects.exclude(pk=meter.site_id)
+    elsewhere = Site.objects.exclude(pk__in=Sales().same_place(meter.site_id)).filter(sold_on=None)
     others = [
         *Meter.objects.filter(site__in=elsewhere, number__iexact=meter.number),
         *(Meter(site=site) for site in elsewhere.filter(meter_number__iexact=meter.number, meters=None)),
