@@ -9,6 +9,7 @@ from enrollment.customers import overview as customers
 from portal import overview as portal
 from portal.api import overview as api
 from settlement.corrections import overview as corrections
+from settlement.enrolling import overview as enrolling
 from settlement.events import overview as events
 from settlement.ledger import overview as ledger
 from settlement.metering import overview as metering
@@ -21,6 +22,7 @@ from settlement.usage import overview as usage
 OVERVIEWS: list[Overview] = [
     portal.OVERVIEW,
     events.OVERVIEW,
+    enrolling.OVERVIEW,
     agreements.OVERVIEW,
     ledger.OVERVIEW,
     corrections.OVERVIEW,

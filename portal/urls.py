@@ -7,11 +7,13 @@ from enrollment.customers.views.profile import activate_second_factor
 from portal import account_import, assets, health, views
 from portal.search import views as search
 from settlement.dispatch import urls as dispatch
+from settlement.enrolling import urls as enrolling
 from settlement.events import urls as events
 from settlement.metering import urls as metering
 from settlement.notices import urls as notices
 from settlement.usage import urls as usage
 
+customer_patterns = [*customers.urlpatterns, *agreements.customer_patterns, *enrolling.customer_patterns]
 urlpatterns: list[URLPattern | URLResolver] = [
     path("", views.home, name="home"),
     path("help/", views.help_page, name="help"),
@@ -27,8 +29,11 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("accounts/", include("allauth.urls")),
     path("staff/accounts/import/", account_import.upload, name="import_accounts"),
     path("staff/accounts/import/template/", account_import.template, name="accounts_template"),
-    path("", include(([*customers.urlpatterns, *agreements.customer_patterns], "customers"))),
-    path("", include("enrollment.agreements.urls")),
+    path(
+        "",
+        include((customer_patterns, "customers")),
+    ),
+    path("", include(([*agreements.urlpatterns, *enrolling.urlpatterns], "agreements"))),
     path("", include(([*metering.urlpatterns, *usage.urlpatterns], "metering"))),
     path("", include(([*events.urlpatterns, *dispatch.urlpatterns], "events"))),
     path("", include(([*notices.urlpatterns, *dispatch.board_patterns], "notices"))),

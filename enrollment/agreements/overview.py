@@ -161,6 +161,7 @@ def site_panel(request: Request, site: Site, now: datetime) -> str:
         "standing": standings(today, site_id=site.pk)[0],
         "rows": rows,
         "manages": request.user.manages(site),
+        "user": request.user,
     }
     if Who.PROGRAM.admits(request.user) or Who.BILLING.admits(request.user):
         coming = offer_to_prepare(site, now)

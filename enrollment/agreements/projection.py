@@ -46,6 +46,9 @@ class Choices:
     def as_json(self) -> dict[str, Any]:
         return asdict(self) | {"scl_kw": str(self.scl_kw)}
 
+    def as_query(self) -> dict[str, Any]:
+        return asdict(self) | {"scl_kw": f"{self.scl_kw.normalize():f}"}
+
     def __str__(self) -> str:
         return f"{number(self.scl_kw)} kW on {notice_label(self.notice_minutes)} of notice, for {self.hour_limit} hours"
 
@@ -123,9 +126,9 @@ class ShareStep:
 
 @dataclass(frozen=True)
 class Stake:
-    """So many on-peak event hours at the minimum price."""
+    """So many on-peak event hours at one price."""
 
-    hours: int
+    hours: int | Decimal
     earned_in_full: Decimal
     owed_for_nothing: Decimal
 
@@ -194,23 +197,18 @@ class Projection:
     def direct_control_is_compulsory(self) -> bool:
         return direct_control_is_compulsory(self.basis.edition, self.terms.scl_kw)
 
+    def stake(self, hours: int | Decimal, price: Decimal) -> Stake:
+        due, rate = self.terms.scl_kw * hours, (price, self.basis.prices.energy_laf)
+        if self.basis.co_subscribed:  # Cutting the SCL only reaches the reduced base line (sheet 51.35).
+            return Stake(hours, cents(0), cents(due, price, INCREMENTAL_MULTIPLIER))
+        owed = buy_through_charge(due * self.basis.edition.on_peak_multiplier, *rate)
+        return Stake(hours, performance_credit(due, *rate), owed)
+
     @cached_property
     def stakes(self) -> list[Stake]:
-        """One shortest event, and every hour up to the limit."""
-        edition, prices = self.basis.edition, self.basis.prices
-        rate = prices.minimum_per_kwh, prices.energy_laf
-        lengths = edition.shortest_event_hours, self.terms.hour_limit
-        if self.basis.co_subscribed:  # Cutting the SCL only reaches the reduced base line (sheet 51.35).
-            per_hour = self.terms.scl_kw, prices.minimum_per_kwh, INCREMENTAL_MULTIPLIER
-            return [Stake(hours, cents(0), cents(hours, *per_hour)) for hours in lengths]
-        return [
-            Stake(
-                hours,
-                performance_credit(self.terms.scl_kw * hours, *rate),
-                buy_through_charge(self.terms.scl_kw * hours * edition.on_peak_multiplier, *rate),
-            )
-            for hours in lengths
-        ]
+        """One shortest event, and every hour up to the limit, at the minimum price."""
+        lengths = self.basis.edition.shortest_event_hours, self.terms.hour_limit
+        return [self.stake(hours, self.basis.prices.minimum_per_kwh) for hours in lengths]
 
 
 def project(basis: Basis, choices: Choices) -> Projection:

@@ -127,5 +127,8 @@ class AccountAdapter(DefaultAccountAdapter):
         unproven_users(email_address.email).exclude(pk=email_address.user_id).delete()
         return super().confirm_email(request, email_address)
 
+    def get_signup_redirect_url(self, request: HttpRequest) -> str:
+        return reverse("agreements:start")
+
     def get_password_change_redirect_url(self, request: HttpRequest) -> str:
         return reverse("customers:account")

@@ -27,6 +27,7 @@ INSTALLED_APPS = [
     "settlement.live",
     "settlement.ledger",
     "settlement.corrections",
+    "settlement.enrolling",
     "portal.api",
     "django.contrib.auth",
     "django.contrib.contenttypes",

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from statistics import mean
 from typing import NamedTuple
 
 from enrollment.agreements.offers import Offer
@@ -50,6 +51,19 @@ class PastYear:
         if self.peak_kw is None and (measured := on_peak_maximum(self.load, year.edition, year.year, self.calendar)):
             self.peak_kw = measured.kw
         self.standing = Standing.CONTINUING if offer.basis.continuing else Standing.FIRST_YEAR
+
+    @property
+    def _hot_hours(self) -> list[Decimal]:
+        return [kw for afternoon in self.afternoons[: adviser.HOT_DAYS] for kw in afternoon.hourly_kw]
+
+    @property
+    def usual_kw(self) -> Decimal | None:
+        """The mean load of its hot afternoons."""
+        return mean(self._hot_hours) if self.afternoons else None
+
+    def lowest_kw(self, replay: adviser.Replay) -> Decimal | None:
+        """The least that there was to cut, on its hot afternoons and in these events."""
+        return min([*self._hot_hours, *(trial.lowest_kw for trial in replay.trials)], default=None)
 
     def terms(self, scl_kw: Decimal) -> Terms:
         """With the edition's plainest options."""

@@ -204,8 +204,9 @@ class Replay:
         subscription = season_credit(self.edition, self.prices, self.year, [(contract_start(self.year), terms)])
         return Season(subscription.total, tuple(filter(None, settled)), tuple(on_bill))
 
-    def _at_limit(self, due: Decimal, share: Decimal) -> Decimal:
+    def at_limit(self, terms: Terms, share: Decimal) -> Decimal:
         """Every hour of the limit, with this share cut. A year on two tariffs takes whichever is worse."""
+        due = terms.scl_kw * terms.hour_limit
         rates, outcomes = (self.worst_price, self.prices.energy_laf), []
         if self.price_year:
             outcomes.append(cents(due * (share - 1), self.worst_price, INCREMENTAL_MULTIPLIER if share < 1 else 1))
@@ -218,7 +219,7 @@ class Replay:
         season, idle = self.season(terms, cut_kw), self.season(terms, ZERO).net
 
         def at_limit(share: Decimal) -> Decimal:
-            return season.subscription + self._at_limit(terms.scl_kw * terms.hour_limit, share)
+            return season.subscription + self.at_limit(terms, share)
 
         replayed = _break_even(lambda share: self.season(terms, terms.scl_kw * share).net)
         return Option(terms, season, idle, min(at_limit(ZERO), idle), replayed, _break_even(at_limit))

@@ -7,9 +7,11 @@ import pytest
 from playwright.sync_api import expect
 
 from enrollment.agreements.models import Agreement
+from enrollment.customers.actions.invitations import invite
 from tests.browser.steps import follow, press, shows
 from tests.enrollment.agreements.applicants import OPEN, Applicant
-from tests.factories import AgreementFactory, ProgramYearFactory, at, make_staff
+from tests.factories import PASSWORD, AgreementFactory, ProgramYearFactory, at, make_staff
+from tests.letters import link_sent_to
 
 
 @pytest.fixture(autouse=True)
@@ -23,6 +25,10 @@ def sign(page, button):
     page.get_by_role("button", name=button).dblclick()
 
 
+def unfold(page, words):
+    page.locator("summary", has_text=words).click()
+
+
 def test_a_visitor_estimates_the_credit_without_signing_in(visit, inspect):
     ProgramYearFactory(), ProgramYearFactory(edition_code="AR-2017")
     page = visit()
@@ -31,9 +37,16 @@ def test_a_visitor_estimates_the_credit_without_signing_in(visit, inspect):
     page.get_by_label("Load you will cut").fill("300")
     page.get_by_label("1 hour").check()
     page.get_by_label("80 hours").check()
+    unfold(page, "More about your site")
     page.get_by_label("enrolled the year before").check()
-    expect(page.locator(".headline")).to_have_text("$11,150.68")
+    expect(page.locator(".factors td").last).to_have_text("$11,150.68")
     inspect(page, "program")
+    press(page, "Enroll with these choices")
+    shows(page, "Your choices are kept")
+    page.go_back()
+    expect(page.get_by_label("highest summer demand")).to_have_value("1,500")
+    expect(page.get_by_label("80 hours")).to_be_checked()
+    expect(page.locator(".factors td").last).to_have_text("$11,150.68")
     page.get_by_label("highest summer demand").fill("150")
     shows(page, "the program needs 200 kW or more")
     follow(page, "See Arkansas")
@@ -45,6 +58,11 @@ def test_a_customer_enrolls_on_a_phone_and_staff_accept(visit, inspect):
     page = visit(applicant.user)
     follow(page, "Enroll")
     page.set_viewport_size({"width": 390, "height": 700})
+    page.get_by_label("kW you can cut").fill("0.4 MW")
+    shows(page, "Promise 400 kW")
+    inspect(page, "enroll-recommended")
+    page.set_viewport_size({"width": 390, "height": 700})
+    unfold(page, "Choose my own terms")
     page.get_by_label("Load you will cut").fill("100")
     expect(page.locator("#running")).to_contain_text("Choose at least 150 kW")
     press(page, "Save and continue")
@@ -55,9 +73,15 @@ def test_a_customer_enrolls_on_a_phone_and_staff_accept(visit, inspect):
     page.get_by_label("Load you will cut").fill("300")
     page.get_by_label("1 hour").check()
     page.get_by_label("80 hours").check()
-    expect(page.locator("#running strong")).to_have_text("$10,137.00")
+    expect(page.locator(".factors td").last).to_have_text("$10,137.00")
+    expect(page.locator("#running strong")).to_have_text("$10,100")
     expect(page.locator("#running strong")).to_be_in_viewport()
-    expect(page.locator("#adds-hour_limit-160")).to_contain_text("+$2,303.88")
+    expect(page.locator("#adds-hour_limit-160")).to_have_text("+$2,300")
+    page.goto("/")
+    page.go_back()
+    expect(page.get_by_label("Load you will cut")).to_have_value("300")
+    expect(page.get_by_label("80 hours")).to_be_checked()
+    expect(page.locator(".factors td").last).to_have_text("$10,137.00")
     inspect(page, "enroll-choose")
     press(page, "Save and continue")
     inspect(page, "enroll-contact")
@@ -87,12 +111,64 @@ def test_a_customer_enrolls_on_a_phone_and_staff_accept(visit, inspect):
     assert Path(download.value.path()).read_bytes().startswith(b"%PDF")
 
 
+def tab_to(page, words):
+    """Fails unless the Tab key alone reaches the control that has these words."""
+    said = "() => { const e = document.activeElement; return (e.labels?.[0] ?? e).textContent }"
+    for _ in range(40):
+        page.keyboard.press("Tab")
+        if page.locator("main :focus").count() and words in page.evaluate(said):
+            return
+    pytest.fail(f"The keyboard does not reach {words}")
+
+
+def test_by_keyboard_and_without_script_one_person_is_invited_and_fills_it_in_and_another_signs(
+    visit, inspect, browser, live_server
+):
+    applicant = Applicant(contact=False, name="Cold Store")
+    invite(applicant.site.company, "new@example.com", "manager", by=applicant.user, now=OPEN)
+    with browser.new_context(base_url=live_server.url, java_script_enabled=False) as plain:
+        page = plain.new_page()
+
+        def keys(*steps):
+            """Each step is a control's words, and what is typed there. Enter is pressed at the last."""
+            for words, typed in steps:
+                tab_to(page, words)
+                page.keyboard.type(typed)
+            with page.expect_navigation():
+                page.keyboard.press("Enter")
+
+        page.goto(link_sent_to("new@example.com"))
+        keys(("Your name", "New Manager"), ("Choose a password", PASSWORD))
+        keys(("kW you can cut", "1.2 MW"))
+        keys(("Continue with 1,200", ""))
+        keys(("Add and continue", ""))
+        keys(("Someone else must sign", ""))
+        second = visit()
+        second.context.add_cookies(plain.cookies())
+        second.goto(page.url)
+        inspect(second, "enroll-send")
+        keys(("Their e-mail address", "boss@example.com"))
+        plain.clear_cookies(), second.context.clear_cookies()
+        second.goto(link := link_sent_to("boss@example.com"))
+        inspect(second, "enroll-sent")
+        page.goto(link)
+        tab_to(page, "Read the full terms")
+        page.keyboard.press("Enter")
+        expect(page.get_by_text("Failing to cut")).to_be_visible()
+        keys(("Your full name", "Pat Example"), ("I accept these terms", " "), ("Accept and send", ""))
+    second.reload()
+    shows(second, "Signed, thank you")
+    inspect(second, "enroll-signed")
+    assert Agreement.objects.values_list("status", "scl_kw", "signer").get() == ("submitted", 1200, "Pat Example")
+
+
 def test_a_customer_renews_in_one_step_then_changes_and_withdraws(visit, inspect):
     applicant = Applicant()
     last_year = ProgramYearFactory(year=2025, subscription_per_kw=Decimal("5.50"))
     AgreementFactory(site=applicant.site, program_year=last_year, scl_kw=200, peak_kw=1300)
     page = visit(applicant.user)
     follow(page, "Renew")
+    unfold(page, "Since 2025: new prices")
     expect(page.get_by_role("row", name="Subscription price")).to_contain_text("$5.50")
     shows(page, "Try 225 kW")
     inspect(page, "renew")
@@ -122,7 +198,7 @@ def test_a_company_enrolls_several_sites_and_staff_accept_them_together(visit, i
     page.get_by_label("Plant 1: Load").fill("300")
     press(page, "Save and continue")
     inspect(page, "enroll-many-check")
-    sign(page, "Accept and send 3 applications")
+    sign(page, "Accept and send")
     shows(page, "We have your 3 applications")
     desk = visit(make_staff())
     follow(desk, "Review")

@@ -30,7 +30,6 @@ def test_a_customer_signs_up_and_claims_an_account_with_a_code(visit, inspect):
     press(page, "Create account")
     page.goto(link_sent_to("new@example.com"))
     press(page, "Confirm")
-    follow(page, "Claim an account")
     page.get_by_label("Account number").fill("12345678")
     press(page, "Send the code")
     inspect(page, "claim-code")

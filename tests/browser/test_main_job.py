@@ -53,11 +53,12 @@ def test_the_real_library_settles_to_its_worked_answers(visit, shared, monkeypat
     page = visit(make_customer(Company.objects.get()))
     follow(page, "Enroll")
     shows(page, f"{expected['peak_kw']} kW")
+    page.get_by_text("Choose my own terms").click()
     page.get_by_label("Load you will cut").fill(case["agreement"]["scl_kw"])
     page.get_by_label("1 hour").check()
     page.get_by_label("80 hours").check()
     credits = [Decimal(amount) for amount in expected["subscription_credits"].values()]
-    expect(page.locator("#running strong")).to_have_text(dollars(sum(credits)))
+    expect(page.locator(".factors td").last).to_have_text(dollars(sum(credits)))
     shows(page, dollars(credits[0]))
     press(page, "Save and continue")
     page.get_by_label("Name").fill("Control room")

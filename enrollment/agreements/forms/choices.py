@@ -1,5 +1,6 @@
 """The customer's forms."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from decimal import ROUND_CEILING, Decimal
 from typing import Any
@@ -18,9 +19,9 @@ from enrollment.tariff.editions import SERVICE_LEVELS, Edition, notice_label
 
 
 class ChoicesForm(forms.Form):
-    scl_kw = KilowattField(label="Load you will cut (SCL), in kW")
-    notice_minutes = forms.TypedChoiceField(label="Notice you need", coerce=int)
-    hour_limit = forms.TypedChoiceField(label="Most hours in the year", coerce=int)
+    scl_kw = KilowattField(label="Load you will cut, in kW")
+    notice_minutes = forms.TypedChoiceField(label="Warning you need before an event", coerce=int)
+    hour_limit = forms.TypedChoiceField(label="Most event hours in a year", coerce=int)
 
     def __init__(self, edition: Edition, **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -39,13 +40,14 @@ class ChoicesForm(forms.Form):
         return Choices(*(self.cleaned_data[name] for name in ("scl_kw", "notice_minutes", "hour_limit")))
 
 
-def starting_answers(offer: Offer) -> dict[str, Any]:
-    """The last answers where the edition still offers them. A new site starts with the least demanding options."""
+def starting_answers(offer: Offer, given: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The given or else the last answers, where the edition offers them. Otherwise the least demanding."""
     edition, (least, most) = offer.basis.edition, offer.scl_range
     tenth = ((offer.peak_kw or least) / 10).quantize(Decimal(1), ROUND_CEILING)
     answers: dict[str, Any] = asdict(offer.choices) if offer.choices else {"scl_kw": min(max(tenth, least), most)}
+    answers |= given or {}
     for name, offered in (("notice_minutes", edition.notice_factors), ("hour_limit", edition.hour_factors)):
-        if answers.get(name) not in offered:
+        if str(answers.get(name)) not in map(str, offered):
             answers[name] = next(iter(offered))
     return answers
 
@@ -76,7 +78,7 @@ class EstimateForm(ChoicesForm):
         places=6,
         label="Your highest summer demand, in kW",
         required=False,
-        help_text="The highest weekday demand on last June to September's bills.",
+        help_text="From last June to September's bills.",
     )
     service_level = forms.TypedChoiceField(
         label="Service level",
@@ -139,9 +141,8 @@ def basis_fields(offer: Offer) -> dict[str, str]:
 
 class SignatureForm(forms.Form):
     signer = forms.CharField(
-        label="Your full name",
+        label="Your full name, as your signature",
         max_length=120,
-        help_text="Typing your name here signs the agreement.",
         error_messages={"required": "Type your name to sign."},
         widget=forms.TextInput({"autocomplete": "name"}),
     )

@@ -1,5 +1,6 @@
 """The two ways in: an invitation, and a claim on an account."""
 
+from collections.abc import Callable
 from typing import Any
 
 from allauth.account.adapter import get_adapter
@@ -14,20 +15,30 @@ from enrollment.core.forms import done, form_page, posted
 from enrollment.core.limits import TooMany, client_address, throttle
 from enrollment.customers.actions import claims, invitations
 from enrollment.customers.forms.access import ClaimCodeForm, ClaimForm, ClaimNoteForm, NewAccountForm
-from enrollment.customers.models import Claim
+from enrollment.customers.models import Claim, User
 from enrollment.customers.queries import account_holder
+
+Onward = Callable[[User], str | None]  # A better page to go on to than the usual one, which a higher app may know.
+
+
+def spent_link(request: Request, why: str) -> HttpResponse:
+    try:
+        throttle("wrong links", client_address(request), limit=20, seconds=600)
+    except TooMany:
+        return render(request, "429.html", status=429)
+    return render(request, "customers/invitation_spent.html", {"lead": why}, status=404)
+
+
+def _next_page(user: User, onward: Onward | None) -> str | None:
+    return onward(User.objects.get(pk=user.pk)) if onward else None  # Afresh: the user's access has just changed.
 
 
 @allow(Who.ANYONE)
-def invitation(request: Request, token: str) -> HttpResponse:
+def invitation(request: Request, token: str, onward: Onward | None = None) -> HttpResponse:
     now = clock.now()
     offered = invitations.open_invitation(token, now)
     if offered is None:
-        try:
-            throttle("wrong links", client_address(request), limit=20, seconds=600)
-        except TooMany:
-            return render(request, "429.html", status=429)
-        return render(request, "customers/invitation_spent.html", {"lead": invitations.SPENT}, status=404)
+        return spent_link(request, invitations.SPENT)
     holder = account_holder(offered.email)
     visitor = request.user if request.user.is_authenticated else None
     place = offered.company or "the program staff"
@@ -36,7 +47,7 @@ def invitation(request: Request, token: str) -> HttpResponse:
         user = invitations.accept_invitation(token, by=visitor, **answers, now=now)
         if visitor is None:
             get_adapter().login(request, user)
-        return done(request, f"Welcome. You have joined {place}.", "home")
+        return done(request, f"Welcome. You have joined {place}.", _next_page(user, onward) or "home")
 
     return form_page(
         request,
@@ -70,13 +81,14 @@ def claim(request: Request) -> HttpResponse:
 
 
 @allow(Who.CUSTOMER)
-def claim_code(request: Request, claim_id: int) -> HttpResponse:
+def claim_code(request: Request, claim_id: int, onward: Onward | None = None) -> HttpResponse:
     claim = get_object_or_404(request.user.claims, pk=claim_id)
 
     def act(answers: dict[str, Any]) -> HttpResponse:
         entered = claims.enter_code(claim, answers["code"], now=clock.now())
         if entered.site and entered.status == Claim.Status.GRANTED:
-            return done(request, f"You now manage {entered.site.company}.", "customers:sites")
+            page = _next_page(request.user, onward) or "customers:sites"
+            return done(request, f"You now manage {entered.site.company}.", page)
         return redirect("customers:claim_code", claim.pk)
 
     return form_page(

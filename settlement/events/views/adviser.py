@@ -13,6 +13,7 @@ from enrollment.agreements.models import ProgramYear
 from enrollment.agreements.offers import cap_obstacles, offer_to
 from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow, visible
+from enrollment.core.figures import KilowattField
 from enrollment.customers.models import Site
 from enrollment.tariff.editions import notice_label
 from enrollment.tariff.eligibility import scl_obstacles
@@ -20,12 +21,8 @@ from enrollment.tariff.money import number, unit_price
 from settlement.events.advice import PastYear
 from settlement.events.figures import afternoon_figure
 from settlement.events.planning import HIGHEST_PRICE
+from settlement.events.recommending import advised
 from settlement.rules import adviser as rules
-
-
-def _kilowatts(**kwargs: Any) -> forms.DecimalField:
-    widget = forms.NumberInput({"step": "any", "inputmode": "decimal"})
-    return forms.DecimalField(min_value=0, max_digits=12, decimal_places=3, widget=widget, **kwargs)
 
 
 def _price(**kwargs: Any) -> forms.DecimalField:
@@ -38,9 +35,9 @@ def plain(kw: Decimal) -> str:
 
 
 class AdviserForm(forms.Form):
-    scl_kw = _kilowatts(label="kW you would promise (SCL)")
-    cut_kw = _kilowatts(label="kW you can really cut", help_text="For four hours or more, on a hot day.")
-    short_notice_cut_kw = _kilowatts(required=False, help_text="If that is less.")
+    scl_kw = KilowattField(label="kW you would promise")
+    cut_kw = KilowattField(label="kW you can really cut", error_messages={"required": "A figure is required."})
+    short_notice_cut_kw = KilowattField(required=False, help_text="If that is less.")
     price = _price(label="Event price, $ per kWh", help_text="To try one price for all events.")
     worst_price = _price(
         label="Worst-case price, $ per kWh", help_text="Events can be called at any price from the minimum up."
@@ -119,7 +116,7 @@ def _advice(past: PastYear, form: AdviserForm) -> dict[str, Any]:
         ],
         "event_hours": sum(trial.call.hours for trial in replay.trials),
         "from_baseline": any(trial.from_baseline for trial in replay.trials),
-        "lowest_kw": min([*(hour[1] for hour in hours), *(trial.lowest_kw for trial in replay.trials)]),
+        "lowest_kw": past.lowest_kw(replay),
         "hours": hours,
         "figure": afternoon_figure(hours, scl_kw),
     }
@@ -139,12 +136,14 @@ def adviser(request: Request, site_id: int) -> HttpResponse:
     past = PastYear(offer_to(site, clock.now(), year.year)) if year else None
     if past is None or past.peak_kw is None or not past.afternoons:
         return render(request, "events/no_advice.html", context)
-    least, most = past.bounds()
-    scl_kw = request.GET.get("scl_kw") or plain(min(max(past.usual_scl(), least), most))
+    context |= advised(past, request.GET.get("cut_kw"), request.user, clock.now())
+    recommended = context["recommended"]
+    scl_kw = request.GET.get("scl_kw") or plain(recommended.choices.scl_kw if recommended else past.bounds()[0])
     form = AdviserForm(past, {"cut_kw": scl_kw} | request.GET.dict() | {"scl_kw": scl_kw})
     context |= {
         "form": form,
         "past": past,
+        "comparing": bool(request.GET.keys() & form.fields.keys() - {"cut_kw"}),
         "assumed": "cut_kw" not in request.GET,
         "days": len(past.afternoons[: rules.HOT_DAYS]),
         "offer": past.offer,

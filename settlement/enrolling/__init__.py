@@ -1,0 +1,1 @@
+"""The pages on which a site is enrolled, which draw on agreements, its load and past events."""
