@@ -5,6 +5,8 @@ for (const form of document.querySelectorAll("form[data-live]")) {
   form.addEventListener("input", () => {
     const answers = [...new FormData(form)].filter(([name]) => names.includes(name));
     history.replaceState(null, "", `?${new URLSearchParams(answers)}`);
+    // Until the reply replaces it, a recommendation for the last answer cannot be taken by mistake.
+    if (form.matches(".question")) document.querySelector("#recommendation > *").classList.add("outdated");
   });
   addEventListener("pageshow", (event) => event.persisted && location.reload());
 }

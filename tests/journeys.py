@@ -100,6 +100,7 @@ def first_enrollment(walk):
     accept_invitation(walk)
     walk.tap("Distribution Center")
     walk.type("you can cut", "120 kW")
+    walk.reads(r"Promise 120\skW")
     walk.tap(r"Continue with 120\skW")
     walk.tap("Add and continue")
     walk.sign("Accept and send")

@@ -48,3 +48,10 @@ def unproven_users(email: str) -> QuerySet[User]:
 
 def account_holder(email: str) -> User | None:
     return User.objects.filter(email=email.lower()).exclude(pk__in=unproven_users(email)).first()
+
+
+def account_to_sign_in_to(email: str) -> User | None:
+    """None too for someone who has only signed an application from a link, and so has never had a password."""
+    user = account_holder(email)
+    only_signed = user and user.is_active and not (user.is_staff or user.last_login or user.has_usable_password())
+    return None if only_signed else user

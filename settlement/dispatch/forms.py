@@ -9,6 +9,7 @@ from django.db.models import QuerySet
 
 from enrollment.agreements.models import ProgramYear
 from enrollment.agreements.queries import executed_agreements
+from enrollment.core.figures import KilowattField
 from enrollment.core.forms import DateField
 from enrollment.customers.models import Site
 from enrollment.tariff.calendar import contract_year_of
@@ -99,12 +100,9 @@ class AddSitesForm(event_forms.AddSitesForm, MegawattsForm):
 
 class ShortForm(forms.Form):
     who = forms.CharField(label="Who says so?", max_length=120)
-    can_cut_kw = forms.DecimalField(
+    can_cut_kw = KilowattField(
         label="kW that it can cut",
         initial=0,
-        min_value=0,
-        max_digits=12,
-        decimal_places=3,
         help_text="Its whole promise takes back what it said before.",
     )
     reason = forms.CharField(max_length=LONGEST_REASON, required=False, help_text="The customer sees this.")

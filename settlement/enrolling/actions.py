@@ -145,7 +145,7 @@ def sign_as_sent(
     asked = [each for each in everything if each.offer.site in shown]
     if asked and all(each.is_signed for each in asked):
         return [each.offer.live for each in asked if each.offer.live]
-    if len(asked) < len(shown) or not all(each.is_waiting for each in asked):
+    if not asked or len(asked) < len(shown) or not all(each.is_waiting for each in asked):
         raise Refused(SPENT)
     email = asked[0].request.email
     by = by or account_holder(email) or create_user(email, name=one_line(signer, "signer", 120), password=None)

@@ -60,6 +60,7 @@ def test_a_customer_enrolls_on_a_phone_and_staff_accept(visit, inspect):
     page.set_viewport_size({"width": 390, "height": 700})
     page.get_by_label("kW you can cut").fill("0.4 MW")
     shows(page, "Promise 400 kW")
+    expect(page.locator(".outdated")).to_have_count(0)
     inspect(page, "enroll-recommended")
     page.set_viewport_size({"width": 390, "height": 700})
     unfold(page, "Choose my own terms")

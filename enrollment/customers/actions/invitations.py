@@ -24,7 +24,7 @@ from enrollment.customers.actions.staff import known_roles
 from enrollment.customers.audit import record
 from enrollment.customers.checks import email_address, one_line
 from enrollment.customers.models import Company, Invitation, Membership, User
-from enrollment.customers.queries import account_holder
+from enrollment.customers.queries import account_holder, account_to_sign_in_to
 from enrollment.tariff.refusal import Refused
 
 LIFETIME = timedelta(days=7)
@@ -91,8 +91,8 @@ def accept_invitation(token: str, *, by: User | None, name: str = "", password: 
     sites = invitation.only if invitation else None
     if invitation is None or not Invitation.objects.filter(pk=invitation.pk).delete()[0]:
         raise Refused(SPENT)
-    user = account_holder(invitation.email)
-    if user and not invitation.company:
+    user = account_to_sign_in_to(invitation.email)
+    if account_holder(invitation.email) and not invitation.company:
         raise Refused("This address already has an account. A staff account needs an address of its own.")
     if user != by:
         raise Refused(f"This invitation is for {invitation.email}. Sign in with that address to accept it.")
@@ -111,6 +111,11 @@ def _open_account(invitation: Invitation, name: str, password: str) -> User:
         validate_password(password, User(email=invitation.email, name=name))
     except ValidationError as error:
         raise Refused(*error.messages, field="password") from None
+    if signer := account_holder(invitation.email):
+        signer.name = name
+        signer.set_password(password)
+        signer.save()
+        return signer
     roles = None if invitation.company_id else invitation.staff_roles
     return create_user(invitation.email, name=name, password=password, roles=roles)
 

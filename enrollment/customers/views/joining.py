@@ -16,7 +16,7 @@ from enrollment.core.limits import TooMany, client_address, throttle
 from enrollment.customers.actions import claims, invitations
 from enrollment.customers.forms.access import ClaimCodeForm, ClaimForm, ClaimNoteForm, NewAccountForm
 from enrollment.customers.models import Claim, User
-from enrollment.customers.queries import account_holder
+from enrollment.customers.queries import account_to_sign_in_to
 
 Onward = Callable[[User], str | None]  # A better page to go on to than the usual one, which a higher app may know.
 
@@ -39,7 +39,7 @@ def invitation(request: Request, token: str, onward: Onward | None = None) -> Ht
     offered = invitations.open_invitation(token, now)
     if offered is None:
         return spent_link(request, invitations.SPENT)
-    holder = account_holder(offered.email)
+    holder = account_to_sign_in_to(offered.email)
     visitor = request.user if request.user.is_authenticated else None
     place = offered.company or "the program staff"
 

@@ -31,7 +31,7 @@ from settlement.enrolling.queries import waiting
 from settlement.enrolling.risk import past_fields
 from settlement.enrolling.views import signing
 from settlement.enrolling.views.public import projected
-from settlement.enrolling.views.starting import CHOICES, ESTIMATE, kept_estimate
+from settlement.enrolling.views.starting import CHOICES, ESTIMATE, kept_estimate, onward
 from settlement.events.advice import PastYear
 from settlement.events.past_prices import past_prices
 from settlement.events.recommending import advised
@@ -67,14 +67,16 @@ def _sent_on(site: Site) -> SignatureRequest | None:
     return next((each.request for each in waiting(SignatureRequest.objects.filter(site=site), clock.now())), None)
 
 
-def _given(request: Request, sent_on: SignatureRequest | None) -> dict[str, Any]:
+def _given(request: Request, offer: Offer, sent_on: SignatureRequest | None) -> dict[str, Any]:
     """Choices that came with the visitor: typed before their session ended, in the address, or from the estimate."""
     for source in (take(request) or {}, request.GET):
         if found := {name: source[name] for name in CHOICES if name in source}:
             return found
     if "cut_kw" in request.GET:
         return {}
-    return Choices.from_json(sent_on.choices).as_query() if sent_on else kept_estimate(request)
+    if sent_on:
+        return Choices.from_json(sent_on.choices).as_query()
+    return {} if offer.live else kept_estimate(request)
 
 
 def _saved(request: Request, offer: Offer, form: ChoicesForm) -> HttpResponse | None:
@@ -108,7 +110,7 @@ def enroll(request: Request, site_id: int) -> HttpResponse:
         if request.headers.get("HX-Target") == "recommendation":
             return render(request, "events/parts/recommendation.html", context)
     sent_on, past = _sent_on(site), past_prices(offer.program_year, now)
-    given, recommended = _given(request, sent_on), context.get("recommended")
+    given, recommended = _given(request, offer, sent_on), context.get("recommended")
     settled = offer.live_is_signed or (offer.choices and recommended and offer.choices != recommended.choices)
     own = form.is_bound or given or ("cut_kw" not in request.GET and (settled or not context.get("may_take")))
     form.initial = starting_answers(offer, recommended.choices.as_query() if recommended and not own else given)
@@ -117,6 +119,7 @@ def enroll(request: Request, site_id: int) -> HttpResponse:
         "form": form,
         "own_first": own or offer.peak_kw is None,
         "sent_on": sent_on,
+        "estimated": given and given == kept_estimate(request),
         "hidden": basis_fields(offer) | past_fields(past),
         "back": site.get_absolute_url(),
     }
@@ -132,6 +135,7 @@ def contact(request: Request, site_id: int) -> HttpResponse:
     site, user = offer.site, request.user
     contacts = site.contacts.working()
     form = ContactForm(initial={} if contacts else {"name": user.name, "address": user.email}, **posted(request))
+    form.fields["address"].help_text = ""
 
     def add(answers: dict[str, Any]) -> HttpResponse:
         add_contact(site.company, [site], **answers, by=request.user, now=clock.now())
@@ -191,6 +195,7 @@ def confirmation(request: Request, agreement_id: int) -> HttpResponse:
         "offer": offer,
         "total": agreement.as_of(offer.today).season_credit().total,
         "control": control_context(agreement, offer.today),
+        "next_site": onward(request.user),
     }
     return render(request, "agreements/journey/confirmation.html", context)
 

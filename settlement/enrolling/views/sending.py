@@ -18,7 +18,7 @@ from enrollment.core.access import Request, Who, allow, managed, visible
 from enrollment.core.forms import done, form_page, posted
 from enrollment.core.tokens import digest
 from enrollment.customers.models import Membership, Site
-from enrollment.customers.queries import account_holder
+from enrollment.customers.queries import account_to_sign_in_to
 from enrollment.customers.views.joining import spent_link
 from enrollment.customers.views.replies import press
 from settlement.enrolling import actions
@@ -123,8 +123,8 @@ def sign(request: Request, token: str) -> HttpResponse:
         if signed := [each.offer.live for each in found if each.is_signed]:
             return render(request, "agreements/journey/signed.html", {"signed": signed})
         return spent_link(request, actions.SPENT)
-    holder = account_holder(asked[0].request.email)
-    if holder and holder.has_usable_password() and holder != request.user:
+    holder = account_to_sign_in_to(asked[0].request.email)
+    if holder and holder != request.user:
         if request.user.is_authenticated:
             raise PermissionDenied(f"This was sent to {holder.email}. Sign out, and open the link again.")
         return redirect(reverse("account_login", query={"next": request.path}))

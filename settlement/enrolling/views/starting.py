@@ -16,8 +16,8 @@ from enrollment.customers.models import Site, User
 from settlement.enrolling.queries import open_offers, unsigned
 
 CHOICES = ("scl_kw", "notice_minutes", "hour_limit")
-ESTIMATE = "estimate"  # A cookie, since days may pass before staff approve a claim.
-ESTIMATE_LIFETIME = timedelta(days=90)
+ESTIMATE = "estimate"  # A cookie, since a claim may wait for staff, and a visitor for January.
+ESTIMATE_LIFETIME = timedelta(days=365)
 MOST_LISTED = 20
 
 
@@ -31,14 +31,15 @@ def onward(user: User) -> str | None:
     return reverse("agreements:start") if waiting else None
 
 
-def _first_page(request: Request, offer: Offer, *, estimated: bool) -> str:
-    ready = offer.choices and request.user.manages(offer.site) and not estimated
-    return reverse("agreements:check" if ready else "agreements:enroll", args=[offer.site.pk])
+def _first_page(request: Request, offer: Offer, estimate: dict[str, str]) -> str:
+    if offer.choices and request.user.manages(offer.site) and not estimate:
+        return reverse("agreements:check", args=[offer.site.pk])
+    return reverse("agreements:enroll", args=[offer.site.pk], query=estimate)
 
 
-def _way_in(request: Request, *, estimated: bool) -> HttpResponse:
+def _way_in(request: Request, estimate: dict[str, str]) -> HttpResponse:
     if not request.user.is_authenticated:
-        if estimated:
+        if estimate:
             messages.info(request, "Your choices are kept. Sign in or create an account to go on.")
         return redirect(reverse("account_login", query={"next": request.path}))
     if request.user.is_staff:
@@ -46,7 +47,9 @@ def _way_in(request: Request, *, estimated: bool) -> HttpResponse:
     if not request.user.company_ids:
         return redirect("home" if request.user.claims.exists() else "customers:claim")
     found = unsigned(open_offers(Site.objects.visible_to(request.user), clock.now()))
-    pages = [(offer, _first_page(request, offer, estimated=estimated)) for offer in found[:MOST_LISTED]]
+    pages = [(offer, _first_page(request, offer, estimate)) for offer in found[:MOST_LISTED]]
+    if estimate and not pages:
+        messages.info(request, "None of your sites can enroll today. Your choices are kept for when one can.")
     if len(pages) < 2:
         return redirect(pages[0][1] if pages else "agreements:sites")
     several = sum(request.user.manages(offer.site) for offer in found) > 1
@@ -57,7 +60,7 @@ def _way_in(request: Request, *, estimated: bool) -> HttpResponse:
 @allow(Who.ANYONE)
 def start(request: Request) -> HttpResponse:
     chosen = {name: request.GET[name][:30] for name in CHOICES if request.GET.get(name)}
-    response = _way_in(request, estimated=bool(chosen or kept_estimate(request)))
+    response = _way_in(request, chosen or kept_estimate(request))
     if chosen:
         response.set_signed_cookie(
             ESTIMATE,

@@ -7,10 +7,11 @@ from django.test import Client
 
 from enrollment.agreements.actions import applying
 from enrollment.agreements.models import Agreement
+from enrollment.customers.actions.invitations import invite
 from enrollment.customers.models import Membership, User
 from settlement.enrolling.models import SignatureRequest
 from tests.enrollment.agreements.applicants import OPEN, Applicant
-from tests.factories import make_customer, make_staff
+from tests.factories import PASSWORD, make_customer, make_staff
 from tests.letters import letters_to, link_sent_to
 from tests.settlement.enrolling.pages import as_user, signature, url, words
 
@@ -49,7 +50,7 @@ def test_a_read_only_member_fills_it_in_and_a_manager_signs_one_page(last_summer
     link = link_sent_to(applicant.user.email)
     assert link in manager.get("/").text and as_user(reader).get(link).status_code == 403
     page = manager.get(link)
-    for said in ("<b>Agreed</b> on Monday", "$10,137.00", "−$2,320 at the worst", f"Notices go to {reader.email}"):
+    for said in ("<b>Agreed</b> on Monday", "$10,137.00", "−$2,320 at the worst", f"We will warn {reader.email}"):
         assert said in words(page)
     assert "Application received" in manager.post(link, signature(page), follow=True).text
     signed = Agreement.objects.get()
@@ -72,6 +73,10 @@ def test_someone_with_no_account_signs_for_several_sites_once_and_gains_no_acces
     assert not signer.has_usable_password() and not signer.company_ids and boss.get("/sites/").status_code == 302
     assert len(letters_to(BOSS)) == 2
     assert applying.accept(Agreement.objects.first(), by=make_staff(), now=OPEN).executed_copy
+
+    invite(applicant.site.company, BOSS, "reader", by=applicant.user, now=OPEN)
+    boss.post(link_sent_to(BOSS), {"name": "Pat", "password": PASSWORD})
+    assert applicant.site.name in boss.get("/sites/").text and User.objects.get(pk=signer.pk).check_password(PASSWORD)
 
 
 def test_a_read_only_member_cannot_lend_the_right_to_sign_but_a_manager_can_send_it_on(applicant):
