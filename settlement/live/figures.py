@@ -10,7 +10,8 @@ from enrollment.tariff.calendar import DAY, HOUR, QUARTER
 from enrollment.tariff.money import rounded
 from settlement.rules.load import quarter_kw
 
-LARGEST_KW = 1_000_000
+LARGEST_KW, FINEST_KW = 1_000_000, Decimal("1e-6")
+SECOND = timedelta(seconds=1)
 OLDEST, LONGEST, CLOCK_ERROR = DAY, HOUR, timedelta(minutes=5)
 FRESH_FOR = timedelta(minutes=30)  # A quarter-hour meter may miss one report.
 MINUTES_KEPT, QUARTERS_KEPT = HOUR, DAY * 2
@@ -24,7 +25,7 @@ class Figure(NamedTuple):
     until: datetime | None = None
 
     def obstacle(self, now: datetime) -> str:
-        if not self.kw.is_finite() or abs(self.kw) >= LARGEST_KW:
+        if not self.kw.is_finite() or self.kw.copy_abs() >= LARGEST_KW:
             return f"A load is under {LARGEST_KW:,} kW."
         if self.until and not timedelta(0) <= self.until - self.at <= LONGEST:
             return "A figure covers an hour at most."
@@ -35,7 +36,11 @@ class Figure(NamedTuple):
         return ""
 
     def as_of(self, now: datetime) -> datetime:
-        return min(self.until or self.at, now)
+        return min(max(self.until - SECOND, self.at) if self.until else self.at, now)
+
+    @property
+    def measured_kw(self) -> Decimal:
+        return self.kw.quantize(FINEST_KW)
 
 
 class Load(NamedTuple):
@@ -49,6 +54,11 @@ class Load(NamedTuple):
         return now - FRESH_FOR <= self.at <= now + CLOCK_ERROR
 
 
+def quarter_use(kw: Decimal) -> int:
+    """The milliwatt-hours that this demand uses in a quarter hour."""
+    return int(rounded(kw / quarter_kw(1), places=0))
+
+
 def minute_of(moment: datetime) -> int:
     return int(moment.timestamp()) // 60
 
@@ -59,7 +69,7 @@ def by_minute(figures: Iterable[Figure], now: datetime) -> dict[str, int]:
     for figure in sorted(figures, key=lambda each: each.at):
         first = minute_of(figure.at if figure.until else figure.as_of(now))
         stop = max(minute_of(figure.until) if figure.until else first, first + 1)
-        minutes |= dict.fromkeys(map(str, range(first, stop)), int(rounded(figure.kw / quarter_kw(1), places=0)))
+        minutes |= dict.fromkeys(map(str, range(first, stop)), quarter_use(figure.measured_kw))
     return minutes
 
 

@@ -8,6 +8,8 @@ from fractions import Fraction
 from itertools import groupby
 from typing import NamedTuple
 
+from django.db.models import prefetch_related_objects
+
 from enrollment.agreements.queries import current_calendar
 from enrollment.core.wording import one_line
 from enrollment.tariff.calendar import Calendar, local_date
@@ -74,14 +76,18 @@ def stakes_of(announcements: Collection[Announcement]) -> dict[int, Stakes]:
     """By announcement id. The queries do not grow with the sites, but for those on DAP or FP."""
     if not announcements:
         return {}
-    parts = (
-        with_workings().prefetch_related("agreement__amendments").in_bulk({t.participation_id for t in announcements})
-    )
-    first, last = min(told.start for told in announcements), max(told.end for told in announcements)
+    parts = with_workings().in_bulk({told.participation_id for told in announcements})
+    pairs = [(told, parts[told.participation_id]) for told in announcements]
+    return {told.pk: each for (told, _), each in zip(pairs, stakes_in(pairs, current_calendar()), strict=True)}
+
+
+def stakes_in(pairs: Sequence[tuple[Announcement, Participation]], calendar: Calendar) -> list[Stakes]:
+    """For announcements whose participations are to hand, `with_workings`."""
+    prefetch_related_objects([part.agreement for _, part in pairs], "amendments")
+    first, last = min(told.start for told, _ in pairs), max(told.end for told, _ in pairs)
     in_service = pricing.in_service(local_date(first), local_date(last))
-    subscriptions = list(in_service.filter(site__in={part.site_id for part in parts.values()}))
-    calendar = current_calendar()
-    return {told.pk: _stakes(told, parts[told.participation_id], subscriptions, calendar) for told in announcements}
+    subscriptions = list(in_service.filter(site__in={part.site_id for _, part in pairs}))
+    return [_stakes(told, part, subscriptions, calendar) for told, part in pairs]
 
 
 def _stakes(told: Announcement, part: Participation, subscriptions: list[Subscription], calendar: Calendar) -> Stakes:

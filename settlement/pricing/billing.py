@@ -3,7 +3,7 @@
 import pickle
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from functools import cached_property
 from hashlib import sha256
@@ -156,15 +156,18 @@ class Biller:
             self._billed_base_lines[row.pk, month] = billed_base_line(tariff, row.cbl.hourly(month, calendar), month)
         return self._billed_base_lines[row.pk, month]
 
+    def prices(self, day: date, wanted: Sequence[datetime]) -> Hourly:
+        """The subscriber's price in each of these hours of the day that has one."""
+        month = day.replace(day=1)
+        laf = self.energy_laf(month)
+        return hourly_prices(self.subscription.tariff, self.book.costs(month), laf, wanted) if laf else {}
+
     def event_parts(self, called: Participation, load: Load) -> list[Part]:
         """What can be priced of an event's time on this tariff."""
         bound, parts = curtailment(called), []
         for day in filter(self.subscription.covers, sorted(bound.call.days)):
-            month = day.replace(day=1)
             wanted = hours(max(called.start, midnight(day)), min(called.end, midnight(day + DAY)))
-            laf = self.energy_laf(month)
-            prices = hourly_prices(self.subscription.tariff, self.book.costs(month), laf, wanted) if laf else {}
-            parts += priced_parts(wanted, load, self.base_line(day), prices, [bound])[0]
+            parts += priced_parts(wanted, load, self.base_line(day), self.prices(day, wanted), [bound])[0]
         return [part for part in parts if part.call]
 
     def inputs(self, month: date) -> MonthInputs:

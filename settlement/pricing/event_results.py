@@ -49,6 +49,11 @@ class Billed:
         hourly = {day: biller.base_line(day) for day, biller in self.days.items()}
         return {hour: Fraction(kwh[hour]) for day, kwh in hourly.items() for hour in hours_of_day(day)}
 
+    def prices(self) -> dict[datetime, Fraction]:
+        """The ordinary price of each hour of those days that has one. They are confidential."""
+        hourly = (biller.prices(day, hours_of_day(day)) for day, biller in self.days.items())
+        return {hour: Fraction(price) for prices in hourly for hour, price in prices.items()}
+
     def cuts_kw(self, load: Load) -> dict[int, Decimal]:
         """By position, for each quarter hour that has been read: how far the site was under its base line."""
         base_line, moments = self.base_line(), self.call.quarters

@@ -1,7 +1,8 @@
 """Settling one event for one site: the rows, the performance credit and the buy-through charge."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from functools import lru_cache
@@ -107,6 +108,14 @@ class Settlement:
         return f"{energy} × {price} × {self.energy_laf} = {dollars(self.buy_through_charge)}"
 
 
+def _as_far_as_read(split: Sequence[Span], measured: Measurement) -> tuple[list[Span], Measurement]:
+    """Each row keeps the length, and the baseline, of only its quarter hours that have a reading."""
+    read = [value is not None for value in measured.actual]
+    summed = tuple(each * known for each, known in zip(measured.summed, read, strict=True))
+    shortened = [span._replace(hours=Decimal(sum(read[span.first : span.stop])) / 4) for span in split]
+    return shortened, replace(measured, summed=summed, actual=tuple(value or 0 for value in measured.actual))
+
+
 def settle(
     call: Call,
     measured: Measurement,
@@ -116,13 +125,20 @@ def settle(
     energy_laf: Decimal,
     edition: Edition,
     calendar: Calendar,
+    so_far: bool = False,
 ) -> Settlement | None:
-    """None while the event is waiting for data: a missing reading is never zero."""
+    """None while the event is waiting for data: a missing reading is never zero.
+
+    `so_far` gives an estimate instead, which leaves out the quarter hours that have no reading.
+    """
     if not measured.has_baseline:
         return None
+    split: Sequence[Span] = spans(call, obligated_quarters, edition, calendar)
+    if so_far:
+        split, measured = _as_far_as_read(split, measured)
     rows = []
     reduced = short = multiplied = ZERO
-    for span in spans(call, obligated_quarters, edition, calendar):
+    for span in split:
         if span.first in measured.on_bill:
             continue
         if (actual := measured.actual_kwh(span.first, span.stop)) is None:

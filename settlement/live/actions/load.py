@@ -35,4 +35,4 @@ def _add(row: LiveSite, figures: Sequence[Figure], source: Source, now: datetime
     row.minutes = since(minutes, now - MINUTES_KEPT)
     latest = max(reversed(figures), key=lambda figure: figure.as_of(now))
     if row.at is None or not latest.as_of(now) < row.at <= now:
-        row.kw, row.at, row.source = rounded(latest.kw, places=3), latest.as_of(now), source
+        row.kw, row.at, row.source = rounded(latest.measured_kw, places=3), latest.as_of(now), source

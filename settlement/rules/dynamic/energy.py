@@ -113,9 +113,14 @@ def _gap(what: str, lacking: Sequence[datetime]) -> Iterator[str]:
 
 
 def priced_parts(
-    hours: Iterable[datetime], load: Load, base_line: Hourly, prices: Hourly, curtailments: Iterable[Curtailment]
+    hours: Iterable[datetime],
+    load: Load,
+    base_line: Hourly,
+    prices: Hourly,
+    curtailments: Iterable[Curtailment],
+    so_far: bool = False,
 ) -> tuple[list[Part], list[datetime]]:
-    """What can be priced of these hours, and those that lack a reading.
+    """What can be priced of these hours, and those that lack a reading. `so_far` prices as much as has been read.
 
     Reading: an hour partly in an event is split; each part takes its share of the CBL and is netted alone.
     """
@@ -124,9 +129,9 @@ def priced_parts(
     for hour in hours:
         runs = groupby(quarters(hour, hour + HOUR), lambda moment: event_time.get(moment, (Kind.ORDINARY, None)))
         for (kind, event), run in runs:
-            moments = list(run)
+            moments = [moment for moment in run if not so_far or reading(load, moment) is not None]
             values = [reading(load, moment) for moment in moments]
-            if None in values:
+            if None in values or not values:
                 unread[hour] = True
             elif hour in base_line and hour in prices:
                 used, share = Fraction(kwh(sum(filter(None, values)))), Fraction(len(moments), 4)

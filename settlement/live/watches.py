@@ -1,0 +1,198 @@
+"""One site in one event, as it stands at a moment."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from enum import StrEnum
+from functools import cached_property
+from typing import NamedTuple
+
+from enrollment.tariff.calendar import HOUR, QUARTER
+from enrollment.tariff.money import ZERO, rounded
+from settlement.events.models import Participation
+from settlement.live.briefs import Brief, briefs_for, live_of
+from settlement.live.estimates import estimate
+from settlement.live.figures import SECOND, Load, minute_of, quarter_use
+from settlement.live.models import Source
+from settlement.metering.store import loads_on
+from settlement.notices.stakes import Stretch
+from settlement.rules import load as readings
+from settlement.rules.baseline import Measurement
+from settlement.rules.calling import Call
+from settlement.rules.dynamic.events import EventResult
+
+RUN_UP = HOUR  # The load is part of an event from this long before its start.
+
+
+class Phase(StrEnum):
+    COMING = "coming"
+    NEAR = "near"
+    RUNNING = "running"
+    ENDED = "ended"
+    OFF = "off"
+
+
+class Quarter(NamedTuple):
+    """In kW. What is not known is None."""
+
+    start: datetime
+    baseline: Decimal | None
+    limit: int | None
+    load: Decimal | None
+
+
+def phase_of(part: Participation, now: datetime) -> Phase:
+    if not part.counts:
+        return Phase.OFF
+    if now < part.start:
+        return Phase.COMING if now < part.start - RUN_UP else Phase.NEAR
+    return Phase.RUNNING if now < part.end else Phase.ENDED
+
+
+@dataclass(frozen=True)
+class Watch:
+    """`stored` has the utility's readings of the days on DAP or FP. The measurement has those of any other."""
+
+    part: Participation
+    brief: Brief
+    stored: readings.Load
+    now: datetime
+
+    @cached_property
+    def call(self) -> Call:
+        return self.part.call
+
+    @cached_property
+    def phase(self) -> Phase:
+        return phase_of(self.part, self.now)
+
+    @property
+    def is_on(self) -> bool:
+        return self.phase not in (Phase.ENDED, Phase.OFF)
+
+    @cached_property
+    def measured(self) -> Measurement | None:
+        return self.part.measured if self.part.counts else None
+
+    @cached_property
+    def metered(self) -> list[int | None]:
+        """The utility's reading of each quarter hour that has ended."""
+        on_bill = self.brief.on_bill.quarters if self.brief.on_bill else ()
+
+        def read(place: int, start: datetime) -> int | None:
+            if place in on_bill:
+                return readings.reading(self.stored, start)
+            return self.measured.actual[place] if self.measured else None
+
+        return [read(*each) if each[1] + QUARTER <= self.now else None for each in enumerate(self.call.quarters)]
+
+    @cached_property
+    def used(self) -> list[int | None]:
+        """The utility's reading where there is one, and else the mean of the live figures."""
+        live = live_of(self.part).quarters
+        return [
+            live.get(str(minute_of(start))) if read is None and start <= self.now else read
+            for start, read in zip(self.call.quarters, self.metered, strict=True)
+        ]
+
+    @cached_property
+    def latest(self) -> Load | None:
+        """The newest figure from any source, however old. The load at other times is no part of this event."""
+        if self.phase not in (Phase.NEAR, Phase.RUNNING):
+            return None
+        live = live_of(self.part)
+        loads = [Load(live.kw, live.at, live.source)] if live.at and live.kw is not None else []
+        read = [each for each in zip(self.call.quarters, self.metered, strict=True) if each[1] is not None]
+        loads += [Load(readings.quarter_kw(use or 0), at + QUARTER - SECOND, Source.FEED) for at, use in read[-1:]]
+        theirs = (load for load in loads if self.part.start - RUN_UP <= load.at <= self.now + QUARTER)
+        return max(theirs, key=lambda load: load.at, default=None)
+
+    @property
+    def load(self) -> Load | None:
+        return self.latest if self.latest and self.latest.is_fresh(self.now) else None
+
+    def stretch_at(self, moment: datetime) -> Stretch | None:
+        return next((each for each in self.brief.stakes.stretches if each.start <= moment < each.end), None)
+
+    @cached_property
+    def stretch(self) -> Stretch | None:
+        """What is owed now, or at the start. None where nothing is."""
+        return self.stretch_at(max(self.now, self.part.start)) if self.is_on else None
+
+    @property
+    def next_stretch(self) -> Stretch | None:
+        return self.stretch_at(self.stretch.end) if self.stretch else None
+
+    @property
+    def limit_kw(self) -> int | None:
+        return self.stretch.limit_kw if self.stretch else None
+
+    @cached_property
+    def over_kw(self) -> Decimal | None:
+        """Below zero when the site is under its limit. None without a limit or a fresh figure."""
+        return None if self.load is None or self.limit_kw is None else self.load.kw - self.limit_kw
+
+    @property
+    def is_over(self) -> bool:
+        return self.phase == Phase.RUNNING and self.over_kw is not None and self.over_kw > 0
+
+    @cached_property
+    def cost_per_hour(self) -> Decimal:
+        """The charge for falling short, were the present load held through this clock hour, at its rate an hour."""
+        if not (self.is_over and self.load):
+            return ZERO
+        present = self.call.quarters[(self.now - self.call.start) // QUARTER]
+        owed = self.call.quarters[: self.part.obligated_quarters]
+        hour = {present} if self.call.by_quarter else {each for each in owed if _same_hour(each, present)}
+        held = [quarter_use(self.load.kw) if start in hour else None for start in self.call.quarters]
+        result = estimate(self.part, self.measured, self.brief, held)
+        return result.charge * 4 / len(hour) if result else ZERO
+
+    @cached_property
+    def so_far(self) -> EventResult | None:
+        return estimate(self.part, self.measured, self.brief, self.used) if self.part.counts else None
+
+    @cached_property
+    def quarters(self) -> list[Quarter]:
+        return [
+            Quarter(
+                start,
+                self._baseline_kw(place, start),
+                stretch.limit_kw if (stretch := self.stretch_at(start)) else None,
+                None if use is None else readings.quarter_kw(use),
+            )
+            for place, (start, use) in enumerate(zip(self.call.quarters, self.used, strict=True))
+        ]
+
+    def _baseline_kw(self, place: int, start: datetime) -> Decimal | None:
+        if (on_bill := self.brief.on_bill) and place in on_bill.quarters:
+            return rounded(on_bill.base_line[start.replace(minute=0)], places=3)
+        measured = self.measured
+        return measured.baseline_kwh(place, place + 1) * 4 if measured and measured.has_baseline else None
+
+    @property
+    def unread(self) -> int:
+        """Quarter hours that have ended with no figure."""
+        return sum(each.load is None and each.start + QUARTER <= self.now for each in self.quarters)
+
+    @property
+    def worst_first(self) -> tuple[object, ...]:
+        """Over its limit, by what that costs; then those that cannot cut, or cannot be seen; then the rest."""
+        cannot_cut = self.is_on and (hasattr(self.part, "cannot_cut") or self.brief.shut_down)
+        unseen = self.phase == Phase.RUNNING and self.stretch is not None and self.over_kw is None
+        at_risk = self.so_far.charge if self.so_far else ZERO
+        ranks = not self.is_on, not self.is_over, -self.cost_per_hour, not cannot_cut, not unseen, -at_risk
+        return *ranks, self.phase == Phase.OFF, self.part.site.name, self.part.pk
+
+
+def _same_hour(one: datetime, other: datetime) -> bool:
+    return one.replace(minute=0) == other.replace(minute=0)
+
+
+def watches_of(parts: Sequence[Participation], now: datetime, *, priced: bool, afresh: bool = False) -> list[Watch]:
+    """For `watched` participations. The queries do not grow with the sites, but for those on DAP or FP."""
+    pairs = list(zip(parts, briefs_for(parts, priced=priced, afresh=afresh), strict=True))
+    days = {part.site_id: brief.on_bill.days for part, brief in pairs if brief.on_bill and part.start <= now}
+    stored = loads_on(days, frozenset().union(*days.values())) if days else {}
+    return [Watch(part, brief, stored.get(part.site_id, {}), now) for part, brief in pairs]
