@@ -12,6 +12,7 @@ from settlement.corrections import overview as corrections
 from settlement.enrolling import overview as enrolling
 from settlement.events import overview as events
 from settlement.ledger import overview as ledger
+from settlement.live import overview as live
 from settlement.metering import overview as metering
 from settlement.notices import overview as notices
 from settlement.notices.openadr import overview as openadr
@@ -26,6 +27,7 @@ OVERVIEWS: list[Overview] = [
     agreements.OVERVIEW,
     ledger.OVERVIEW,
     corrections.OVERVIEW,
+    live.OVERVIEW,
     pricing.OVERVIEW,
     metering.OVERVIEW,
     usage.OVERVIEW,

@@ -9,6 +9,7 @@ from portal.search import views as search
 from settlement.dispatch import urls as dispatch
 from settlement.enrolling import urls as enrolling
 from settlement.events import urls as events
+from settlement.live import urls as live
 from settlement.metering import urls as metering
 from settlement.notices import urls as notices
 from settlement.usage import urls as usage
@@ -36,7 +37,8 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("", include(([*agreements.urlpatterns, *enrolling.urlpatterns], "agreements"))),
     path("", include(([*metering.urlpatterns, *usage.urlpatterns], "metering"))),
     path("", include(([*events.urlpatterns, *dispatch.urlpatterns], "events"))),
-    path("", include(([*notices.urlpatterns, *dispatch.board_patterns], "notices"))),
+    path("", include(([*notices.urlpatterns, *dispatch.board_patterns, *live.notice_patterns], "notices"))),
+    path("", include(live)),
     path("", include("settlement.controls.urls")),
     path("", include("settlement.pricing.urls")),
     path("", include("settlement.ledger.urls")),

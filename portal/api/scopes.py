@@ -21,6 +21,7 @@ READ = Scope("read", "Read sites, applications, contacts, events, readings and s
 APPLICATIONS = Scope("applications:write", "Apply, and change or withdraw an application", (Who.CUSTOMER,))
 CONTACTS = Scope("contacts:write", "Add, change and remove contacts", (Who.CUSTOMER,))
 NOTICES = Scope("notices:write", "Acknowledge event notices", (Who.CUSTOMER,))
+LOAD = Scope("load:write", "Send live load, which is shown in events and never billed", (Who.CUSTOMER, *IMPORTERS))
 ACCOUNTS = Scope("accounts:write", "Add and change companies and sites", (Who.PROGRAM,))
 APPROVALS = Scope("approvals:write", "Decide applications and Direct Load Control", (Who.PROGRAM,))
 READINGS = Scope("readings:write", "Import meter readings", IMPORTERS)
@@ -29,5 +30,5 @@ BILLING = Scope("billing:read", "Read the billing export", (Who.BILLING,))
 
 SCOPES = {
     scope.name: scope
-    for scope in (READ, APPLICATIONS, CONTACTS, NOTICES, ACCOUNTS, APPROVALS, READINGS, EVENTS, BILLING)
+    for scope in (READ, APPLICATIONS, CONTACTS, NOTICES, LOAD, ACCOUNTS, APPROVALS, READINGS, EVENTS, BILLING)
 }

@@ -11,6 +11,7 @@ from portal.api.resources import (
     contacts,
     direct_control,
     events,
+    live_load,
     meters,
     projections,
     readings,
@@ -31,6 +32,7 @@ for prefix, resource in (
     ("calls", calls.Calls),
     ("events", events.Events),
     ("readings", readings.Readings),
+    ("live-load", live_load.LiveLoad),
     ("imports", readings.Imports),
     ("billing", statements.Billing),
 ):

@@ -57,7 +57,9 @@ def chart(quarters: Sequence[Quarter], now: datetime) -> SafeString:
         anchor = "end" if place > len(quarters) * 0.94 else "middle"
         shapes.append(f'<text x="{x(place)}" y="{HEIGHT - 4}" text-anchor="{anchor}">{label}</text>')
     about = "Load and limit in kW, by quarter hour. The table below has the figures."
-    return SafeString(f'<svg class="quarters" height="{HEIGHT}" role="img" aria-label="{about}">{"".join(shapes)}</svg>')
+    return SafeString(
+        f'<svg class="quarters" height="{HEIGHT}" role="img" aria-label="{about}">{"".join(shapes)}</svg>'
+    )
 
 
 def _gridlines(tallest: float) -> range:

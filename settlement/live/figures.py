@@ -14,6 +14,7 @@ LARGEST_KW, FINEST_KW = 1_000_000, Decimal("1e-6")
 SECOND = timedelta(seconds=1)
 OLDEST, LONGEST, CLOCK_ERROR = DAY, HOUR, timedelta(minutes=5)
 FRESH_FOR = timedelta(minutes=30)  # A quarter-hour meter may miss one report.
+RUN_UP = HOUR  # The load is part of an event from this long before its start.
 MINUTES_KEPT, QUARTERS_KEPT = HOUR, DAY * 2
 
 

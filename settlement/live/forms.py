@@ -43,3 +43,12 @@ class ShutdownForm(forms.Form):
     first_day = DateField(label="First day")
     last_day = DateField(label="Last day", required=False, help_text="Leave empty for one day.")
     note = forms.CharField(label="Note for the dispatcher", max_length=LONGEST_REASON, required=False)
+
+
+class AlertsForm(forms.Form):
+    alerts = forms.ChoiceField(
+        label="Tell this site's contacts when it goes over its limit?",
+        help_text="They are told once in an event, with what it is costing. Event notices go out either way.",
+        choices=[("on", "Yes, tell them"), ("off", "No, turn these alerts off")],
+        widget=forms.RadioSelect,
+    )

@@ -8,12 +8,12 @@ from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
 
-from enrollment.tariff.calendar import HOUR, QUARTER
+from enrollment.tariff.calendar import QUARTER
 from enrollment.tariff.money import ZERO, rounded
 from settlement.events.models import Participation
 from settlement.live.briefs import Brief, briefs_for, live_of
 from settlement.live.estimates import estimate
-from settlement.live.figures import SECOND, Load, minute_of, quarter_use
+from settlement.live.figures import RUN_UP, SECOND, Load, minute_of, quarter_use
 from settlement.live.models import Source
 from settlement.metering.store import loads_on
 from settlement.notices.stakes import Stretch
@@ -21,8 +21,6 @@ from settlement.rules import load as readings
 from settlement.rules.baseline import Measurement
 from settlement.rules.calling import Call
 from settlement.rules.dynamic.events import EventResult
-
-RUN_UP = HOUR  # The load is part of an event from this long before its start.
 
 
 class Phase(StrEnum):
@@ -134,6 +132,10 @@ class Watch:
         return None if self.load is None or self.limit_kw is None else self.load.kw - self.limit_kw
 
     @property
+    def spare_kw(self) -> Decimal | None:
+        return None if self.over_kw is None else -self.over_kw
+
+    @property
     def is_over(self) -> bool:
         return self.phase == Phase.RUNNING and self.over_kw is not None and self.over_kw > 0
 
@@ -152,6 +154,24 @@ class Watch:
     @cached_property
     def so_far(self) -> EventResult | None:
         return estimate(self.part, self.measured, self.brief, self.used) if self.part.counts else None
+
+    @property
+    def has_figures(self) -> bool:
+        return any(use is not None for use in self.used)
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether `so_far` is the stored result itself."""
+        part = self.part
+        final = part.status == Participation.Status.SETTLED and part.hold != Participation.Hold.HELD
+        return final and self.phase == Phase.ENDED and not self.brief.on_bill
+
+    @property
+    def if_it_cannot_cut(self) -> EventResult | None:
+        """The whole event, were the site to cut only what it has said that it can."""
+        can_cut_kw = self.part.cannot_cut.can_cut_kw
+        loads = [None if each.baseline is None else max(each.baseline - can_cut_kw, ZERO) for each in self.quarters]
+        return estimate(self.part, self.measured, self.brief, [None if kw is None else quarter_use(kw) for kw in loads])
 
     @cached_property
     def quarters(self) -> list[Quarter]:

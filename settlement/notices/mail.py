@@ -1,5 +1,6 @@
 """A notice as an e-mail."""
 
+from collections.abc import Mapping
 from email.encoders import encode_base64
 from email.mime.base import MIMEBase
 from urllib.parse import urlsplit
@@ -10,8 +11,8 @@ from django.core.mail import EmailMultiAlternatives
 from enrollment.core.mail import email
 from settlement.events.told import Change
 from settlement.notices.calendars import calendar, entry
-from settlement.notices.messages import Item, message_of
-from settlement.notices.models import Attempt
+from settlement.notices.messages import Item, calendar_link, message_of
+from settlement.notices.models import Attempt, Notice
 from settlement.notices.refusals import Cause, mail_cause
 from settlement.notices.tokens import Token
 from settlement.notices.wording import html_letter, letter, subject
@@ -28,14 +29,18 @@ def compose(attempt: Attempt, *joined: Attempt) -> EmailMultiAlternatives:
     mail = email(subject(*notices), letter(*notices), notices[0].address, html=html_letter(*notices), headers=headers)
     message = message_of(*notices)
     if news := [item for item in message.items if item.about in Change.values]:
-        mail.attach(_calendar_part(news, message.link))
+        theirs = {each.announcement.participation_id: each for each in notices if each.announcement}
+        mail.attach(_calendar_part(news, theirs))
     return mail
 
 
-def _calendar_part(news: list[Item], url: str) -> MIMEBase:
+def _calendar_part(news: list[Item], notices: Mapping[int, Notice]) -> MIMEBase:
     """RFC 6047: the part names its method. A CANCEL is of one entry (RFC 5546), so several are published."""
     method = "CANCEL" if len(news) == 1 and news[0].told.calls_off else "PUBLISH"
-    entries = (entry(item.told, item.stakes.site, url, item.stakes.controlled) for item in news)
+    urls = [calendar_link(notices[item.told.participation_id]) if item.answerable else "" for item in news]
+    entries = (
+        entry(each.told, each.stakes.site, url, each.stakes.controlled) for each, url in zip(news, urls, strict=True)
+    )
     part = MIMEBase("text", "calendar", method=method, charset="utf-8")
     part.set_payload(calendar(entries, method))
     encode_base64(part)

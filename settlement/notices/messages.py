@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
@@ -14,7 +14,7 @@ from enrollment.core.letters import public_url
 from enrollment.tariff.calendar import local
 from settlement.events.told import Announcement
 from settlement.notices.addressing import TOLD_TO_FORMER_CONTACTS, still_a_contact
-from settlement.notices.models import Advisory, Notice
+from settlement.notices.models import Advisory, Notice, OverLimit
 from settlement.notices.stakes import Stakes, stakes_of
 from settlement.notices.tokens import Token, reply_code
 
@@ -29,6 +29,7 @@ class Item:
     told: Announcement
     stakes: Stakes
     answerable: bool = True
+    over: OverLimit | None = None
 
     @property
     def asks_a_cut(self) -> bool:
@@ -117,6 +118,12 @@ class Message:
         return self.lead.kind == Kind.TEST or any(item.wants_an_answer for item in self.items)
 
     @property
+    def over_limit(self) -> list[Item]:
+        """The sites of which this message is also the alert, the dearest first."""
+        over = [(item.over.cost_per_hour, item) for item in self.items if item.over and item.asks_a_cut]
+        return [item for _, item in sorted(over, key=lambda each: -each[0])]
+
+    @property
     def to_a_backup(self) -> bool:
         """Whether to say why they are being asked."""
         return self.lead.as_backup and self.wants_an_answer
@@ -133,6 +140,11 @@ class Message:
     @property
     def code(self) -> str:
         return reply_code(self.lead.pk)
+
+
+def as_it_stands(told: Announcement, stakes: Stakes, now: datetime, answerable: bool = True) -> Item:
+    """For a page, which may be opened long after the news."""
+    return Item(Kind.ENDED if told.end <= now and not told.calls_off else told.change, told, stakes, answerable)
 
 
 def heading(items: Sequence[Item]) -> str:
@@ -153,15 +165,26 @@ def link(notice: Notice) -> str:
     return public_url(reverse("notices:acknowledge", args=[Token.MESSAGE.make(notice.pk)]))
 
 
+def calendar_link(notice: Notice) -> str:
+    """A calendar is often shared, so an entry's link can only acknowledge for its one site."""
+    return public_url(reverse("notices:acknowledge", args=[Token.ACKNOWLEDGE.make(notice.pk)]))
+
+
 def prepare(notices: Collection[Notice]) -> None:
     """Fetch what these notices will say, so that a batch takes a few queries and its messages none."""
     told = {each: each.announcement for each in notices if each.announcement and not hasattr(each, "item")}
     stakes = stakes_of(told.values())
     unsure = [notice.pk for notice in told if topic(notice) in TOLD_TO_FORMER_CONTACTS]
     former = unsure and list(Notice.objects.filter(~still_a_contact(), pk__in=unsure).values_list("pk", flat=True))
+    over = OverLimit.objects.in_bulk(
+        [each.participation_id for notice, each in told.items() if notice.kind == Kind.OVER]
+    )
     for notice, announcement in told.items():
         current, at_stake = notice.pk not in former, stakes[announcement.pk]
+        alert = over.get(announcement.participation_id)
         item = Item(topic(notice), announcement, at_stake if current else at_stake.without_load(), current)
+        if alert and notice.kind == Kind.OVER:
+            item = replace(item, over=alert)
         notice.item = item  # type: ignore[attr-defined]
 
 
@@ -171,5 +194,7 @@ def message_of(notice: Notice, *joined: Notice) -> Message:
     prepare(notices)
     items: list[Item] = [each.item for each in notices]  # type: ignore[attr-defined]
     in_order = sorted(items, key=lambda item: (item.told.revision, item.answerable, item.about not in Kind.values))
-    latest = {item.told.participation_id: item for item in in_order}.values()
-    return Message(notice, sorted(latest, key=lambda item: item.place))
+    latest = {item.told.participation_id: item for item in in_order}
+    for over in filter(None, (item.over for item in items)):
+        latest[over.pk] = replace(latest[over.pk], over=over)
+    return Message(notice, sorted(latest.values(), key=lambda item: item.place))

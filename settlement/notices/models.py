@@ -7,6 +7,7 @@ from django.db.models import Q
 
 from enrollment.core.access import Owned
 from enrollment.customers.models import Contact, Site, User
+from settlement.events.models import Participation
 from settlement.events.told import ASKS_A_CUT as ASKS_A_CUT
 from settlement.events.told import CALLS_OFF as CALLS_OFF
 from settlement.events.told import Announcement as Announcement
@@ -65,6 +66,7 @@ class Notice(models.Model):
         NUDGE = "nudge", "Request to acknowledge"
         REMINDER = "reminder", "Reminder"
         ENDED = "ended", "Event over"
+        OVER = "over", "Over its limit"
         TEST = "test", "Test notice"
         WARNING = "warning", "Another contact is broken"
         ADVISORY = "advisory", "Advisory"
@@ -188,6 +190,19 @@ class Attempt(models.Model):
     @property
     def notices(self) -> list[Notice]:
         return [each.notice for each in (self, *self.joined)]
+
+
+class OverLimit(models.Model):
+    """The live figure of which a site was told. It is told once in an event."""
+
+    participation = models.OneToOneField(Participation, models.CASCADE, primary_key=True, related_name="over_limit")
+    at = models.DateTimeField()
+    kw = models.DecimalField(max_digits=12, decimal_places=3)
+    limit_kw = models.PositiveBigIntegerField()
+    cost_per_hour = models.DecimalField(max_digits=15, decimal_places=2)
+
+    def __str__(self) -> str:
+        return f"{self.participation}, over its limit"
 
 
 class ChannelState(models.Model):

@@ -11,8 +11,8 @@ from django.utils.http import base36_to_int, int_to_base36
 class Token(StrEnum):
     """A token made for one use is worthless for another."""
 
-    ACKNOWLEDGE = "acknowledge"  # Release 1's links: one site, and none of its load.
-    MESSAGE = "message"
+    ACKNOWLEDGE = "acknowledge"  # Release 1's links and calendar entries': one site, and none of its load.
+    MESSAGE = "message"  # It opens the event screen.
     BOUNCE = "bounce"
     FEED = "feed"
 

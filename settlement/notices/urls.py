@@ -4,7 +4,6 @@ from settlement.notices.views import acknowledging, feed, on_call, proof, sender
 
 app_name = "notices"
 urlpatterns = [
-    path("n/<slug:token>", acknowledging.acknowledge, name="acknowledge"),  # Every character counts in a text.
     path("n/<slug:token>/event.ics", acknowledging.calendar_entry, name="calendar_entry"),
     path("events/<int:participation_id>/acknowledge/", acknowledging.acknowledge_event, name="acknowledge_event"),
     path("events/<int:participation_id>/notices/", proof.proof, name="proof"),

@@ -120,6 +120,7 @@ def body(route, method, company):
     choices = {"scl_kw": 300, "notice_minutes": 60, "hour_limit": 80}
     return {
         "api:applications-list": {"site": site.pk, **choices, "signer": "A", "terms_digest": "B"},
+        "api:liveload-list": {"figures": [{"site": site.pk, "kw": 1}]},
         "api:contacts-list": {"sites": [site.pk], "name": "A", "channel": "email", "address": "a@example.com"},
         "api:directcontrol-list": {
             "application": site.agreements.earliest("pk").pk,

@@ -1,16 +1,21 @@
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+from decimal import Decimal
 
 from django.db import transaction
 
 from enrollment.tariff.money import rounded
 from enrollment.tariff.refusal import Refused, require
-from settlement.live.figures import MINUTES_KEPT, QUARTERS_KEPT, Figure, by_minute, quarter_means, since
+from settlement.events.models import Participation
+from settlement.live.actions.alerts import alert_sites
+from settlement.live.actions.guards import still_on
+from settlement.live.figures import MINUTES_KEPT, QUARTERS_KEPT, RUN_UP, Figure, by_minute, quarter_means, since
 from settlement.live.models import LiveSite, Source
 
-__all__ = ["MOST_FIGURES", "Figure", "record_live_load"]
+__all__ = ["MOST_FIGURES", "Figure", "record_live_load", "type_load"]
 
 MOST_FIGURES = 10_000
+JUDGED_AT_ONCE = 100  # More sites are left to the sweep, so that a feed's request stays short.
 LOAD_FIELDS = ["kw", "at", "source", "minutes", "quarters"]
 
 
@@ -26,6 +31,17 @@ def record_live_load(figures: Mapping[int, Sequence[Figure]], source: Source, *,
     LiveSite.objects.bulk_create(
         rows, batch_size=500, update_conflicts=True, unique_fields=["site"], update_fields=LOAD_FIELDS
     )
+    if 0 < len(rows) <= JUDGED_AT_ONCE:
+        alert_sites([row.pk for row in rows], now=now)
+
+
+@transaction.atomic
+def type_load(participation: Participation, kw: Decimal, *, now: datetime) -> None:
+    """A figure read off a meter and typed on this event's screen."""
+    part = still_on(participation, now)
+    if now < part.start - RUN_UP:
+        raise Refused("You can type the load from an hour before the start.")
+    record_live_load({part.site_id: [Figure(now, kw)]}, Source.TYPED, now=now)
 
 
 def _add(row: LiveSite, figures: Sequence[Figure], source: Source, now: datetime) -> None:

@@ -44,7 +44,9 @@ def save_step(
     before, step = _facts(step) if step else {}, step or Step(site=site)
     step.what, step.kw, step.minutes_before, step.who = what, rounded(kw, places=3), minutes_before, who
     step.save()
-    record(f"Plan step {'changed' if before else 'added'}", site=site, by=by, now=now, before=before, after=_facts(step))
+    record(
+        f"Plan step {'changed' if before else 'added'}", site=site, by=by, now=now, before=before, after=_facts(step)
+    )
     return step
 
 

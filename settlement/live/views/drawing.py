@@ -1,0 +1,213 @@
+"""The screen is a few sections. A refresh sends only those that changed, so a form being typed in is left alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from fractions import Fraction
+from functools import cached_property
+from hashlib import blake2s
+from typing import Any, NamedTuple
+
+from django.http import HttpRequest, HttpResponse
+from django.middleware.csrf import get_token
+from django.template.loader import render_to_string
+from django.urls import reverse
+from django.utils.html import format_html, format_html_join
+from django_htmx.http import HTMX_STOP_POLLING, HttpResponseClientRefresh
+
+from enrollment.core.formats import wall_time
+from enrollment.tariff.calendar import HOUR
+from enrollment.tariff.money import ZERO, number
+from settlement.events.models import Participation
+from settlement.events.workings import countdown
+from settlement.live.briefs import PlannedStep, live_of, version
+from settlement.live.chart import chart
+from settlement.live.figures import minute_of
+from settlement.live.models import Source
+from settlement.live.plans import Plan
+from settlement.live.views.visitors import Visitor
+from settlement.live.watches import Phase, Watch, watches_of
+from settlement.notices import wording
+from settlement.notices.messages import Item, as_it_stands, heading
+from settlement.notices.views.acknowledging import in_words
+from settlement.rules.dynamic.energy import reduced_base_line
+from settlement.rules.dynamic.hours import hours
+
+REFRESH_SECONDS = 10
+OF_ONE_SITE = ("spoken", "glance", "news", "money", "quarters", "steps", "said", "terms")
+OF_SEVERAL = ("spoken", "summary", "sites")
+
+
+class TimedStep(NamedTuple):
+    planned: PlannedStep
+    at: datetime
+    is_due: bool
+
+
+class PricedHour(NamedTuple):
+    start: datetime
+    base_line: Fraction
+    reduced: Fraction | None
+    price: Fraction | None
+
+
+def _digest(value: object) -> str:
+    return blake2s(repr(value).encode(), digest_size=5).hexdigest()
+
+
+@dataclass
+class Screen:
+    request: HttpRequest
+    visitor: Visitor
+    parts: Sequence[Participation]
+    now: datetime
+
+    @cached_property
+    def stamps(self) -> list[str]:
+        """Of which sites it shows, and of all that it shows of them. No section changes unless one of these does."""
+        loads = [(live.at, live.kw, live.source, live.quarters) for live in map(live_of, self.parts)]
+        state = [version(part) for part in self.parts], loads, minute_of(self.now)
+        return [_digest([part.pk for part in self.parts]), _digest(state)]
+
+    def whole(self) -> dict[str, Any]:
+        context = self._context(afresh=True)
+        sections, seen = self._sections(context)
+        return context | {"sections": sections, "seen": ".".join(seen), "refresh_seconds": REFRESH_SECONDS}
+
+    def changes(self, seen: str) -> HttpResponse:
+        """What a screen that shows `seen` now lacks."""
+        shown = seen.split(".")
+        if shown[0] != self.stamps[0]:
+            return HttpResponseClientRefresh()
+        if shown[:2] == self.stamps:
+            finished = all(part.end + HOUR < self.now for part in self.parts)
+            return HttpResponse(status=HTMX_STOP_POLLING if finished else 204)
+        sections, stamps = self._sections(self._context(afresh=False))
+        changed = [each for each, stamp in zip(sections.items(), stamps[2:], strict=True) if stamp not in shown]
+        swaps = format_html_join("", '<div id="{}" hx-swap-oob="innerHTML">{}</div>', changed)
+        mark = '<input type="hidden" id="seen" name="seen" value="{}" hx-swap-oob="true">{}'
+        return HttpResponse(format_html(mark, ".".join(stamps), swaps))
+
+    def _sections(self, context: dict[str, Any]) -> tuple[dict[str, str], list[str]]:
+        """The guard against forged forms differs each time that it is asked for, so it is left out of the stamps."""
+        guard = "" if self.visitor.token else get_token(self.request)
+        names = OF_SEVERAL if len(self.parts) > 1 else OF_ONE_SITE
+        sections = {
+            name: render_to_string(f"live/parts/{name}.html", context | {"csrf_token": guard}) for name in names
+        }
+        return sections, [*self.stamps, *(_digest((name, html.replace(guard, ""))) for name, html in sections.items())]
+
+    def _context(self, *, afresh: bool) -> dict[str, Any]:
+        watches = watches_of(self.parts, self.now, priced=self.visitor.user is not None, afresh=afresh)
+        watches.sort(key=lambda watch: watch.worst_first)
+        items = [self._item(watch) for watch in watches]
+        shared = {
+            "title": wording.headline(heading(items)),
+            "token": self.visitor.token,
+            "now": self.now,
+            "is_on": any(watch.is_on for watch in watches),
+            "over": sum(watch.is_over for watch in watches),
+            "event_id": self.parts[0].event_id,
+            "has_ended": all(watch.phase == Phase.ENDED for watch in watches),
+            "called_off": all(watch.phase == Phase.OFF for watch in watches),
+        }
+        return shared | (self._of_several(watches, items) if len(watches) > 1 else self._of_one(watches[0], items[0]))
+
+    def _item(self, watch: Watch) -> Item:
+        told = watch.brief.told
+        return as_it_stands(told, watch.brief.stakes, self.now, bool(told.pk) and self.visitor.may_acknowledge)
+
+    def _of_one(self, watch: Watch, item: Item) -> dict[str, Any]:
+        part, brief = watch.part, watch.brief
+        starts = [part.start - timedelta(minutes=each.step.minutes_before) for each in brief.steps]
+        return in_words(item) | {
+            "watch": watch,
+            "part": part,
+            "told": item.told,
+            "stakes": item.stakes,
+            "with_load": True,
+            "may_act": watch.is_on and self.visitor.may_act(part),
+            "countdown": countdown(part.start, part.end, self.now) if watch.is_on else "",
+            "age": _age(watch),
+            "chart": chart(watch.quarters, self.now) if part.counts else "",
+            "quarter_rows": _quarter_rows(watch),
+            "steps": [TimedStep(each, at, at <= self.now) for each, at in zip(brief.steps, starts, strict=True)],
+            "steps_done": sum(bool(each.done_at) for each in brief.steps),
+            "plan": Plan([each.step for each in brief.steps], part.scl_kw if part.obligated_quarters else ZERO),
+            "priced_hours": _priced_hours(watch),
+            "leaves_out_a_price": _leaves_out_a_price(watch),
+        }
+
+    def _of_several(self, watches: list[Watch], items: list[Item]) -> dict[str, Any]:
+        on = [watch.part for watch in watches if watch.is_on]
+        results = [watch.so_far for watch in watches if watch.so_far]
+        shown = [
+            (watch, item, self._address(watch.part), _age(watch)) for watch, item in zip(watches, items, strict=True)
+        ]
+        return {
+            "rows": shown,
+            "period": (min(part.start for part in self.parts), max(part.end for part in self.parts)),
+            "countdown": countdown(min(part.start for part in on), max(part.end for part in on), self.now)
+            if on
+            else "",
+            "running": sum(watch.phase == Phase.RUNNING for watch in watches),
+            "seen_sites": sum(watch.phase == Phase.RUNNING and watch.over_kw is not None for watch in watches),
+            "cost_per_hour": sum((watch.cost_per_hour for watch in watches), ZERO),
+            "estimated": len(results),
+            "earned": sum((each.credit for each in results), ZERO),
+            "at_risk": sum((each.charge for each in results), ZERO),
+            "leaves_out_a_price": any(map(_leaves_out_a_price, watches)),
+            "unanswered": sum(item.wants_an_answer for item in items),
+            "all_answered": all(item.told.acknowledged_at for item in items),
+            "revisions": " ".join(
+                f"{item.told.participation_id}:{item.told.revision}" for item in items if item.answerable
+            ),
+        }
+
+    def _address(self, part: Participation) -> str:
+        return f"{self.request.path}?site={part.pk}" if self.visitor.token else reverse("live:site", args=[part.pk])
+
+
+def _age(watch: Watch) -> str:
+    """Such as "2 min ago, from the utility's feed"."""
+    if watch.latest is None:
+        return ""
+    minutes = max(minute_of(watch.now) - minute_of(watch.latest.at), 0)
+    ago = (
+        f"{minutes // 60} h {minutes % 60} min ago"
+        if minutes >= 60
+        else f"{minutes} min ago"
+        if minutes
+        else "just now"
+    )
+    return f"{ago}, from {Source(watch.latest.source).label}"
+
+
+def _quarter_rows(watch: Watch) -> str:
+    """A template's loop would cost more than all the rest of a refresh."""
+    rows = (
+        (wall_time(start), *("—" if kw is None else number(kw, 1) for kw in figures))
+        for start, *figures in watch.quarters
+    )
+    return format_html_join("", '<tr><th scope="row">{}</th>' + '<td class="num">{}</td>' * 3 + "</tr>", rows)
+
+
+def _priced_hours(watch: Watch) -> list[PricedHour]:
+    if not (on_bill := watch.brief.on_bill):
+        return []
+    part = watch.part
+    owed = {start.replace(minute=0) for start in watch.call.quarters[: part.obligated_quarters]}
+    return [
+        PricedHour(hour, cbl, reduced_base_line(cbl, part.scl_kw) if hour in owed else None, on_bill.prices.get(hour))
+        for hour in hours(part.start, part.end)
+        if (cbl := on_bill.base_line.get(hour)) is not None
+    ]
+
+
+def _leaves_out_a_price(watch: Watch) -> bool:
+    """Whether time that takes the ordinary DAP or FP price has begun, and that price is not to hand."""
+    if not (on_bill := watch.brief.on_bill):
+        return False
+    first = 0 if watch.part.excused else watch.part.obligated_quarters
+    begun = (watch.call.quarters[place] for place in on_bill.quarters if place >= first)
+    return any(start <= watch.now and start.replace(minute=0) not in on_bill.prices for start in begun)
