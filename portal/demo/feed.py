@@ -35,6 +35,11 @@ def _usual_day(site: DemoSite, day: date) -> "array[int]":
     return array("q", [int((night + swing * work) * wobble) * 1000 for work, wobble in zip(WORKING_DAY, noise)])  # noqa: B905
 
 
+def usual_kw(site: DemoSite, moment: datetime) -> float:
+    day, position = slot(moment)
+    return _usual_day(site, day)[position] / QUARTER_UNITS_PER_KW
+
+
 def _first_day_due(site: Site) -> date | None:
     last = MeterDay.objects.filter(site=site).order_by("day").last()
     return last.day + DAY * (last.quarters_read == quarters_in(last.day)) if last else None

@@ -12,8 +12,10 @@ from enrollment.core import clock
 from enrollment.core.access import Who, allow
 from enrollment.core.forms import MomentField
 from enrollment.customers.models import User
+from enrollment.tariff.refusal import Refused
 from portal.demo import cast
 from portal.demo.feed import deliver_readings
+from portal.demo.live import running_event
 from portal.demo.models import InboxMessage
 from portal.demo.prices import deliver_prices
 from portal.demo.story import run_sweeps
@@ -50,6 +52,18 @@ def move_clock(request: HttpRequest) -> HttpResponse:
         run_sweeps(clock.now())
     back = request.POST.get("next", "")
     return redirect(back if back.startswith("/") and url_has_allowed_host_and_scheme(back, None) else "home")
+
+
+@allow(Who.ANYONE)
+@require_POST
+def live_event(request: HttpRequest) -> HttpResponse:
+    try:
+        user, part = running_event(clock.now())
+    except Refused as refusal:
+        messages.error(request, str(refusal))
+        return redirect("home")
+    login(request, user)
+    return redirect("live:site", part.pk)
 
 
 @allow(Who.ANYONE)
