@@ -68,3 +68,19 @@ def test_a_visitor_moves_the_date_calls_an_event_and_sees_it_settle(open_page, d
     shows(page, "Settled")
     follow(page, "Inbox")
     shows(page, "Jan 27")
+
+
+def test_one_click_on_the_banner_opens_a_running_event_with_live_load(open_page, inspect, demo_url):
+    page = view_as(open_page(demo_url), "")
+    press(page, "Live event")
+    expect(page.locator("#glance")).to_contain_text(
+        re.compile("Stay under now.*Ends in.*Under by.*your own system", re.S)
+    )
+    expect(page.locator("#money .charge")).to_be_visible()
+    expect(page.locator(".quarters .used")).to_have_count(7)
+    inspect(page, "demo-live-event")
+    address = page.url
+    follow(page, "All your sites")
+    inspect(page, "demo-live-sites")
+    press(page, "Live event")
+    expect(page).to_have_url(address)
