@@ -72,7 +72,7 @@ def test_a_visitor_moves_the_date_calls_an_event_and_sees_it_settle(open_page, d
 
 def test_one_click_on_the_banner_opens_a_running_event_with_live_load(open_page, inspect, demo_url):
     page = view_as(open_page(demo_url), "")
-    press(page, "Live event")
+    page.get_by_role("banner").get_by_role("button", name="Live event").click()
     expect(page.locator("#glance")).to_contain_text(
         re.compile("Stay under now.*Ends in.*Under by.*your own system", re.S)
     )
@@ -82,5 +82,5 @@ def test_one_click_on_the_banner_opens_a_running_event_with_live_load(open_page,
     address = page.url
     follow(page, "All your sites")
     inspect(page, "demo-live-sites")
-    press(page, "Live event")
+    page.get_by_role("banner").get_by_role("button", name="Live event").click()
     expect(page).to_have_url(address)
