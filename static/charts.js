@@ -21,7 +21,7 @@ function draw(holder) {
       font: { family: style.fontFamily, size: 13, color: "#3f4b57" },
       colorway: [accent, "#7b8794", "#17693f", "#b3261e"],
       margin: { t: 30, r: 8, b: 30, l: 40 },
-      legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom" },
+      legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", font: { size: touch ? 11 : 13 } },
       hovermode: "x unified",
       xaxis: { ...axis, showgrid: false },
       yaxis: { ...axis, separatethousands: true, exponentformat: "none" },
@@ -36,7 +36,7 @@ function draw(holder) {
   };
   const plot = holder.appendChild(document.createElement("div"));
   // On a phone a drag must scroll the page.
-  return Plotly.newPlot(plot, data, { template, height: 350, dragmode: touch ? false : "zoom", ...layout }, config);
+  return Plotly.newPlot(plot, data, { template, height: touch ? 310 : 350, dragmode: touch ? false : "zoom", ...layout }, config);
 }
 
 // A chart that was folded away takes its width when it is shown.

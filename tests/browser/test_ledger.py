@@ -20,7 +20,7 @@ def test_staff_close_a_month_and_the_customer_reads_and_disputes_it(visit, inspe
     inspect(page, "dashboard")
 
     page = visit(make_customer(part.site.company))
-    shows(page, "+$1,275.78")
+    shows(page, "+$1,910.45")
     follow(page, "Statements", "July 2026")
     inspect(page, "statement")
     page.get_by_role("link", name="Buy-through charge").click()

@@ -36,7 +36,7 @@ def test_staff_upload_the_librarys_file_as_it_is_and_its_peak_is_set(visit, insp
     press(page, "Import")
     expect(page.get_by_text("On-peak maximum for 2019")).to_contain_text("702.068")
     page.get_by_role("link", name="See usage").click()
-    expect(page.get_by_role("heading", name="On-peak maximum")).to_be_visible()
+    expect(page.get_by_role("heading", name="Summer peak")).to_be_visible()
     inspect(page, "meter-usage-library")
     assert Peak.objects.get(site=site, year=2019, edition_code="OK-2022").measured_kw == Decimal("702.068")
 

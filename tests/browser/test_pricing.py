@@ -32,7 +32,7 @@ def test_the_demo_has_a_day_ahead_site_and_a_flex_price_site(open_page, inspect,
             follow(page, "Bills and base lines", site)
             inspect(page, f"{kind}-subscription")
             page.get_by_role("link", name="October").click()
-            expect(page.get_by_role("row", name="Best Bill credit")).to_contain_text("billed, against")
+            expect(page.get_by_role("row", name="First-year guarantee (Best Bill)")).to_contain_text("billed, against")
             inspect(page, f"{kind}-bill")
             follow(page, "‹ September")
             page.get_by_role("link", name="Event of").first.click()

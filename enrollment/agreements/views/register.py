@@ -73,7 +73,7 @@ def site_columns(today: date, *, with_company: bool) -> list[Column]:
                 f"{year} season",
                 partial(_standing, year, today),
                 "status",
-                phone="figure" if year == today.year else "hide",
+                phone="figure" if year == contract_year_of(today) else None,
             )
             for year in sorted({contract_year_of(today), today.year})
         ),

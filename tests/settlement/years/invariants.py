@@ -141,7 +141,7 @@ def _first_day(month):
 def verify_and_the_reports_agree(play):
     assert list(check_ledger()) == []
     assert check_results([site.pk for site in play.sites])[1] == []
-    for agreement, season in seasons(executed_agreements()).items():
+    for agreement, season in seasons(executed_agreements(), play.today).items():
         assert season.projected + sum(amount for _, amount in season.steps) == season.earned
         earnings = latest_earnings("site", [agreement.site_id], play.today)
         if earnings is None or earnings.year == agreement.program_year.year:
