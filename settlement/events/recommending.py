@@ -76,7 +76,7 @@ def recommend(past: PastYear, cut_kw: Decimal | None, now: datetime) -> Recommen
     able = wanted if lowest_kw is None else min(wanted, lowest_kw)
     scl_kw = min(max(_whole(able), least), most)
     cut_kw = scl_kw if cut_kw is None else cut_kw
-    share = BAD_YEAR_SHARE * min(min(cut_kw, scl_kw) / scl_kw, 1) if scl_kw else Decimal(0)
+    share = BAD_YEAR_SHARE * min(cut_kw, scl_kw) / scl_kw if scl_kw else Decimal(0)
 
     def tried(terms: Terms) -> Recommendation:
         season = replay.season(terms, cut_kw)

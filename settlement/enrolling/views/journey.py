@@ -69,9 +69,9 @@ def _sent_on(site: Site) -> SignatureRequest | None:
 
 def _given(request: Request, offer: Offer, sent_on: SignatureRequest | None) -> dict[str, Any]:
     """Choices that came with the visitor: typed before their session ended, in the address, or from the estimate."""
-    for source in (take(request) or {}, request.GET):
-        if found := {name: source[name] for name in CHOICES if name in source}:
-            return found
+    source = take(request) or request.GET
+    if found := {name: source[name] for name in CHOICES if name in source}:
+        return found
     if "cut_kw" in request.GET:
         return {}
     if sent_on:
