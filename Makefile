@@ -13,7 +13,7 @@ QUICK := tests/enrollment --ignore tests/enrollment/agreements/test_pages.py \
 	tests/portal/api/test_journey.py tests/portal/test_routes.py::test_every_route_has_its_row_in_the_table \
 	tests/releases/test_surface.py tests/test_aliases.py
 
-.PHONY: run test test-quick check drill bench
+.PHONY: run test test-quick check drill bench pictures
 
 run: .venv/.product
 	LRPORTAL_DATA_DIR="$${LRPORTAL_DATA_DIR:-.data}" $(BIN)/lrportal demo --port $(PORT)
@@ -33,6 +33,9 @@ check: .venv/.test .venv/.check
 
 drill: .venv/.test
 	$(BIN)/python -m tests.drills.notices $(ARGS)
+
+pictures: .venv/.test
+	$(BIN)/python -m tests.pictures
 
 bench: .venv/.test .venv/.bench
 	$(BIN)/python -m tests.benchmarks $(ARGS)
