@@ -4,7 +4,7 @@ from django.urls import URLPattern, URLResolver, include, path
 from enrollment.agreements import urls as agreements
 from enrollment.customers import urls as customers
 from enrollment.customers.views.profile import activate_second_factor
-from portal import account_import, assets, health, views
+from portal import assets, going_live, health, views
 from portal.search import views as search
 from settlement.dispatch import urls as dispatch
 from settlement.enrolling import urls as enrolling
@@ -28,8 +28,10 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("readyz", health.ready, name="readyz"),
     path("accounts/2fa/totp/activate/", activate_second_factor, name="mfa_activate_totp"),
     path("accounts/", include("allauth.urls")),
-    path("staff/accounts/import/", account_import.upload, name="import_accounts"),
-    path("staff/accounts/import/template/", account_import.template, name="accounts_template"),
+    path("staff/going-live/", going_live.page, name="going_live"),
+    path("staff/going-live/first-month/", going_live.first_month, name="first_month"),
+    path("staff/going-live/tell/", going_live.tell, name="going_live_tell"),
+    path("", include("portal.imports.urls")),
     path(
         "",
         include((customer_patterns, "customers")),

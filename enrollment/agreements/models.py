@@ -9,6 +9,7 @@ from django.db.models import Q
 from django.urls import reverse
 
 from enrollment.core.access import Owned
+from enrollment.core.attachments import AttachedFile
 from enrollment.customers.models import Site, User
 from enrollment.tariff.calendar import DAY, contract_start, contract_year_of, effective_date
 from enrollment.tariff.editions import EDITIONS, SERVICE_LEVELS, STATES, Edition, Prices, Standing
@@ -337,6 +338,25 @@ class ExecutedCopy(models.Model):
 
     def __str__(self) -> str:
         return str(self.agreement)
+
+
+class Paper(models.Model):
+    """Marks an agreement that was signed outside the portal, and so has no executed copy."""
+
+    agreement = models.OneToOneField(Agreement, models.PROTECT, primary_key=True, related_name="paper")
+    signed_on = models.DateField(null=True)
+    listed = models.BooleanField(help_text="It came in a list of agreements that were already in force.")
+
+    def __str__(self) -> str:
+        return str(self.agreement)
+
+
+class Scan(AttachedFile):
+    """A signed paper. It has no agreement while its form is being filled in."""
+
+    agreement = models.ForeignKey(Agreement, models.PROTECT, null=True, related_name="scans")
+    by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    at = models.DateTimeField()
 
 
 class Erratum(models.Model):

@@ -171,6 +171,9 @@ def site_panel(request: Request, site: Site, now: datetime) -> str:
         by_site = offer.posted and offer.posted.edition.late_enrollment is LateEnrollment.BY_SITE
         context["coming"] = coming if coming.posted and not coming.is_executed else None
         context["may_admit_late"] = by_site and not offer.is_executed
+        context["may_enter_paper"] = not (site.archived_at or site.sold_on) and (
+            context["coming"] or (offer.posted and not offer.is_executed)
+        )
     return render_to_string("agreements/site_panel.html", context)
 
 

@@ -103,6 +103,7 @@ class AttachmentField(forms.FileField):
     def to_python(self, data: Any) -> Any:
         if (file := super().to_python(data)) is None:
             return None
+        file.seek(0)  # A form may be cleaned twice.
         try:
             return attached(file.name or "", file.read(MOST_MEGABYTES * 2**20 + 1), self.kinds)
         except Refused as refusal:

@@ -1,4 +1,6 @@
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import datetime
 
 from django.conf import settings
@@ -6,6 +8,18 @@ from django.conf import settings
 from enrollment.core.background import wake
 from enrollment.core.models import Letter
 from enrollment.core.tasks import send_letters
+
+_unsent = ContextVar("unsent", default=False)
+
+
+@contextmanager
+def unsent() -> Iterator[None]:
+    """Inside this, actions write no letters. Event notices are not letters, and always go."""
+    token = _unsent.set(True)
+    try:
+        yield
+    finally:
+        _unsent.reset(token)
 
 
 def public_url(path: str) -> str:
@@ -23,6 +37,8 @@ def write_letter(
     secret: bool = False,
 ) -> None:
     """Queue an e-mail to each address. `path` is the page that it links to. One `key` reaches an address once."""
+    if _unsent.get():
+        return
     parts = [body, path and public_url(path), f"{settings.UTILITY_NAME} Load Reduction Program"]
     subject, body = " ".join(subject.split())[:255], "\n\n".join(filter(None, parts))
     letters = [

@@ -30,6 +30,7 @@ LINKS = [
     Link(Section.SETTINGS, "Team", "customers:companies", Who.CUSTOMER),
     Link(Section.SETTINGS, "Staff", "customers:staff", Who.STAFF),
     Link(Section.SETTINGS, "Customer users", "customers:users", Who.STAFF),
+    Link(Section.SETTINGS, "Going live", "going_live", Who.STAFF),
 ]
 
 

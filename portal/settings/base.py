@@ -29,6 +29,7 @@ INSTALLED_APPS = [
     "settlement.corrections",
     "settlement.enrolling",
     "portal.api",
+    "portal.imports",
     "django.contrib.auth",
     "django.contrib.contenttypes",
     "django.contrib.humanize",

@@ -16,8 +16,9 @@ from enrollment.tariff.money import counted, dollars
 from enrollment.tariff.refusal import Refused
 from settlement.corrections.effects import Difference, Effect, Proposal, Stale, by_month, run
 from settlement.corrections.models import ChangedItem, Correction
+from settlement.ledger import outside
 from settlement.ledger.amounts import in_words, to_cents
-from settlement.ledger.models import Cause
+from settlement.ledger.models import Cause, first_billed_month
 
 CHANGED = "The figures have changed since they were shown, so nothing was saved. Check them again."
 SEALED = "A closed statement stays as it is. The difference is a line of your next one, with this reason."
@@ -91,8 +92,13 @@ def _tell(proposal: Proposal, effect: Effect, sites: Collection[Site], now: date
     for fact in effect.facts:
         facts[fact.site_id or fact.state].append(fact)
     for site in sites:
-        if any(each.closed for each in money[site.pk]) if proposal.told else money[site.pk] or facts[site.pk]:
+        if (
+            any(each.closed or each.outside for each in money[site.pk])
+            if proposal.told
+            else money[site.pk] or facts[site.pk]
+        ):
             news[site.company_id].append(site)
+    first_billed = first_billed_month()
     letters = (
         (addresses, [site for site in all_theirs if site.pk in reach])
         for company_id, all_theirs in news.items()
@@ -109,6 +115,8 @@ def _tell(proposal: Proposal, effect: Effect, sites: Collection[Site], now: date
             paragraphs.append(f"Why: {proposal.reason}")
         if any(each.closed for site in theirs for each in money[site.pk]):
             paragraphs.append(SEALED)
+        if any(each.outside for site in theirs for each in money[site.pk]):
+            paragraphs.append(outside.sentence(first_billed))
         subject = f"{theirs[0] if len(theirs) == 1 else counted(len(theirs), 'site')}: {proposal.what}"
         path = reverse("customers:site_history", args=[theirs[0].pk]) if len(theirs) == 1 else reverse("home")
         write_letter(addresses, subject, "\n\n".join(paragraphs), now=now, path=path)

@@ -21,6 +21,8 @@ from enrollment.tariff.money import ZERO
 from enrollment.tariff.refusal import Refused
 from settlement.events.settling import settle_stale
 from settlement.ledger.guards import lock_ledger
+from settlement.ledger.models import first_billed_month
+from settlement.ledger.outside import is_outside
 from settlement.ledger.posting import open_month, site_names
 from settlement.ledger.sources import program_items
 from settlement.metering.models import MeterDay
@@ -63,6 +65,7 @@ class Difference(NamedTuple):
     before: Item | None
     after: Item | None
     closed: bool  # Its month is.
+    outside: bool = False  # Its month was billed outside the portal, so the difference is never posted.
 
     @property
     def month(self) -> date:
@@ -118,6 +121,18 @@ class Effect:
         return sum((each.change for each in self.differences), ZERO)
 
     @property
+    def outside(self) -> list[Difference]:
+        return [each for each in self.differences if each.outside]
+
+    @property
+    def outside_change(self) -> Decimal:
+        return sum((each.change for each in self.outside), ZERO)
+
+    @property
+    def any_closed(self) -> bool:
+        return any(each.closed for each in self.differences)
+
+    @property
     def sites(self) -> int:
         return len({each.item.site_id for each in self.differences})
 
@@ -138,14 +153,15 @@ def _quarters_read(proposal: Proposal, site_ids: Collection[int]) -> int:
 
 
 def _differences(before: dict[str, Item], after: dict[str, Item], first_open: date | None) -> Iterator[Difference]:
-    either = before | after
+    either, first_billed = before | after, first_billed_month()
     names = site_names(item.site_id for item in either.values())
     namesakes = Counter(name for _, name, _ in names.values())
     for key, item in either.items():
         account, name, company = names[item.site_id]
         site = name if namesakes[name] == 1 else f"{name} ({company}, {account})"
-        closed = first_open is not None and item.month < first_open
-        each = Difference(item, site, before.get(key), after.get(key), closed)
+        outside = is_outside(item, first_billed)
+        closed = first_open is not None and item.month < first_open and not outside
+        each = Difference(item, site, before.get(key), after.get(key), closed, outside)
         if len(set(each.amounts)) > 1:
             yield each
 

@@ -1,11 +1,14 @@
 from django.urls import path
 
-from settlement.corrections.views import owners, record
+from settlement.corrections.views import owners, paper, record
 
 app_name = "corrections"
 urlpatterns = [
     path("staff/corrections/", record.corrections, name="corrections"),
     path("staff/corrections/<int:correction_id>/", record.correction, name="correction"),
+    path("staff/sites/<int:site_id>/paper/", paper.paper, name="paper"),
+    path("staff/enrollment/agreements/<int:agreement_id>/scan/", paper.add_scan, name="add_scan"),
+    path("enrollment/agreements/<int:agreement_id>/scan/", paper.scan, name="scan"),
     path("staff/sites/<int:site_id>/account-number/", owners.account_number, name="account_number"),
     path("staff/sites/numbers/<int:accountchange_id>/take-back/", owners.take_back_number, name="take_back_number"),
     path("staff/sites/<int:site_id>/sale/", owners.sell, name="sell"),

@@ -107,6 +107,31 @@ class Line(models.Model):
         return f"Was {in_words(self.worth_cents - self.cents)}, and is now {in_words(self.worth_cents)}."
 
 
+class FirstBilledMonth(models.Model):
+    """The one row of a utility that had billed earlier months without the portal."""
+
+    month = models.DateField(primary_key=True)
+
+    def __str__(self) -> str:
+        return formats.month(self.month)
+
+
+def first_billed_month() -> date:
+    return FirstBilledMonth.objects.values_list("month", flat=True).first() or date.min
+
+
+class OutsideAmount(models.Model):
+    """What an item of an earlier month was worth at the last close. Empty if it has had no amount yet."""
+
+    key = models.CharField(max_length=100, primary_key=True)
+    site = models.ForeignKey(Site, models.PROTECT, related_name="+")
+    description = models.TextField()
+    cents = models.BigIntegerField(null=True)
+
+    def __str__(self) -> str:
+        return self.description
+
+
 class Cause(models.Model):
     """Why an item of a closed month changed, for the line that posts the difference."""
 
@@ -128,6 +153,7 @@ class ToldResult(models.Model):
     participation = models.OneToOneField(Participation, models.CASCADE, primary_key=True, related_name="told_result")
     revision = models.PositiveIntegerField()
     summary = models.TextField(blank=True, help_text="Empty until the company has been told of a settled result.")
+    quiet = models.BooleanField(default=False, db_default=False, help_text="Imported, and not told until staff say so.")
 
     def __str__(self) -> str:
         return self.summary

@@ -11,6 +11,7 @@ from enrollment.core.overview import Link, Overview, Section, Todo
 from enrollment.customers.models import Site, User
 from enrollment.tariff.calendar import contract_year_of, local_date, next_month
 from settlement.ledger.models import Dispute, Prompt
+from settlement.ledger.outside import undecided
 from settlement.ledger.posting import open_month
 from settlement.ledger.queries import BY_URGENCY, agreed_requests_to_apply
 from settlement.ledger.reports.earnings import latest_earnings
@@ -34,7 +35,7 @@ LINKS = [
 
 
 def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
-    if (month := open_month()) and next_month(month) <= local_date(now):
+    if (month := open_month()) and next_month(month) <= local_date(now) and not undecided():
         url = reverse("ledger:month", args=[month.year, month.month])
         yield Todo(f"{formats.month(month)} has ended and is waiting to be closed.", "Preview", url)
     if count := Dispute.objects.filter(status=Dispute.Status.OPEN, awaits_customer=False).count():

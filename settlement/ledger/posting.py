@@ -16,7 +16,8 @@ from enrollment.customers.models import AccountChange, Site
 from enrollment.tariff.calendar import DAY, contract_year_of, local_date, next_month, summer
 from settlement.events.models import Participation
 from settlement.ledger.amounts import PROGRAM_KINDS, Totals, to_cents
-from settlement.ledger.models import Cause, ClosedMonth, Line, ManualLine
+from settlement.ledger.models import Cause, ClosedMonth, Line, ManualLine, first_billed_month
+from settlement.ledger.outside import is_outside
 from settlement.ledger.sources import SiteIds, items, of_sites
 from settlement.pricing.queries import accepted_subscriptions
 from settlement.rules.items import Item
@@ -41,7 +42,7 @@ class Pending:
 
 
 def open_month() -> date | None:
-    """The month that closes next. Before the first close, it is the first in which the program moves money."""
+    """The month that closes next. Before the first close, it is the first whose money the portal bills."""
     if last := ClosedMonth.objects.values_list("month", flat=True).first():
         return next_month(last)
     year = executed_agreements().aggregate(first=Min("program_year__year"))["first"]
@@ -52,7 +53,7 @@ def open_month() -> date | None:
     manual = ManualLine.objects.approved().aggregate(first=Min("day"))["first"]
     firsts = year and summer(year)[0], event and local_date(event), charge, prepaid, priced, manual
     days = [day for day in firsts if day]
-    return min(days).replace(day=1) if days else None
+    return max(min(days).replace(day=1), first_billed_month()) if days else None
 
 
 def _vanished(original: Line) -> Item:
@@ -103,8 +104,10 @@ def pending(first_open: date, through: date, site_ids: SiteIds = None) -> Pendin
     closed = of_sites(Line.objects.filter(closed_month__lt=first_open), site_ids)
     sums = closed.order_by().values_list("key").annotate(Sum("cents"), Min("pk"))
     posted = {key: (total, first) for key, total, first in sums}
-    changed, waiting = [], []
+    changed, waiting, first_billed = [], [], first_billed_month()
     for item in items(through, site_ids):
+        if is_outside(item, first_billed):
+            continue
         total, first = posted.pop(item.key, (0, None))
         if item.amount is None:
             waiting.append(item)

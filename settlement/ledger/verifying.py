@@ -12,8 +12,8 @@ from enrollment.tariff.money import dollars, rounded
 from settlement.events.models import Participation
 from settlement.events.settling import Outcome, calculate
 from settlement.ledger import guards
-from settlement.ledger.amounts import Totals, from_cents
-from settlement.ledger.models import ClosedMonth, Line
+from settlement.ledger.amounts import MANUAL, Totals, from_cents
+from settlement.ledger.models import ClosedMonth, Line, first_billed_month
 from settlement.ledger.posting import digest
 
 
@@ -62,6 +62,8 @@ def check_ledger() -> Iterator[str]:
         yield f"The trigger {name} is missing or switched off. `lrportal migrate` puts it back."
     if stray := Line.objects.exclude(closed_month__in=ClosedMonth.objects.all()).count():
         yield f"{stray} lines belong to no closed month."
+    if early := Line.objects.filter(day__lt=first_billed_month()).exclude(kind=MANUAL).count():
+        yield f"{early} lines pay again for a month that was billed outside the portal."
     before: ClosedMonth | None = None
     running: dict[str, tuple[int, int]] = {}
     for closed in ClosedMonth.objects.order_by("month"):

@@ -105,12 +105,15 @@ def test_staff_mend_a_file_of_accounts_and_import_it(visit, inspect):
     def upload(state):
         file = {"name": "accounts.csv", "mimeType": "text/csv", "buffer": text.format(state).encode()}
         page.get_by_label("CSV file or workbook").set_input_files(file)
-        press(page, "Import")
+        press(page, "Preview")
 
     upload("TX")
     expect(page.get_by_role("row", name="2 State Enter OK or AR")).to_be_visible()
     inspect(page, "import")
+    follow(page, "Send the file again")
     upload("OK")
+    press(page, "Import")
+    follow(page, "Sites")
     expect(page.get_by_role("link", name="Bakery")).to_be_visible()
 
 

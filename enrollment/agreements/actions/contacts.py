@@ -38,7 +38,7 @@ def add_contact(
 
     It keeps its place at the sites that already have it.
     """
-    name, address = _checked(name, channel, address, consent)
+    name, address = checked_contact(name, channel, address, consent)
     _require_own(company.pk, sites, by)
     _lock(company.pk, sites)
     contact = Contact.objects.live().filter(company=company, channel=channel, address=address).first()
@@ -66,7 +66,7 @@ def change_contact(
     Without `mend`, only a new address does.
     """
     agreed = channel == contact.channel and (not mend or (contact.consented_at and not contact.broken_at))
-    name, address = _checked(name, channel, address, consent, agreed_for=contact.address if agreed else "")
+    name, address = checked_contact(name, channel, address, consent, agreed_for=contact.address if agreed else "")
     _require_own(contact.company_id, sites, by)
     contact = _lock_contact(contact, sites)
     twins = Contact.objects.live().filter(company=contact.company_id, channel=channel, address=address)
@@ -84,7 +84,7 @@ def change_contact(
         contact.save()
     if str(contact) != before:
         record_for_each(
-            had & wanted, "Contact changed", by=by, now=now, before={"Contact": before}, after=_facts(contact)
+            had & wanted, "Contact changed", by=by, now=now, before={"Contact": before}, after=contact_facts(contact)
         )
     _attach(contact, sites, by, now)
     return contact
@@ -150,7 +150,7 @@ def mark_working(contact: Contact, reason: str, *, now: datetime) -> None:
         record_for_each(contact.sites.all(), "Contact works again", by=None, now=now, after=facts, reason=reason)
 
 
-def _checked(name: str, channel: str, address: str, consent: bool, agreed_for: str = "") -> tuple[str, str]:
+def checked_contact(name: str, channel: str, address: str, consent: bool, agreed_for: str = "") -> tuple[str, str]:
     name = one_line(name, "name", 120)
     if channel not in Contact.Channel.values:
         raise Refused(f"Choose {either(Contact.Channel.values)}.", field="channel")
@@ -183,7 +183,7 @@ def _lock_contact(contact: Contact, more_sites: Sequence[Site]) -> Contact:
     raise Refused("This contact has already been removed.")
 
 
-def _facts(contact: Contact) -> dict[str, str]:
+def contact_facts(contact: Contact) -> dict[str, str]:
     return {"Contact": str(contact)} | ({"Consent": str(CONSENT)} if contact.consented_at else {})
 
 
@@ -196,13 +196,15 @@ def _vouch_for(contact: Contact, by: User, now: datetime) -> None:
     contact.broken_at, contact.broken_reason = (stop.broken_at, STOPPED) if stop else (None, "")
     contact.save()
     if was_broken and not stop:
-        record_for_each(contact.sites.all(), "Contact put back in use", by=by, now=now, after=_facts(contact))
+        record_for_each(contact.sites.all(), "Contact put back in use", by=by, now=now, after=contact_facts(contact))
 
 
 def _attach(contact: Contact, sites: Sequence[Site], by: User, now: datetime, *, backup: bool = False) -> None:
     new = set(sites) - set(contact.sites.all())
     contact.sites.add(*new, through_defaults={"backup": backup})
-    record_for_each(new, "Backup contact added" if backup else "Contact added", by=by, now=now, after=_facts(contact))
+    record_for_each(
+        new, "Backup contact added" if backup else "Contact added", by=by, now=now, after=contact_facts(contact)
+    )
     in_use = (
         binding_agreements(local_date(now))
         .filter(site__in=sites)

@@ -46,7 +46,7 @@ def _review(agreement: Agreement, offer: Offer) -> dict[str, Any]:
 
 @allow(Who.SIGNED_IN)
 def agreement(request: Request, agreement_id: int) -> HttpResponse:
-    rows = Agreement.objects.select_related("site__company", "program_year", "signed_by", "decided_by")
+    rows = Agreement.objects.select_related("site__company", "program_year", "signed_by", "decided_by", "paper")
     agreement = visible(request, rows.prefetch_related("amendments"), agreement_id)
     year = agreement.program_year.year
     offer = offer_to(agreement.site, clock.now(), year)
@@ -64,6 +64,7 @@ def agreement(request: Request, agreement_id: int) -> HttpResponse:
         "control": control_context(agreement, today),
         "paid": [each for each in charges if each[0].paid_on],
         "unpaid": [each for each in charges if not each[0].paid_on],
+        "has_scan": agreement.scans.exists(),
         "has_pdf": ExecutedCopy.objects.filter(agreement=agreement).exists(),
         "manages": request.user.manages(agreement.site),
         "back": agreement.site.get_absolute_url(),

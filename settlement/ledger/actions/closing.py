@@ -16,7 +16,7 @@ from enrollment.tariff.calendar import local_date, next_month
 from enrollment.tariff.money import dollars
 from enrollment.tariff.refusal import Refused, require
 from settlement.events.settling import settle_stale
-from settlement.ledger import guards
+from settlement.ledger import guards, outside
 from settlement.ledger.amounts import EQUIPMENT
 from settlement.ledger.models import ClosedMonth, Line
 from settlement.ledger.posting import Pending, add_names, digest, open_month, pending
@@ -29,6 +29,8 @@ CHANGED = "The figures have changed since this preview, so nothing was closed. C
 def close_obstacles(month: date, now: datetime) -> Iterator[str]:
     if (due := open_month()) is None:
         yield "There is nothing to close until a site has enrolled."
+    elif outside.undecided():
+        yield outside.UNDECIDED
     elif month != due:
         yield f"Months close in order, and {formats.month(due)} is next."
     elif local_date(now) < next_month(month):
@@ -76,6 +78,7 @@ def close_month(month: date, *, fingerprint: str, by: User, now: datetime) -> Cl
         line.number = number
     Line.objects.bulk_create(draft.lines, batch_size=2000)
     mark_billed([source_id(line.key) for line in draft.lines if line.kind == EQUIPMENT], now=now)
+    outside.remember(by=by, now=now)
     totals = draft.totals
     closed = ClosedMonth.objects.create(
         month=month,

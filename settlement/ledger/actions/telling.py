@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection
-from datetime import datetime
+from datetime import date, datetime
 
 from django.db import transaction
 from django.db.models import F, Q, QuerySet
@@ -12,9 +12,11 @@ from enrollment.core import formats
 from enrollment.core.letters import public_url, write_letter
 from enrollment.customers.actions.locks import lock_sites
 from enrollment.customers.mail import audiences
+from enrollment.tariff.calendar import local_date
 from enrollment.tariff.money import ZERO, dollars, number
 from settlement.events.models import Participation
-from settlement.ledger.models import ToldResult
+from settlement.ledger import outside
+from settlement.ledger.models import ToldResult, first_billed_month
 from settlement.ledger.sources import promised_kwh
 
 Status, Hold = Participation.Status, Participation.Hold
@@ -63,7 +65,10 @@ def _write(addresses: list[str], news: list[tuple[Participation, str]], changed:
         event = f"the {formats.day(first.start)} event at {where}"
         what = f"The result of {event} has changed" if changed else f"Your result for {event}"
     paragraphs = [_paragraph(part, before) for part, before in news]
-    if changed:
+    first_billed = first_billed_month() if changed else date.min
+    if any(local_date(part.start) < first_billed for part, _ in news):
+        paragraphs.append(outside.sentence(first_billed))
+    if changed and any(local_date(part.start) >= first_billed for part, _ in news):
         paragraphs.append("A closed statement stays as it is: any difference appears on the next open month.")
     write_letter(addresses, what, "\n\n".join(paragraphs), now=now)
 
@@ -74,12 +79,14 @@ def tell_results(company_ids: Collection[int], *, now: datetime) -> list[int]:
     parts = untold().filter(site__company__in=company_ids)
     site_ids = lock_sites(pk__in=parts.values("site"))
     parts = parts.filter(site__in=site_ids).select_related("site").defer("measurement").order_by("start", "site__name")
-    told = dict(ToldResult.objects.filter(participation__in=parts).values_list("participation", "summary"))
+    marked = ToldResult.objects.filter(participation__in=parts)
+    told = dict(marked.values_list("participation", "summary"))
+    quiet = set(marked.filter(quiet=True).values_list("participation", flat=True))
     news, marks = defaultdict(list), []
     for part in parts:
         before = told.get(part.pk, "")
         summary = result_summary(part) if before or part.status == Status.SETTLED else ""
-        if summary != before:
+        if summary != before and part.pk not in quiet:
             news[part.site.company_id, bool(before)].append((part, before))
         marks.append(ToldResult(participation=part, revision=part.result_revision, summary=summary))
     for (company_id, changed), results in news.items():
@@ -89,3 +96,11 @@ def tell_results(company_ids: Collection[int], *, now: datetime) -> list[int]:
         marks, update_conflicts=True, unique_fields=["participation"], update_fields=["revision", "summary"]
     )
     return [mark.pk for mark in marks]
+
+
+@transaction.atomic
+def end_quiet(*, now: datetime) -> None:
+    """Imported results as they stand are old news. From here on, what settles or changes is told."""
+    quiet = ToldResult.objects.filter(quiet=True)
+    tell_results(set(quiet.values_list("participation__site__company", flat=True)), now=now)
+    quiet.update(quiet=False)

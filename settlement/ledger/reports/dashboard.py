@@ -17,7 +17,7 @@ from enrollment.tariff.editions import notice_label
 from enrollment.tariff.money import ZERO, cents
 from settlement.events.models import Event, Participation
 from settlement.ledger.amounts import SUBSCRIPTION, from_cents
-from settlement.ledger.models import Line
+from settlement.ledger.models import Line, first_billed_month
 from settlement.ledger.posting import open_month
 from settlement.ledger.reports.season import CHARGE_CENTS, CREDIT_CENTS, whole
 from settlement.ledger.sources import agreements_in_bulk
@@ -155,7 +155,8 @@ class Dashboard:
             obligated[buyers] = obligated.get(buyers, 0) + obligated.get(sellers, 0)
         day = min(self.today, contract_start(year.year + 1) - DAY)
         summer = [date(year.year, month, 1) for month in SUMMER_MONTHS]
-        unposted = [month for month in summer if month >= self.first_open]
+        first_billed = first_billed_month()
+        unposted = [month for month in summer if not first_billed <= month < self.first_open]
         groups: dict[str, dict[int, Group]] = defaultdict(lambda: defaultdict(Group))
         changed = Site.objects.filter(pk__in=RateChange.objects.values("site")).prefetch_related("rate_changes")
         levels = {site.pk: site.rate_on(max(day, contract_start(year.year))).service_level for site in changed}

@@ -13,16 +13,14 @@ from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow
 from enrollment.core.forms import done
 from enrollment.core.lists import PAGE_SIZE, Column, list_page, table
-from enrollment.core.spreadsheets import csv_download, download
+from enrollment.core.spreadsheets import XLSX, csv_download, download
 from enrollment.tariff.refusal import Refused
-from settlement.ledger import exports
+from settlement.ledger import exports, outside
 from settlement.ledger.actions.closing import close_month, close_obstacles, preview
-from settlement.ledger.models import ClosedMonth, Line
+from settlement.ledger.models import ClosedMonth, FirstBilledMonth, Line
 from settlement.ledger.posting import add_names, named_waiting, open_month
 from settlement.ledger.statements import in_kind_order, kind_totals, summed
 from settlement.ledger.views.statements import month_or_404
-
-XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
 def _url(month: date) -> str:
@@ -36,6 +34,13 @@ def _why(line: Line) -> str:
 SITE = Column("Site", "site_name", sort="site_name", link=Line.get_absolute_url)
 ITEM = Column("Item", "description", link=lambda line: line.url)
 AMOUNT = Column("Amount", "amount", "net", sort="cents")
+OUTSIDE = [
+    Column("Site", "site.name", link=lambda each: each.site.get_absolute_url()),
+    Column("Item", "description"),
+    Column("Was", "was", "net"),
+    Column("Now", "worth", "net"),
+    Column("Change", "change", "net"),
+]
 
 
 @allow(Who.STAFF)
@@ -58,6 +63,7 @@ def months(request: Request) -> HttpResponse:
         empty="No month has been closed yet.",
         template="ledger/months.html",
         due=due,
+        first_billed=FirstBilledMonth.objects.first(),
         obstacles=list(close_obstacles(due, clock.now())) if due else [],
     )
 
@@ -86,6 +92,10 @@ def _preview(request: Request, month: date) -> HttpResponse:
     if request.GET.get("export") == "waiting":
         rows = ([name, item.description, item.cause] for name, item in named_waiting(draft.waiting))
         return csv_download(f"waiting-{month:%Y-%m}.csv", [["site", "item", "why"], *rows])
+    changed = outside.changes()
+    if request.GET.get("export") == "outside":
+        body = ([column.exported(each) for column in OUTSIDE] for each in changed)
+        return csv_download(f"outside-{month:%Y-%m}.csv", [[column.label for column in OUTSIDE], *body])
     page = Paginator(sorted(draft.lines, key=lambda line: not line.cause), PAGE_SIZE).get_page(request.GET.get("page"))
     add_names(page)
     context = {
@@ -94,6 +104,7 @@ def _preview(request: Request, month: date) -> HttpResponse:
         "by_kind": kind_totals(draft.lines),
         "corrections": sum(bool(line.original_id) for line in draft.lines),
         "waiting": named_waiting(sorted(draft.waiting, key=lambda item: not item.held)[:PAGE_SIZE]),
+        "outside": changed and table(OUTSIDE, changed[:PAGE_SIZE]),
         "page": page,
         "table": table([SITE, ITEM, Column("Note", _why), AMOUNT], page),
         "obstacles": list(close_obstacles(month, now)),

@@ -20,6 +20,7 @@ from settlement.ledger import statements
 from settlement.ledger.case_files import case_file as build_case
 from settlement.ledger.case_files import case_text
 from settlement.ledger.exports import statement_rows
+from settlement.ledger.models import FirstBilledMonth
 from settlement.ledger.posting import named_waiting
 from settlement.ledger.reports.season import seasons
 from settlement.ledger.reports.season_files import SeasonReport, season_pdf, season_workbook
@@ -59,6 +60,7 @@ def months(request: Request, site_id: int | None = None, company_id: int | None 
         "is_site": is_site,
         "route": "ledger:statement" if is_site else "ledger:company_statement",
         "months": statements.months(owner, now=clock.now(), user=request.user),
+        "first_billed": FirstBilledMonth.objects.first(),
         "others": _other_companies(request, owner),
         "back": owner.get_absolute_url() if isinstance(owner, Site) else None,
     }

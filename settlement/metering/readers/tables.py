@@ -1,13 +1,20 @@
 """A small CSV, TSV or .xlsx file as rows of text, for imports other than meter readings."""
 
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from settlement.metering.readers.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, Allowance
 from settlement.metering.readers.model import Unreadable
 
 
 def read_table(source: Path | bytes) -> list[list[str]]:
-    """Trimmed cells of the file, or of a workbook's fullest sheet.
+    """The file's table, or a workbook's fullest sheet."""
+    return read_tables(source)[0]
+
+
+def read_tables(source: Path | bytes) -> list[list[list[str]]]:
+    """Trimmed cells of the file, or of each sheet of a workbook with the fullest first.
 
     Blank rows are kept as empty lists, so a row's number is its index plus one. The others have equal lengths.
     """
@@ -23,13 +30,17 @@ def read_table(source: Path | bytes) -> list[list[str]]:
         raise Unreadable("The zip holds several files. Send one table at a time.")
     if workbook.recognises(data):
         sheets = workbook.grids(data, max_cells=MAX_TABLE_CELLS)
-        grid = max(sheets, key=lambda sheet: sum(column.count() for column in sheet.cells.drop("line")))
+        grids = sorted(sheets, key=lambda sheet: -sum(column.count() for column in sheet.cells.drop("line")))
     elif text.opening(data).startswith(("<?xml", "<html", "<!")):
         raise Unreadable("The file is XML or a web page, not a CSV, TSV or .xlsx table.")
     else:
-        grid = delimited.grid(data, max_cells=MAX_TABLE_CELLS)
+        grids = [delimited.grid(data, max_cells=MAX_TABLE_CELLS)]
+    return [_table(grid.cells.iter_rows()) for grid in grids]
+
+
+def _table(rows: Iterable[tuple[Any, ...]]) -> list[list[str]]:
     table: list[list[str]] = []
-    for line, *cells in grid.cells.iter_rows():
+    for line, *cells in rows:
         table += [[] for _ in range(line - 1 - len(table))]
         row = [(cell or "").strip() for cell in cells]
         table.append(row if any(row) and not (line == 1 and row[0].lower().startswith("sep=")) else [])

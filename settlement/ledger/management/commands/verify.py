@@ -1,3 +1,4 @@
+from datetime import date
 from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError
@@ -7,7 +8,8 @@ from enrollment.core import formats
 from enrollment.tariff.calendar import next_month
 from enrollment.tariff.money import dollars
 from settlement.events.models import Participation
-from settlement.ledger.models import ClosedMonth
+from settlement.ledger import outside
+from settlement.ledger.models import ClosedMonth, first_billed_month
 from settlement.ledger.posting import add_names, pending
 from settlement.ledger.verifying import check_ledger, check_results
 
@@ -30,6 +32,7 @@ class Command(BaseCommand):
         self.stdout.write(f"Checked {results:,} event results, and {lines:,} lines in {len(months)} closed months.")
         if months:
             self._report_unposted(months[0])
+        self._report_outside()
         for difference in differences:
             self.stdout.write(f"DIFFERENT: {difference}")
         if differences:
@@ -46,3 +49,11 @@ class Command(BaseCommand):
                 f"To post in {formats.month(following)}: {dollars(line.amount)} for {line.site_name}, "
                 f"{line.description} ({line.cause})"
             )
+
+    def _report_outside(self) -> None:
+        if (first := first_billed_month()) > date.min:
+            self.stdout.write(
+                f"Months before {formats.month(first)} were billed outside the portal, and have no lines."
+            )
+        for each in outside.changes():
+            self.stdout.write(f"Never exported: {dollars(each.change)} for {each.site}, {each.description}")
