@@ -54,6 +54,8 @@ def _blocks(statement: Statement, now: datetime) -> Iterator[Flowable]:
     closed = statement.closed
     status = f"Final. Closed on {formats.day(closed.closed_at)}" if closed else f"Not final. As of {formats.when(now)}"
     facts = [["Customer", company], *([["Site", site]] if is_site else []), ["Status", status]]
+    if statement.some_sites:
+        facts.insert(1, ["Sites", "Only those below, which may not be all of the company's"])
     yield pdf.table(facts, (17, 83), bold=())
     if totals.count:
         yield pdf.heading(f"Net {'charge' if totals.net < 0 else 'credit'}: {dollars(abs(totals.net))}")

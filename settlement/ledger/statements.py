@@ -28,6 +28,10 @@ def sites_of(owner: Owner, user: User | None = None) -> list[int]:
     return list((owner.sites.visible_to(user) if user else owner.sites).values_list("pk", flat=True))
 
 
+def sees_only_some(owner: Owner, user: User | None) -> bool:
+    return user is not None and isinstance(owner, Company) and owner.pk in user.reach.partly
+
+
 def grouped(lines: Iterable[Line], key: Callable[[Line], Key]) -> dict[Key, list[Line]]:
     groups = defaultdict(list)
     for line in lines:
@@ -85,6 +89,7 @@ class Statement:
     closed: ClosedMonth | None
     lines: list[Line]
     waiting: list[Item] = field(default_factory=list)
+    some_sites: bool = False  # Of a company, for someone who does not see them all.
 
     @property
     def totals(self) -> Totals:
@@ -123,7 +128,7 @@ def statement(owner: Owner, month: date, *, now: datetime, user: User | None = N
     site_ids, first_open = sites_of(owner, user), open_month()
     if closed := ClosedMonth.objects.filter(month=month).first():
         lines = closed.lines.filter(site__in=site_ids).select_related("original").prefetch_related("corrections")
-        return Statement(owner, month, closed, list(lines))
+        return Statement(owner, month, closed, list(lines), some_sites=sees_only_some(owner, user))
     if first_open is None or not first_open <= month <= local_date(now):
         return None
     draft = _unposted(site_ids, first_open, month)
@@ -131,7 +136,7 @@ def statement(owner: Owner, month: date, *, now: datetime, user: User | None = N
     add_names(unposted)
     add_workings(unposted)
     waiting = [_as_of(item, local_date(now)) for item in draft.waiting if max(item.month, first_open) == month]
-    return Statement(owner, month, None, unposted, waiting)
+    return Statement(owner, month, None, unposted, waiting, sees_only_some(owner, user))
 
 
 class MonthRow(NamedTuple):

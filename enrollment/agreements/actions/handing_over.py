@@ -110,5 +110,6 @@ def resume(sold: Site, bought: Site, before: dict[str, Any], *, by: User, now: d
             heir.status, heir.taken_over_from, heir.ends, heir.decided_at = Status.WITHDRAWN, None, None, now
             revise(heir)
             close_control_requests(heir, "Closed: the sale was taken back", by=by, now=now)
-        _set_end(agreement, ends, why, "Agreement runs on", by, now)
+        if agreement.staff_reason == SOLD:  # Or staff have since removed the site from an earlier day.
+            _set_end(agreement, ends, why, "Agreement runs on", by, now)
     bought.agreements.filter(status=Status.DRAFT).update(status=Status.WITHDRAWN, sent_back=False, decided_at=now)

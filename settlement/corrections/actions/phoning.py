@@ -11,6 +11,7 @@ from enrollment.core import formats
 from enrollment.customers.audit import entry
 from enrollment.customers.checks import one_line
 from enrollment.customers.models import AuditEntry, Site, User
+from enrollment.customers.sales import Sales
 from enrollment.tariff.calendar import DAY, QUARTER
 from enrollment.tariff.money import counted
 from enrollment.tariff.refusal import Refused, require, written
@@ -23,7 +24,7 @@ from settlement.events.planning import Plan, live_parts, plan_call
 from settlement.events.settling import settle_sites
 from settlement.events.told import Announcement, Change
 from settlement.notices.deadlines import in_time
-from settlement.rules.calling import Call, is_on_a_quarter, notice_deadline
+from settlement.rules.calling import Call, is_on_a_quarter, notice_deadline, start_date
 
 EARLIEST_CALL = DAY * 7  # Not the tariff's: it catches a mistyped month or year.
 NAMED = 10
@@ -107,6 +108,8 @@ def record_call(
     """
     reason = written(reason)
     lock_year(year)
+    sales = Sales()
+    reached = {sales.holder(site_id, start_date(call)): each for site_id, each in reached.items()}
     year, joining = ProgramYear.objects.get(pk=year.pk), joining and reopen(joining, None)
     if joining and (call.price_per_kwh, call.by_quarter) != (joining.price_per_kwh, joining.by_quarter):
         raise Refused("Sites that join an event do so at its price.")

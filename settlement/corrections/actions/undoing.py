@@ -10,7 +10,7 @@ from enrollment.agreements.models import Agreement
 from enrollment.core import formats
 from enrollment.customers.audit import record
 from enrollment.customers.models import User
-from enrollment.tariff.calendar import QUARTER, midnight
+from enrollment.tariff.calendar import QUARTER, contract_year_of, midnight
 from enrollment.tariff.refusal import Refused, written
 from settlement.corrections.actions.told import announcement, put_on_record
 from settlement.events.actions.prices import keep_told_prices
@@ -106,8 +106,8 @@ def undo_removal(agreement: Agreement, *, reason: str, by: User, now: datetime) 
     reason = written(reason)
     now = wait_for_year(agreement.program_year, now)
     stored = Agreement.objects.get(pk=agreement.pk)
-    if stored.ended_by_sale:
-        raise Refused("This agreement ended because the site was sold. Take back the sale instead.")
+    if (sold_on := stored.site.sold_on) and contract_year_of(sold_on) <= stored.program_year.year:
+        raise Refused("The site has been sold, and the agreement cannot run past that. Take back the sale first.")
     ended = stored.ends
     agreement = reinstate(agreement, reason=reason, by=by, now=now)
     assert ended
