@@ -77,7 +77,7 @@ def _figures(resource: dict[str, Any], kind: str) -> Iterator[Figure]:
         length = duration(period.get("duration", usual.get("duration"))) or timedelta(0)
         if start is None or start.year not in YEARS:
             continue
-        values = next((each["values"] for each in interval["payloads"] if each["type"] == kind), [])
+        values: list[object] = next((each["values"] for each in interval["payloads"] if each["type"] == kind), [])
         for place, value in enumerate(map(quantity, values[:MOST_FIGURES])):
             step = length / len(values)
             if value is not None and kind == "DEMAND":

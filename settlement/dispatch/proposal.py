@@ -39,7 +39,7 @@ class Candidate:
     @property
     def why(self) -> str:
         each = self.included
-        left = max(each.agreement.hour_limit - each.hours_used, 0)
+        left = max(each.agreement.hour_limit - each.hours_used, Decimal(0))
         turn = f"Called for {number(each.hours_used)} h this season" if each.hours_used else "Not called this season"
         control = "Direct Load Control. " if self.controlled else ""
         return f"{control}{turn}, {number(left)} h left. {self.outlook.record}"

@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 from typing import Any
 
-from django.db.models import Exists, F, OuterRef, Q, QuerySet, Subquery
+from django.db.models import Case, Exists, F, OuterRef, Q, QuerySet, Subquery, When
 
 from enrollment.customers.models import Contact, ContactSite, working_contact
 from settlement.events.told import ASKS_A_CUT, CALLS_OFF, Announcement, Change
@@ -21,9 +21,9 @@ def wants_an_answer() -> Q:
 
 
 def unwritten(announcements: QuerySet[Announcement], kind: Notice.Kind, now: datetime) -> QuerySet[Any]:
-    """A row for each of the sites' contacts, broken ones too, who should have a notice of this kind and has none.
+    """A row for each of the sites' contacts, broken ones too, who has no notice of this kind.
 
-    A backup who has been sent anything about an event is told the rest, as those first in line are.
+    `their_turn` says whether they should. A backup who has been sent anything about an event is told the rest.
     """
     link = "participation__site__contact_links"
     contact = f"{link}__contact"
@@ -43,12 +43,9 @@ def unwritten(announcements: QuerySet[Announcement], kind: Notice.Kind, now: dat
         backup=F(f"{link}__backup"),
         # Not NOT EXISTS: just after a burst of rows, stale statistics make PostgreSQL compare every pair.
         written=Subquery(theirs.filter(covered).values("pk")[:1]),
-    ).filter(
-        in_line | _needs_its_backups(now) if kind == Kind.NEWS else in_line,
-        written=None,
-        to__isnull=False,
-        removed_at=None,
-    )
+        # Not a filter: as one, it tempts PostgreSQL to pair every announcement with every contact.
+        their_turn=Case(When(in_line | _needs_its_backups(now) if kind == Kind.NEWS else in_line, True), default=False),
+    ).filter(written=None, to__isnull=False, removed_at=None)
 
 
 def _needs_its_backups(now: datetime) -> Q:
@@ -66,7 +63,7 @@ def _needs_its_backups(now: datetime) -> Q:
         working_contact("contact__"), ~Exists(failing), site=OuterRef("participation__site"), backup=False
     )
     waited = wants_an_answer() & (Q(nudge_at=None) | Q(nudge_at__lte=now))
-    return Q(acknowledged_at=None) & (waited | ~Exists(reachable))
+    return Q(acknowledged_at=None) & (waited | Q(~Exists(reachable)))
 
 
 def write_notices(announcements: QuerySet[Announcement], kind: Notice.Kind, *, now: datetime) -> None:
@@ -77,11 +74,11 @@ def write_notices(announcements: QuerySet[Announcement], kind: Notice.Kind, *, n
         until=F("start" if kind == Kind.REMINDER else "matters_until" if kind == Kind.NEWS else "end"),
     )
     notices = []
-    for pk, to, channel, address, backup, deadline, until in rows.values_list(
-        "pk", "to", "channel", "address", "backup", "first_deadline", "until"
+    for pk, to, channel, address, backup, their_turn, deadline, until in rows.values_list(
+        "pk", "to", "channel", "address", "backup", "their_turn", "first_deadline", "until"
     ):
         expires_at = until + AFTER_THE_END if kind == Kind.ENDED else until
-        if now < expires_at:
+        if their_turn and now < expires_at:
             notices.append(
                 Notice(
                     announcement_id=pk,

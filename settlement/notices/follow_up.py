@@ -50,7 +50,8 @@ def _tell_those_not_yet_told(now: datetime) -> None:
     current = Announcement.objects.filter(~overtaken(), matters_until__gt=now)
     if current.exists():
         # There are seldom any, so the dearer questions are asked only of them.
-        if wanting := set(unwritten(current, Kind.NEWS, now).values_list("pk", flat=True)):
+        untold = unwritten(current, Kind.NEWS, now).values_list("pk", "their_turn")
+        if wanting := {pk for pk, their_turn in untold if their_turn}:
             write_notices(worth_telling_late(current.filter(pk__in=wanting), now), Kind.NEWS, now=now)
         Notice.objects.filter(
             still_a_contact(),

@@ -2,6 +2,7 @@
 
 from datetime import datetime, timedelta
 from functools import partial
+from typing import Any
 
 from enrollment.agreements.actions.contacts import add_contact, remove_contact, share_contact
 from enrollment.customers.models import Contact
@@ -37,7 +38,7 @@ def acknowledge(channel: str, now: datetime, *, but: tuple[str, ...] = ()) -> No
 
 def try_a_voice_contact(story: Story, now: datetime) -> None:
     site, by = story.site("cold"), story.manager("cold")
-    details = {"name": "Demo engine room", "channel": Contact.Channel.VOICE, "address": "+14055550120"}
+    details: dict[str, Any] = {"name": "Demo engine room", "channel": Contact.Channel.VOICE, "address": "+14055550120"}
     test = send_test(add_contact(site.company, [site], **details, consent=True, by=by, now=now), by=by, now=now)
     send_notices()
     acknowledge_notice(test, now=now + MINUTE)

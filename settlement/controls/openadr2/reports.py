@@ -49,7 +49,7 @@ def _chosen(device: Device, message: Node) -> list[Point]:
     """One of several resources may be a single chiller, so it counts only if it is named as the site."""
     sites = dict(device.credential.own_sites().values_list("account_number", "pk"))
     only_site = next(iter(sites.values())) if len(sites) == 1 else 0
-    named, unnamed = defaultdict(list), defaultdict(list)
+    named, unnamed = defaultdict[int, list[Point]](list), defaultdict[str, list[Point]](list)
     for report in message.all("oadrReport"):
         if report.text("reportName").endswith("TELEMETRY_USAGE"):
             for offered in report.all("oadrReportDescription"):
