@@ -336,7 +336,9 @@ class Contact(models.Model):
         VOICE = "voice", "Voice call"
 
     company = models.ForeignKey(Company, models.PROTECT, related_name="contacts")
-    sites = models.ManyToManyField(Site, through="ContactSite", related_name="contacts")
+    sites: "models.ManyToManyField[Site, ContactSite]" = models.ManyToManyField(
+        Site, through="ContactSite", related_name="contacts"
+    )
     name = models.CharField(max_length=120)
     channel = models.CharField(max_length=10, choices=Channel)
     address = models.CharField(max_length=254, db_index=True, help_text="An e-mail address, or a number in E.164.")

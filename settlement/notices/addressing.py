@@ -111,11 +111,15 @@ def _may_have_been_heard() -> QuerySet[Notice]:
 def _to_former_contacts(announcements: QuerySet[Announcement], now: datetime) -> list[Notice]:
     """Whoever may have heard a call hears that it is off, though their contact has since been changed or removed."""
     calling_off = announcements.filter(change__in=TOLD_TO_FORMER_CONTACTS, matters_until__gt=now)
-    heard = _may_have_been_heard().filter(
-        ~still_a_contact(), announcement__participation__in=calling_off.values("participation")
+    if not (news := {told.participation_id: told for told in calling_off}):
+        return []
+    # Columns, not filters: PostgreSQL's statistics know nothing of the rows just written, and as joins these can take
+    # minutes.
+    earlier = Notice.objects.filter(announcement__participation__in=news).annotate(
+        heard=Exists(Attempt.objects.filter(may_have_arrived(), notice=OuterRef("pk"))), current=still_a_contact()
     )
-    former = set(heard.values_list("announcement__participation", "contact", "channel", "address"))
-    news = {told.participation_id: told for told in calling_off.filter(participation__in={row[0] for row in former})}
+    rows = earlier.values_list("heard", "current", "announcement__participation", "contact", "channel", "address")
+    former = {tuple(who) for heard, current, *who in rows if heard and not current}
     return [
         Notice(
             announcement=news[participation_id],
