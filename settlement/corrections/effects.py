@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from hashlib import sha256
-from itertools import chain
+from itertools import chain, groupby
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from django.db import connection, transaction
@@ -135,6 +136,13 @@ class Effect:
     @property
     def sites(self) -> int:
         return len({each.item.site_id for each in self.differences})
+
+    @property
+    def by_site(self) -> list[tuple[str, Decimal]]:
+        return [
+            (site, sum((each.change for each in of), ZERO))
+            for site, of in groupby(self.differences, attrgetter("site"))
+        ]
 
     @property
     def months(self) -> list[MonthChange]:

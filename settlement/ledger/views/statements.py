@@ -2,6 +2,7 @@
 
 from datetime import date
 
+from django.db.models import F
 from django.http import Http404, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
@@ -38,7 +39,11 @@ def _owner(request: Request, site_id: int | None, company_id: int | None) -> sta
         return visible(request, Site.objects.select_related("company"), site_id)
     if company_id is not None:
         return visible(request, Company.objects.all(), company_id)
-    if company := Company.objects.visible_to(request.user).first():
+    if (
+        company := Company.objects.visible_to(request.user)
+        .order_by(F("archived_at").asc(nulls_first=True), "name")
+        .first()
+    ):
         return company
     raise Http404
 
@@ -110,7 +115,8 @@ def season(request: Request, company_id: int | None = None, year: int | None = N
     elif year not in YEARS:
         raise Http404
     by_site = seasons(agreements.filter(program_year__year=year).order_by("site__name", "pk"), local_date(now))
-    report = SeasonReport(company.name, year, by_site, now)
+    customer = f"{company} (some sites)" if statements.sees_only_some(company, request.user) else company.name
+    report = SeasonReport(customer, year, by_site, now)
     if form:
         return _season_file(report, form)
     context = {
