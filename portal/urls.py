@@ -6,12 +6,14 @@ from enrollment.customers import urls as customers
 from enrollment.customers.views.profile import activate_second_factor
 from portal import assets, going_live, health, views
 from portal.search import views as search
+from settlement.corrections import urls as corrections
 from settlement.dispatch import urls as dispatch
 from settlement.enrolling import urls as enrolling
 from settlement.events import urls as events
 from settlement.live import urls as live
 from settlement.metering import urls as metering
 from settlement.notices import urls as notices
+from settlement.pricing import urls as pricing
 from settlement.usage import urls as usage
 
 customer_patterns = [*customers.urlpatterns, *agreements.customer_patterns, *enrolling.customer_patterns]
@@ -32,17 +34,16 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("staff/going-live/first-month/", going_live.first_month, name="first_month"),
     path("staff/going-live/tell/", going_live.tell, name="going_live_tell"),
     path("", include("portal.imports.urls")),
+    path("", include(([*customer_patterns, *corrections.customer_patterns], "customers"))),
     path(
-        "",
-        include((customer_patterns, "customers")),
+        "", include(([*agreements.urlpatterns, *enrolling.urlpatterns, *corrections.agreement_patterns], "agreements"))
     ),
-    path("", include(([*agreements.urlpatterns, *enrolling.urlpatterns], "agreements"))),
     path("", include(([*metering.urlpatterns, *usage.urlpatterns], "metering"))),
-    path("", include(([*events.urlpatterns, *dispatch.urlpatterns], "events"))),
+    path("", include(([*events.urlpatterns, *dispatch.urlpatterns, *corrections.event_patterns], "events"))),
     path("", include(([*notices.urlpatterns, *dispatch.board_patterns, *live.notice_patterns], "notices"))),
     path("", include(live)),
     path("", include("settlement.controls.urls")),
-    path("", include("settlement.pricing.urls")),
+    path("", include(([*pricing.urlpatterns, *corrections.pricing_patterns], "pricing"))),
     path("", include("settlement.ledger.urls")),
     path("", include("settlement.corrections.urls")),
     path("", include("portal.api.urls")),

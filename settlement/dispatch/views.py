@@ -26,12 +26,11 @@ from settlement.events import forms as event_forms
 from settlement.events.actions import calling, changes
 from settlement.events.models import Event
 from settlement.events.planning import Plan, plan_extension
+from settlement.events.price_check import price_warning
 from settlement.events.queries import sites_without_a_working_contact
 from settlement.notices import forecast
 from settlement.pricing import queries as pricing
 from settlement.rules.calling import notice_deadline
-
-UNUSUAL_PRICE_TIMES_MINIMUM = 20  # Catches cents typed as dollars.
 
 
 def _preview(planned: Plan | Proposal, event: Event | None, now: datetime) -> dict[str, Any]:
@@ -50,14 +49,13 @@ def _preview(planned: Plan | Proposal, event: Event | None, now: datetime) -> di
     if plan.included:
         unreachable = sites_without_a_working_contact(plan.site_ids)
         begins = min(each.begins for each in plan.included)
-        price = plan.included[0].call.price_per_kwh
+        first = plan.included[0]
         shown |= {
             "unreachable": [each.site for each in plan.included if each.site.pk in unreachable],
             "outages": forecast.outages(plan.site_ids, now),
             "delays": forecast.delays(plan.site_ids, begins, now),
             "deadline": min(notice_deadline(each.begins, each.agreement.notice_minutes) for each in plan.included),
-            "price": price,
-            "unusual_price": price > plan.included[0].agreement.minimum_per_kwh * UNUSUAL_PRICE_TIMES_MINIMUM,
+            "price_warning": price_warning(first.agreement.program_year, first.call.price_per_kwh),
         }
     return shown
 

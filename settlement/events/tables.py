@@ -73,12 +73,13 @@ def csv_rows(part: Participation, rows: list[Line], settled: Settlement | None) 
     def plain(value: Decimal | None) -> Decimal | None:
         return None if value is None else value.normalize()
 
+    told = [] if part.told_price_per_kwh is None else [plain(part.told_price_per_kwh)]
     energies = ["Baseline", "Target", "Actual", "Reduction", "Due", "Shortfall"]
     yield [
         *("Site", "Account", "Start", "End", "Obligated"),
         *(f"{name} kWh" for name in energies),
         *("Multiplier", "Price per kWh", "Energy LAF", "Performance credit", "Buy-through charge", "Net"),
-        *("Baseline quality", "Actual quality"),
+        *("Baseline quality", "Actual quality", *(["Price told"] if told else [])),
     ]
     site = [part.site.name, part.site.account_number]
     rates = [plain(part.event.price_per_kwh), part.agreement.energy_laf]
@@ -97,8 +98,9 @@ def csv_rows(part: Participation, rows: list[Line], settled: Settlement | None) 
             *rates,
             *no_money,
             *qualities,
+            *told,
         ]
     if settled:
         totals = (plain(_total(list(column))) for column in zip(*figures, strict=True))
         money = [part.performance_credit, part.charge_due, part.net]
-        yield ["Total", site[1], part.start, part.end, None, *totals, None, *rates, *money, None, None]
+        yield ["Total", site[1], part.start, part.end, None, *totals, None, *rates, *money, None, None, *told]

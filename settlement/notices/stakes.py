@@ -112,7 +112,10 @@ def _stretches(
 ) -> Iterator[Stretch]:
     if not told.scl_kw or part.hold == Participation.Hold.WAIVED:  # An SCL of 0 never falls short (sheet 75.4).
         return
-    call, agreement = replace(part.call, start=told.start, end=told.end), part.agreement
+    call, agreement = (
+        replace(part.call, start=told.start, end=told.end, price_per_kwh=told.price_per_kwh),
+        part.agreement,
+    )
     split = tuple(span for span in spans(call, told.obligated_quarters, agreement.edition, calendar) if span.obligated)
     # A measurement is of the times as they stand, which a later change may have moved.
     measured = part.measured if part.start == told.start and told.end <= part.end else None
@@ -123,10 +126,10 @@ def _stretches(
         if subscription := next((each for each in subscriptions if each.covers(local_date(span.start))), None):
             base_kw = contracted[subscription].get(span.start.replace(minute=0))
             limit = None if base_kw is None else reduced_base_line(base_kw, told.scl_kw)
-            cost = told.price_per_kwh * INCREMENTAL_MULTIPLIER
+            cost = call.charge_price * INCREMENTAL_MULTIPLIER
         else:
             limit = targets.get(span)
-            cost = buy_through_per_kwh(span.multiplier, told.price_per_kwh, agreement.energy_laf)
+            cost = buy_through_per_kwh(span.multiplier, call.charge_price, agreement.energy_laf)
         yield Stretch(span.start, span.end, None if limit is None else int(limit), cost)
 
 

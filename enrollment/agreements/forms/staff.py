@@ -62,7 +62,7 @@ class YearForm(forms.Form):
 
 class CorrectionForm(YearForm):
     year = None  # type: ignore[assignment]
-    reason = ReasonField(help_text="Customers who have signed are told this, and asked to sign again.")
+    reason = ReasonField(help_text="Customers who have signed are told this.")
 
 
 class LimitsForm(forms.Form):

@@ -12,7 +12,8 @@ from enrollment.agreements.actions import equipment
 from enrollment.agreements.forms import staff
 from enrollment.agreements.models import ControlRequest, EquipmentCharge
 from enrollment.agreements.queries import overdue_charges
-from enrollment.agreements.views.decisions import decision_page, fetch
+from enrollment.agreements.views.deciding import fetch
+from enrollment.agreements.views.decisions import decision_page
 from enrollment.core import clock, formats
 from enrollment.core.access import Request, Who, allow, visible
 from enrollment.core.forms import done, form_page, posted

@@ -15,8 +15,8 @@ from enrollment.agreements.actions import direct_control
 from enrollment.agreements.forms import staff
 from enrollment.agreements.forms.choices import AnswerForm, ControlRequestForm
 from enrollment.agreements.models import Agreement, ControlRequest
-from enrollment.agreements.offers import signed_digest
-from enrollment.agreements.views.decisions import decision_page, fetch, first_day
+from enrollment.agreements.views.deciding import fetch
+from enrollment.agreements.views.decisions import decision_page
 from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow, managed, visible
 from enrollment.core.forms import done, form_page, posted
@@ -24,7 +24,8 @@ from enrollment.core.lists import Column, list_page
 from enrollment.tariff.calendar import local_date
 from enrollment.tariff.editions import Standing
 from enrollment.tariff.eligibility import direct_control_is_compulsory
-from enrollment.tariff.money import ZERO
+from settlement.corrections.views.terms import approve_control as approve_control
+from settlement.corrections.views.terms import end_control as end_control
 
 Status = ControlRequest.Status
 TONES = {Status.WAITING.value: "info", Status.QUESTIONED: "warn", Status.APPROVED: "good", Status.DECLINED: "bad"}
@@ -174,27 +175,6 @@ def control_queue(request: Request) -> HttpResponse:
 
 
 @allow(Who.PROGRAM)
-def approve_control(request: Request, controlrequest_id: int) -> HttpResponse:
-    row = visible(request, _requests(), controlrequest_id)
-    initial = {"starts": first_day(row.agreement), "shown": signed_digest(row.agreement)}
-
-    def approve(row: ControlRequest, *, equipment_cost: Any, **answers: Any) -> None:
-        direct_control.approve_direct_control(row, equipment_cost=equipment_cost or ZERO, **answers)
-
-    waiting = row.agreement.status == Agreement.Status.SUBMITTED
-    return _request_page(
-        request,
-        row,
-        staff.ApprovalForm(initial=initial, **posted(request)),
-        approve,
-        "The site is designated. The customer has been told.",
-        title="Approve Direct Load Control",
-        lead=f"This also accepts the site's application, {row.agreement}." if waiting else "",
-        button="Designate the site",
-    )
-
-
-@allow(Who.PROGRAM)
 def question_control(request: Request, controlrequest_id: int) -> HttpResponse:
     return _request_page(
         request,
@@ -217,22 +197,6 @@ def decline_control(request: Request, controlrequest_id: int) -> HttpResponse:
         "The application is declined. The customer has been told.",
         title="Decline Direct Load Control",
         button="Decline it",
-        danger=True,
-    )
-
-
-@allow(Who.PROGRAM)
-def end_control(request: Request, agreement_id: int) -> HttpResponse:
-    agreement = fetch(request, agreement_id)
-    return decision_page(
-        request,
-        agreement,
-        staff.EndingForm(initial={"starts": first_day(agreement)}, **posted(request)),
-        direct_control.end_direct_control,
-        "The designation is ended.",
-        title="End Direct Load Control",
-        lead="The site stays enrolled, at the credit that it would have had without the designation.",
-        button="End the designation",
         danger=True,
     )
 

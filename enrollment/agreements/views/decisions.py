@@ -1,7 +1,6 @@
 """What staff decide about applications and agreements."""
 
 from collections.abc import Callable
-from datetime import date
 from typing import Any
 
 from django import forms
@@ -12,23 +11,23 @@ from django.template.defaultfilters import pluralize
 from django.views.decorators.http import require_POST
 
 from enrollment.agreements import review, wording
-from enrollment.agreements.actions import amending, applying, caps
+from enrollment.agreements.actions import applying, caps
 from enrollment.agreements.forms import staff
 from enrollment.agreements.models import Agreement
 from enrollment.agreements.offers import offer_to, offers, signed_digest
-from enrollment.agreements.queries import reachable_sites, renewal_of, waiting_applications
+from enrollment.agreements.queries import reachable_sites, waiting_applications
+from enrollment.agreements.views.deciding import fetch, terms_facts
+from enrollment.agreements.views.deciding import first_day as first_day
 from enrollment.core import clock
-from enrollment.core.access import Request, Who, allow, visible
+from enrollment.core.access import Request, Who, allow
 from enrollment.core.forms import done, form_page, posted
 from enrollment.core.lists import Column, list_page
 from enrollment.tariff.calendar import local_date
 from enrollment.tariff.refusal import Refused
+from settlement.corrections.views.terms import change_scl as change_scl
+from settlement.corrections.views.terms import remove as remove
 
 MOST_AT_ONCE = 100
-
-
-def fetch(request: Request, agreement_id: int) -> Agreement:
-    return visible(request, Agreement.objects.select_related("site__company", "program_year"), agreement_id)
 
 
 def decision_page(
@@ -40,14 +39,8 @@ def decision_page(
         action(agreement, **answers, by=request.user, now=clock.now())
         return done(request, f"{said} The customer has been told.", agreement)
 
-    terms = agreement.terms_nearest(local_date(clock.now()))
-    facts = {"Site": f"{agreement.site}, {agreement.site.company}", "Reference": agreement.reference}
-    facts |= wording.choice_facts(terms) | {"On-peak maximum": wording.kw(terms.peak_kw)} | page.pop("facts", {})
+    facts = terms_facts(agreement) | page.pop("facts", {})
     return form_page(request, form, act, facts=facts.items(), back=agreement.get_absolute_url(), **page)
-
-
-def first_day(agreement: Agreement) -> date:
-    return max(local_date(clock.now()), agreement.effective)
 
 
 def _problems(waiting: list[Agreement]) -> dict[int, list[str]]:
@@ -141,42 +134,6 @@ def send_back(request: Request, agreement_id: int) -> HttpResponse:
         title="Send this application back",
         lead="The customer can change it and sign again, even after the window has closed.",
         button="Send it back",
-    )
-
-
-@allow(Who.PROGRAM)
-def change_scl(request: Request, agreement_id: int) -> HttpResponse:
-    agreement = fetch(request, agreement_id)
-    grounds = amending.scl_grounds(agreement.edition)
-    return decision_page(
-        request,
-        agreement,
-        staff.SclForm(grounds, initial={"starts": first_day(agreement)}, **posted(request)),
-        amending.change_scl,
-        "The SCL is changed.",
-        title="Change the SCL",
-        lead="Each month's credit is weighted by the days for which each SCL held.",
-        button="Change the SCL",
-    )
-
-
-@allow(Who.PROGRAM)
-def remove(request: Request, agreement_id: int) -> HttpResponse:
-    agreement = fetch(request, agreement_id)
-    grounds = amending.removal_grounds(agreement.edition)
-    renewal = renewal_of(agreement)
-    later = "Next year's agreement. It stands unless you remove it too, but loses the continuing site's higher credit."
-    return decision_page(
-        request,
-        agreement,
-        staff.RemovalForm(grounds, initial={"ends": first_day(agreement)}, **posted(request)),
-        amending.remove_site,
-        "The site is removed.",
-        title="Remove this site from the program",
-        lead="This cannot be undone, and the site cannot enroll again in this contract year.",
-        facts={renewal.reference: later} if renewal else {},
-        button="Remove the site",
-        danger=True,
     )
 
 

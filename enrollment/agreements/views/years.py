@@ -13,7 +13,7 @@ from django.urls import reverse
 from enrollment.agreements import review
 from enrollment.agreements.actions import years as actions
 from enrollment.agreements.forms import staff
-from enrollment.agreements.models import Agreement, ProgramYear
+from enrollment.agreements.models import Agreement, ObservedHoliday, ProgramYear
 from enrollment.agreements.queries import current_calendar, executed_agreements
 from enrollment.core import clock, formats
 from enrollment.core.access import Request, Who, allow
@@ -22,6 +22,8 @@ from enrollment.core.lists import Button, Column, list_page
 from enrollment.tariff.calendar import contract_start, local_date, standard_holidays, window_start
 from enrollment.tariff.editions import EDITIONS, FILED_PRICES, STATES, LateEnrollment
 from enrollment.tariff.money import ZERO, unit_price
+from settlement.corrections.views.years import correct_prices as correct_prices
+from settlement.corrections.views.years import move_holiday as move_holiday
 
 Status = Agreement.Status
 
@@ -72,7 +74,6 @@ def year(request: Request, programyear_id: int) -> HttpResponse:
         "subscribed": review.subscribed(row, today),
         "credit": sum((each.season_credit().total for each in executed), ZERO),
         "waiting": row.agreements.filter(status=Status.SUBMITTED).count(),
-        "may_correct": not executed,
         "may_extend": row.edition.late_enrollment is LateEnrollment.BY_EXTENSION and today.year <= row.year,
         "back": reverse("agreements:years"),
     }
@@ -105,29 +106,6 @@ def post_year(request: Request) -> HttpResponse:
         other_states={code: name for code, name in STATES.items() if code != state},
         button="Post the year",
         back=reverse("agreements:years"),
-    )
-
-
-@allow(Who.PROGRAM)
-def correct_prices(request: Request, programyear_id: int) -> HttpResponse:
-    row = get_object_or_404(ProgramYear, pk=programyear_id)
-    initial = staff.YearForm.answers(row.sheet) | {"edition_code": row.edition_code}
-    form = staff.CorrectionForm(row.state, initial=initial, **posted(request))
-
-    def act(answers: dict[str, Any]) -> HttpResponse:
-        code, reason = answers["edition_code"], answers["reason"]
-        actions.correct_prices(row, code, form.sheet, reason=reason, by=request.user, now=clock.now())
-        return done(request, "The prices are corrected.", row)
-
-    return form_page(
-        request,
-        form,
-        act,
-        template="agreements/staff/prices.html",
-        title=f"Correct the prices of {row}",
-        lead="This is possible until the year's first application is accepted.",
-        button="Correct the prices",
-        back=row.get_absolute_url(),
     )
 
 
@@ -172,39 +150,17 @@ def extend_window(request: Request, programyear_id: int) -> HttpResponse:
     )
 
 
-def _holidays(year: int) -> list[tuple[str, date, bool]]:
-    if year not in YEARS:
-        raise Http404
-    usual = standard_holidays(year)
-    return [(name, day, day != usual[name]) for name, day in current_calendar().holidays(year).items()]
-
-
 @allow(Who.STAFF)
 def holidays(request: Request, year: int) -> HttpResponse:
+    if year not in YEARS:
+        raise Http404
+    usual, observed = standard_holidays(year), current_calendar().holidays(year)
+    filings = dict(ObservedHoliday.objects.filter(year=year).values_list("name", "filing"))
+    listed = sorted((usual | observed).items(), key=lambda each: each[1])
     context = {
         "year": year,
-        "holidays": _holidays(year),
+        "holidays": [(name, observed.get(name), usual.get(name), filings.get(name)) for name, _ in listed],
         "near": [each for each in (year - 1, year + 1) if each in YEARS],
         "back": reverse("agreements:years"),
     }
     return render(request, "agreements/staff/holidays.html", context)
-
-
-@allow(Who.PROGRAM)
-def move_holiday(request: Request, year: int) -> HttpResponse:
-    name, back = request.GET.get("name"), reverse("agreements:holidays", args=[year])
-    initial = {"name": name, "day": next((day for each, day, _ in _holidays(year) if each == name), None)}
-
-    def act(answers: dict[str, Any]) -> HttpResponse:
-        actions.correct_holiday(year, **answers, by=request.user, now=clock.now())
-        return done(request, f"{answers['name']} is now observed on {formats.day(answers['day'])}.", back)
-
-    return form_page(
-        request,
-        staff.HolidayForm(initial=initial, **posted(request)),
-        act,
-        title=f"Move a holiday in {year}",
-        lead="Baselines pass over holidays, so events near it are settled again.",
-        button="Move the holiday",
-        back=back,
-    )

@@ -3,7 +3,6 @@
 from typing import Any
 
 from django.db.models import Count, Exists, OuterRef, Q
-from django.forms import model_to_dict
 from django.http import HttpResponse
 from django.urls import reverse
 
@@ -15,9 +14,10 @@ from enrollment.core.forms import done, form_page, posted
 from enrollment.core.lists import Column, list_page
 from enrollment.customers.actions import accounts
 from enrollment.customers.actions.invitations import invite_company
-from enrollment.customers.forms.accounts import ChangeSiteForm, CompanyForm, NewCompanyForm, SiteForm
+from enrollment.customers.forms.accounts import CompanyForm, NewCompanyForm, SiteForm
 from enrollment.customers.models import Company, Invitation, Membership, Site
 from enrollment.customers.views.replies import ShowFilter, adding_buttons, wants_archived
+from settlement.corrections.views.details import change_site as change_site
 
 
 def _access(company: Any) -> tuple[str, str]:
@@ -88,17 +88,3 @@ def add_site(request: Request, company_id: int) -> HttpResponse:
 
     form, back = SiteForm(**posted(request)), company.get_absolute_url()
     return form_page(request, form, act, title="Add a site", lead=f"For {company}.", button="Add site", back=back)
-
-
-@allow(Who.PROGRAM)
-def change_site(request: Request, site_id: int) -> HttpResponse:
-    site = visible(request, Site.objects.all(), site_id)
-
-    def act(answers: dict[str, Any]) -> HttpResponse:
-        return done(
-            request, f"{accounts.change_site(site, **answers, by=request.user, now=clock.now())} is saved.", site
-        )
-
-    form = ChangeSiteForm(initial=model_to_dict(site), **posted(request))
-    lead = "An agreement that is already signed keeps its prices and loss factors."
-    return form_page(request, form, act, title=f"Edit {site}", lead=lead, back=site.get_absolute_url())

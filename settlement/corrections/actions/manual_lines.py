@@ -20,8 +20,12 @@ Status = ManualLine.Status
 DECIDERS = (Who.PROGRAM, Who.BILLING)
 
 
+def may_decide(user: User) -> bool:
+    return any(role.admits(user) for role in DECIDERS)
+
+
 def _require_decider(by: User) -> None:
-    if not any(role.admits(by) for role in DECIDERS):
+    if not may_decide(by):
         raise Refused("Only program managers and billing staff can ask for a manual line, or decide on one.")
 
 
@@ -66,8 +70,8 @@ def _decide(line: ManualLine, status: str, by: User, now: datetime) -> ManualLin
 
 
 @transaction.atomic
-def approve_line(line: ManualLine, *, reason: str = "", by: User, now: datetime) -> ManualLine:
-    """It is dated today, and goes on this month's statement. `reason` is the line's own, for a correction's record."""
+def approve_line(line: ManualLine, *, by: User, now: datetime) -> ManualLine:
+    """It is dated today, and goes on this month's statement."""
     line = _decide(line, Status.APPROVED, by, now)
     if by == line.asked_by:
         raise Refused("You asked for this line, so someone else must approve it.")

@@ -88,6 +88,10 @@ def events(request: Request) -> HttpResponse:
         Column("Credits", money("credit"), "money", sort="credit_cents"),
         Column("Buy-through", money("charge"), "money", sort="charge_cents"),
     ]
+    calling = [
+        Button("Call an event", reverse("events:call")),
+        Button("Record one called by phone", reverse("corrections:phoned_call")),
+    ]
     return list_page(
         request,
         events_with_totals(),
@@ -95,7 +99,7 @@ def events(request: Request) -> HttpResponse:
         title="Events",
         empty="No event has been called yet. A dispatcher calls one from this page.",
         filters=EventFilters,
-        buttons=[Button("Call an event", reverse("events:call"))] if request.user.may["dispatch"] else [],
+        buttons=calling if request.user.may["dispatch"] else [],
     )
 
 

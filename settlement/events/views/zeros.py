@@ -52,7 +52,7 @@ def _consequences(part: Participation, doubt: Doubt, calendar: Calendar) -> dict
     other_day = f"The baseline takes another day: {_money(without, calendar)}."
     waits = "The result waits for real readings or an estimate."
     if doubt.baseline_day is None:
-        out, dead = "The event is voided for this site: no credit, no charge and no hours. That is final.", waits
+        out, dead = "The event is voided for this site: no credit, no charge and no hours.", waits
     elif part.named_days:
         out, dead = "Staff named this baseline day, so it stays until you name others.", waits
     else:
@@ -142,7 +142,7 @@ def withdraw(request: Request, zeroruling_id: int) -> HttpResponse:
         ReasonForm(**posted(request)),
         act,
         title="Withdraw a finding",
-        lead="Results that rest on these zeros go back under review. A voided event stays void.",
+        lead="Results that rest on these zeros go back under review. A voided event stays void until you undo that.",
         facts=[("Site", ruling.site.name), ("Finding", str(ruling)), ("Reason", ruling.reason)],
         button="Withdraw",
         back=back,

@@ -157,7 +157,7 @@ def event(request: Request, participation_id: int) -> HttpResponse:
         "targets": [] if complete else _targets(called, base_line),
         "obligated": len(obligated),
         "voluntary": obligated != billed.quarters,
-        "double": called.event.price_per_kwh * INCREMENTAL_MULTIPLIER,
+        "double": called.call.charge_price * INCREMENTAL_MULTIPLIER,
         "figure": _event_figure(called, base_line),
     }
     return render(request, "pricing/event.html", context)

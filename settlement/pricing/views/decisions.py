@@ -16,8 +16,8 @@ from enrollment.tariff.money import dollars
 from settlement.pricing import waiting
 from settlement.pricing.actions import ending, facilities
 from settlement.pricing.billing import Biller
-from settlement.pricing.forms.decisions import EndServiceForm, FacilitiesForm, StopFacilitiesForm, SuspendForm
-from settlement.pricing.models import FacilitiesCharge, Subscription
+from settlement.pricing.forms.decisions import EndServiceForm, FacilitiesForm, SuspendForm
+from settlement.pricing.models import Subscription
 from settlement.pricing.views.subscriptions import SUBSCRIPTIONS
 
 
@@ -53,25 +53,6 @@ def suspend(request: Request, subscription_id: int) -> HttpResponse:
         ],
         button="Suspend the service",
         danger=True,
-        back=this.get_absolute_url(),
-    )
-
-
-@allow(Who.PROGRAM)
-def waive_recovery(request: Request, subscription_id: int) -> HttpResponse:
-    this = visible(request, SUBSCRIPTIONS, subscription_id)
-
-    def act(answers: dict[str, Any]) -> HttpResponse:
-        ending.waive_recovery(this, **answers, by=request.user, now=clock.now())
-        return done(request, "The difference is waived.", this)
-
-    return form_page(
-        request,
-        ReasonForm(**posted(request)),
-        act,
-        title="Waive the difference from the ordinary rate",
-        lead=f"{this.site} stays suspended. Whatever has been charged for the difference comes back.",
-        button="Waive it",
         back=this.get_absolute_url(),
     )
 
@@ -135,26 +116,4 @@ def add_facilities(request: Request, subscription_id: int) -> HttpResponse:
         title=f"Add a facilities charge for {this.site}",
         lead="For transmission and distribution facilities that the utility provides for this site's load.",
         back=this.get_absolute_url(),
-    )
-
-
-@allow(Who.PROGRAM, Who.BILLING)
-def stop_facilities(request: Request, facilitiescharge_id: int) -> HttpResponse:
-    charge, now = visible(request, FacilitiesCharge.objects.all(), facilitiescharge_id), clock.now()
-
-    def act(answers: dict[str, Any]) -> HttpResponse:
-        facilities.stop_charge(charge, **answers, by=request.user, now=now)
-        return done(request, "The charge is stopped, and the customer is told.", charge.subscription)
-
-    initial = {"ends": max(next_month(local_date(now)), charge.starts)}
-    return form_page(
-        request,
-        (StopFacilitiesForm if charge.monthly else ReasonForm)(initial=initial, **posted(request)),
-        act,
-        title="Stop a facilities charge" if charge.monthly else "Withdraw a facilities contribution",
-        lead="Whatever has been posted for a month without it comes back as a correction.",
-        facts=[("For", charge), ("Amount", dollars(charge.amount)), ("First month", formats.month(charge.starts))],
-        button="Stop it" if charge.monthly else "Withdraw it",
-        danger=True,
-        back=charge.subscription.get_absolute_url(),
     )

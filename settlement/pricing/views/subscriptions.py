@@ -12,13 +12,12 @@ from enrollment.core.formats import whole_dollars
 from enrollment.core.forms import ReasonForm, done, form_page, posted
 from enrollment.core.lists import Button, Column, list_page
 from enrollment.customers.dated import standing
-from enrollment.customers.views.rate_changes import take_back_page
 from enrollment.tariff.calendar import local_date, next_month
-from enrollment.tariff.refusal import Refused
+from settlement.corrections.views.details import correct_billing as correct_billing
 from settlement.pricing.actions import subscriptions as actions
 from settlement.pricing.billing import Biller
-from settlement.pricing.forms.subscriptions import CorrectBillingForm, NoticeForm, SubscribeForm
-from settlement.pricing.models import BillingChange, Subscription
+from settlement.pricing.forms.subscriptions import NoticeForm, SubscribeForm
+from settlement.pricing.models import Subscription
 from settlement.rules.dynamic.membership import may_return_on
 
 SUBSCRIPTIONS = Subscription.objects.select_related("site__company")
@@ -160,29 +159,3 @@ def leave(request: Request, subscription_id: int) -> HttpResponse:
         danger=True,
         back=this.get_absolute_url(),
     )
-
-
-@allow(Who.PROGRAM, Who.BILLING)
-def correct_billing(request: Request, subscription_id: int) -> HttpResponse:
-    this, now = visible(request, SUBSCRIPTIONS, subscription_id), clock.now()
-
-    def act(answers: dict[str, Any]) -> HttpResponse:
-        if answers.pop("always_wrong") == bool(answers["starts"]):
-            raise Refused("Give a first day, or say that it was always wrong: one of the two.", field="meaning")
-        actions.correct_billing(this, **answers, by=request.user, now=now)
-        return done(request, "The billing details are saved.", this)
-
-    return form_page(
-        request,
-        CorrectBillingForm(initial=this.billing_on(this.nearest_day(local_date(now)))._asdict(), **posted(request)),
-        act,
-        title=f"Change the billing details of {this.site}",
-        lead="Closed months stay as they are. The ledger posts any difference as a correction.",
-        back=this.get_absolute_url(),
-    )
-
-
-@allow(Who.PROGRAM, Who.BILLING)
-def take_back(request: Request, billingchange_id: int) -> HttpResponse:
-    change = visible(request, BillingChange.objects.all(), billingchange_id)
-    return take_back_page(request, change, actions.take_back, change.subscription)
