@@ -68,7 +68,8 @@ class ObservedHoliday(models.Model):
 
     year = models.PositiveSmallIntegerField()
     name = models.CharField(max_length=40)
-    day = models.DateField(null=True, help_text="Empty for one of the tariff's that is dropped.")
+    day = models.DateField()
+    dropped = models.BooleanField(default=False, help_text="`day` is no longer a holiday.")
     filing = models.TextField(blank=True, default="", help_text="The filing that added or dropped it.")
 
     class Meta:
@@ -258,8 +259,14 @@ class Agreement(models.Model):
         return Prices(self.subscription_per_kw, self.minimum_per_kwh, self.demand_laf, self.energy_laf)
 
     @property
+    def has_other_loss_factors(self) -> bool:
+        """Than those of the site's service level on its first day, as when that was corrected after it was accepted."""
+        own = self.program_year.prices(self.site.rate_on(self.effective).service_level)
+        return (own.demand_laf, own.energy_laf) != (self.demand_laf, self.energy_laf)
+
+    @property
     def terms(self) -> Terms:
-        """The terms as signed."""
+        """The terms as signed, or as since corrected."""
         standing = Standing.CONTINUING if self.continuing else Standing.FIRST_YEAR
         return Terms(self.scl_kw, self.peak_kw, self.notice_minutes, self.hour_limit, standing)
 

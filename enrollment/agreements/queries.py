@@ -21,7 +21,8 @@ from enrollment.tariff.eligibility import TRUSTED_COMPLETENESS
 
 
 def current_calendar() -> Calendar:
-    return Calendar(tuple(ObservedHoliday.objects.values_list("year", "name", "day")))
+    rows = ObservedHoliday.objects.values_list("year", "name", "day", "dropped")
+    return Calendar(tuple((year, name, None if dropped else day) for year, name, day, dropped in rows))
 
 
 def executed_agreements() -> Owned[Agreement]:

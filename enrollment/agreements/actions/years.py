@@ -200,7 +200,8 @@ def _observe(year: int, name: str, was: date | None, day: date | None, filing: s
     if day is None and name not in standard_holidays(year):
         ObservedHoliday.objects.filter(year=year, name=name).delete()
     else:
-        ObservedHoliday.objects.update_or_create(year=year, name=name, defaults={"day": day, "filing": filing})
+        fields = {"day": day or was, "dropped": day is None, "filing": filing}
+        ObservedHoliday.objects.update_or_create(year=year, name=name, defaults=fields)
     before, after = ({"Observed": formats.day(each) if each else "Not a holiday"} for each in (was, day))
     how, after = (
         "moved" if was and day else "added" if day else "dropped",
