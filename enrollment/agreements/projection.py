@@ -73,6 +73,13 @@ class Basis:
         least, most = scl_bounds(self.edition, self.peak_kw)
         return whole_watts(least), min(most, most if self.cap_kw is None else self.cap_kw).quantize(WATT, ROUND_FLOOR)
 
+    @property
+    def readable_range(self) -> tuple[Decimal, Decimal]:
+        """Rounded inward to whole kW, so that either end may be typed as it is read."""
+        least, most = self.scl_range
+        whole = least.to_integral_value(ROUND_CEILING), most.to_integral_value(ROUND_FLOOR)
+        return whole if whole[0] <= whole[1] else (least, most)
+
     def terms(self, choices: Choices) -> Terms:
         standing = Standing.CONTINUING if self.continuing else Standing.FIRST_YEAR
         return Terms(choices.scl_kw, self.peak_kw, choices.notice_minutes, choices.hour_limit, standing)

@@ -27,17 +27,16 @@ class Risk(NamedTuple):
 
 
 def risk_of(projection: Projection, past: PastPrices | None) -> Risk:
-    (shortest, every_hour), least = projection.stakes, projection.basis.prices.minimum_per_kwh
-    cases = [Case("The mildest event", least, shortest), Case("Every hour of your limit", least, every_hour)]
-    if past is None:
-        return Risk(shortest, shortest, None, cases)
-    limit = projection.terms.hour_limit
-    usual, costliest = (projection.stake(min(event.hours, limit), event.price) for event in past)
-    cases[1:1] = [
-        Case("A typical past event", past.usual.price, usual),
-        Case("The worst past event", past.costliest.price, costliest),
-    ]
-    return Risk(usual, costliest, past, cases)
+    limit, least = projection.terms.hour_limit, projection.basis.prices.minimum_per_kwh
+
+    def case(name: str, hours: int | Decimal, price: Decimal) -> Case:
+        return Case(name, price, projection.stake(min(hours, limit), price))
+
+    mildest = case("The mildest event", projection.basis.edition.shortest_event_hours, least)
+    real = [case("A typical past event", *past.usual), case("The worst past event", *past.costliest)] if past else []
+    usual, costliest = real or (mildest, mildest)
+    every_hour = case("Every hour of your limit", limit, costliest.price)
+    return Risk(usual.stake, costliest.stake, past, [mildest, *real, every_hour])
 
 
 class PastPricesForm(forms.Form):

@@ -95,8 +95,8 @@ def _agreement_list(request: Request, *company: Column, empty: str) -> HttpRespo
         Column("Reference", "reference", sort="pk"),
         Column("Status", status_tag, "status", sort="status"),
         Column("Signed for (kW)", "scl_kw", "number", sort="scl_kw"),
-        Column("Notice", lambda row: notice_label(row.notice_minutes), sort="notice_minutes"),
-        Column("Hours", "hour_limit", "number", sort="hour_limit"),
+        Column("Notice", lambda row: notice_label(row.notice_minutes), sort="notice_minutes", phone="hide"),
+        Column("Hours", "hour_limit", "number", sort="hour_limit", phone="hide"),
         Column("Season's credit", lambda row: _season_total(row.as_of(today)), "money"),
     ]
     return list_page(
@@ -134,18 +134,19 @@ def _site_list(request: Request) -> HttpResponse:
     sites = Site.objects.visible_to(user).filter(pk__in=list(found)).select_related("company")
     unsigned = [each for each in found.values() if each.stage in UNSIGNED]
 
-    def may_follow(site: Site) -> bool:
-        return user.manages(site) or not found[site.pk].needs_manager
+    def next_step(site: Site) -> Button:
+        standing = found[site.pk]
+        if user.manages(site) or not standing.needs_manager:
+            return Button(standing.stage.button, standing.url)
+        if user.is_staff:
+            return Button("See the site", site.get_absolute_url())
+        return Button("Fill it in for a manager", reverse("agreements:enroll", args=[site.pk]))
 
     columns = [
         Column("Site", "name", sort="name", link=Site.get_absolute_url),
-        Column("Account", "account_number", sort="account_number"),
+        Column("Account", "account_number", sort="account_number", phone="hide"),
         Column(f"For {today.year}", lambda site: found[site.pk].stage.value[:2], "status"),
-        Column(
-            "Next step",
-            lambda site: found[site.pk].stage.button if may_follow(site) else "See the site",
-            link=lambda site: found[site.pk].url if may_follow(site) else site.get_absolute_url(),
-        ),
+        Column("Next step", lambda site: next_step(site).label, link=lambda site: next_step(site).url),
     ]
     if user.is_staff or len(user.company_ids) > 1:
         columns.insert(1, Column("Company", "company.name", sort="company__name"))

@@ -84,6 +84,7 @@ def test_wherever_someone_signs_an_ignored_event_is_priced_as_events_have_been(l
     for address in (url("check", new.site.pk), url("check", renewing.site.pk), estimate):
         page = client.get(address)
         assert risk in words(page) and "−$967.05" in page.text and "−$2,320.92" in page.text
+        assert "−$15,472.80" in page.text  # All 40 hours at 60¢.
     choosing = client.get(url("enroll", new.site.pk)).text
     hidden = dict(re.findall(r'type="hidden" name="(\w+)" value="([^"]*)"', choosing))
     assert risk in words(
