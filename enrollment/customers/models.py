@@ -280,8 +280,8 @@ class AccountChange(DatedDetail):
     """A new account number for a site, or a correction of one."""
 
     site = models.ForeignKey(Site, models.CASCADE, related_name="account_changes")
-    value = models.CharField(max_length=40, null=True, db_index=True)  # type: ignore[assignment]  # noqa: DJ001
-    was = models.CharField(max_length=40, db_index=True)  # type: ignore[assignment]
+    value = models.CharField(max_length=40, null=True, db_index=True)  # noqa: DJ001 - null takes a change back
+    was = models.CharField(max_length=40, db_index=True)
 
     company_path = "site__company"
     objects = Owned.as_manager()

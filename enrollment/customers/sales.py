@@ -17,7 +17,7 @@ class Sales:
 
     def __init__(self) -> None:
         rows = Site.objects.filter(bought_from__isnull=False).order_by().values_list("bought_from", "pk", "bought_on")
-        self.buyer_of = {seller: Party(buyer, day) for seller, buyer, day in rows if day}
+        self.buyer_of = {seller: Party(buyer, day) for seller, buyer, day in rows if seller and day}
         self.seller_of = {buyer: Party(seller, day) for seller, (buyer, day) in self.buyer_of.items()}
 
     @staticmethod

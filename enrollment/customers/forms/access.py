@@ -1,4 +1,4 @@
-from typing import Any
+from typing import Self
 
 from django import forms
 from django.db.models import QuerySet
@@ -10,7 +10,7 @@ from enrollment.customers.passwords import ADVICE
 
 ROLES = {
     Membership.Role.MANAGER.value: "Manager: enrolls sites, and changes contacts and the team",
-    Membership.Role.READER.value: "Read-only: sees everything, and changes nothing",
+    Membership.Role.READER.value: "Read-only: sees all about their sites, and changes nothing",
 }
 DUTIES = {
     Who.PROGRAM: "customers, prices and enrollment",
@@ -22,22 +22,22 @@ DUTIES = {
 
 class RoleForm(forms.Form):
     role = forms.ChoiceField(label="Role", choices=ROLES, widget=forms.RadioSelect)
-    reach = forms.ChoiceField(
-        label="Which sites?",
-        choices={"all": "The whole company, with any site that it gains", "some": "Only the sites ticked below"},
-        widget=forms.RadioSelect,
-        required=False,
-        help_text="A manager of some sites acts for those alone, and cannot change the team.",
-    )
-    sites = RowsField(Site.objects.none(), label="Sites", widget=forms.CheckboxSelectMultiple, required=False)
 
-    def __init__(self, *args: Any, sites: QuerySet[Site] | None = None, **kwargs: Any) -> None:
-        """With no `sites` to choose among, it asks only for the role."""
-        super().__init__(*args, **kwargs)
-        if sites is None:
-            del self.fields["reach"], self.fields["sites"]
-        else:
-            self.fields["sites"].queryset = sites  # type: ignore[attr-defined]
+    def offering(self, sites: QuerySet[Site] | None) -> Self:
+        """Also ask which of these sites, if there are any to choose among."""
+        if sites is not None:
+            self.fields["reach"] = forms.ChoiceField(
+                label="Which sites?",
+                choices={
+                    "all": "The whole company, with any site that it gains",
+                    "some": "Only the sites ticked below",
+                },
+                widget=forms.RadioSelect,
+                required=False,
+                help_text="A manager of some sites acts for those alone, and cannot change the team.",
+            )
+            self.fields["sites"] = RowsField(sites, label="Sites", widget=forms.CheckboxSelectMultiple, required=False)
+        return self
 
     def clean(self) -> None:
         """`sites` is None for the whole company, and is left out if nothing was said."""

@@ -110,7 +110,7 @@ class PickerField(forms.ModelChoiceField):
         """What is archived is never offered."""
         super()._set_queryset(rows if rows is None else rows.filter(archived_at=None))  # type: ignore[misc]
 
-    queryset = property(lambda field: field._queryset, _set_queryset)  # type: ignore[assignment]
+    queryset = property(lambda field: field._queryset, _set_queryset)
 
     def to_python(self, value: Any) -> Any:
         if not isinstance(value, Words):

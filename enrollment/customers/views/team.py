@@ -43,8 +43,8 @@ def invite(request: Request, company_id: int) -> HttpResponse:
 
     return form_page(
         request,
-        InviteForm(
-            initial={"role": Membership.Role.MANAGER, "reach": "all"}, sites=_to_choose(company), **posted(request)
+        InviteForm(initial={"role": Membership.Role.MANAGER, "reach": "all"}, **posted(request)).offering(
+            _to_choose(company)
         ),
         act,
         title="Invite someone",
@@ -94,7 +94,7 @@ def change_role(request: Request, membership_id: int) -> HttpResponse:
         return done(request, f"The role of {member.user} is now: {changed.access}.", member.company)
 
     initial = {"role": member.role, "reach": "some" if member.limited else "all", "sites": member.only}
-    form = RoleForm(initial=initial, sites=_to_choose(member.company, member), **posted(request))
+    form = RoleForm(initial=initial, **posted(request)).offering(_to_choose(member.company, member))
     lead = f"{member.user} ({member.user.email}) at {member.company}."
     if "sites" in form.fields:
         lead += " Who gets event notices is set under Contacts, and does not change with this."

@@ -127,8 +127,9 @@ def _give_contacts(sold: Site, bought: Site, keep: bool, email: str, by: User, n
         managers = Membership.objects.active_managers().whole().filter(company=bought.company).select_related("user")
         named = {each.user.email: str(each.user) for each in managers}
     for address, name in named.items():
-        way = {"name": name[:120], "channel": Contact.Channel.EMAIL, "address": address}
-        contacts.add_contact(bought.company, [bought], **way, by=by, now=now)
+        contacts.add_contact(
+            bought.company, [bought], name=name[:120], channel="email", address=address, by=by, now=now
+        )
 
 
 def _hand_over(giver: Site, taker: Site, day: date, heirs: dict[int, Agreement], cause: str, meant: Dating) -> None:
@@ -239,9 +240,9 @@ def take_back_sale(site: Site, *, reason: str, by: User, now: datetime) -> Site:
     bought.save()
     if running_from(sold, local_date(now)) and not reachable_sites([sold.pk]):
         raise Refused(f"{sold.company} has no working contact for this site any more. Add one first.")
-    for each in sold.price_subscriptions.filter(pk__in=before["tariffs"]):
-        ends, why = before["tariffs"][str(each.pk)]
-        _end_tariff(each, ends and date.fromisoformat(ends), why, meant)
+    for tariff in sold.price_subscriptions.filter(pk__in=before["tariffs"]):
+        ends, why = before["tariffs"][str(tariff.pk)]
+        _end_tariff(tariff, ends and date.fromisoformat(ends), why, meant)
     _hand_over(bought, sold, day, heirs, cause, meant)
     for agreement in sold.agreements.filter(pk__in=before["agreements"]):
         if agreement not in heirs.values():

@@ -1,9 +1,12 @@
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from decimal import Decimal
 
 from django.db import transaction
 
+from enrollment.customers.sales import Sales
+from enrollment.tariff.calendar import local_date
 from enrollment.tariff.money import rounded
 from enrollment.tariff.refusal import Refused, require
 from settlement.events.models import Participation
@@ -25,6 +28,8 @@ def record_live_load(figures: Mapping[int, Sequence[Figure]], source: Source, *,
     if sum(map(len, figures.values())) > MOST_FIGURES:
         raise Refused(f"Send at most {MOST_FIGURES:,} figures at once.")
     require(sorted({figure.obstacle(now) for each in figures.values() for figure in each} - {""}))
+    if source == Source.FEED:
+        figures = _by_owner(figures)
     rows = LiveSite.objects.locked([pk for pk, each in figures.items() if each])
     for row in rows:
         _add(row, figures[row.pk], source, now)
@@ -42,6 +47,15 @@ def type_load(participation: Participation, kw: Decimal, *, now: datetime) -> No
     if now < part.start - RUN_UP:
         raise Refused("You can type the load from an hour before the start.")
     record_live_load({part.site_id: [Figure(now, kw)]}, Source.TYPED, now=now)
+
+
+def _by_owner(figures: Mapping[int, Sequence[Figure]]) -> dict[int, list[Figure]]:
+    """The utility's feed may still name the site of a place's earlier owner."""
+    sales, routed = Sales(), defaultdict(list)
+    for site_id, theirs in figures.items():
+        for figure in theirs:
+            routed[sales.holder(site_id, local_date(figure.at))].append(figure)
+    return routed
 
 
 def _add(row: LiveSite, figures: Sequence[Figure], source: Source, now: datetime) -> None:

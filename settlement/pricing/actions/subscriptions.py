@@ -68,6 +68,10 @@ def subscribe(
 ) -> Subscription:
     """Record the customer's request. It takes effect once it has a base line and the customer accepts that."""
     site = lock_site(site.pk)
+    if site.sold_on or site.archived_at:
+        raise Refused(f"{site} is {'sold' if site.sold_on else 'archived'}, so it cannot join a tariff.", field="site")
+    if site.bought_on and starts < site.bought_on:
+        raise Refused(f"{site.company} has this site only from {formats.day(site.bought_on)}.", field="starts")
     rate = site.rate_on(starts)
     require(availability(site, tariff, by_election, rate.schedule))
     if accepted_on_paper and not asked_on <= accepted_on_paper <= local_date(now):

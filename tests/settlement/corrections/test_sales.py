@@ -2,6 +2,7 @@
 
 import json
 from datetime import date
+from decimal import Decimal
 from functools import partial
 from io import StringIO
 
@@ -18,6 +19,8 @@ from settlement.corrections.effects import Proposal
 from settlement.events.actions.changes import void_site
 from settlement.events.tasks import settle_changed_agreements
 from settlement.ledger.models import Line
+from settlement.live.actions.load import Figure, record_live_load
+from settlement.live.models import LiveSite, Source
 from settlement.metering.actions.importing import undo_import
 from settlement.metering.models import Upload
 from settlement.metering.store import load_between
@@ -30,7 +33,7 @@ from tests.settlement.events.support import WORKED_CUTS, call, cut, deliver, mon
 from tests.settlement.ledger.support import AUGUST, JULY, SEPTEMBER, close_through
 from tests.settlement.ledger.support import correct as correct_readings
 from tests.settlement.metering import files
-from tests.settlement.pricing.steps import join
+from tests.settlement.pricing.steps import ask, join
 
 JULY_16, AUGUST_1 = date(2026, 7, 16), date(2026, 8, 1)
 WORKED = ("settled", "58.02", "51.58")
@@ -256,6 +259,8 @@ def test_a_price_tariff_ends_with_the_sale_which_must_fall_on_a_months_first_day
     sell(AUGUST_1, "2026-07-10 09:00")
     tariff.refresh_from_db()
     assert tariff.ends == AUGUST_1
+    with pytest.raises(Refused, match="is sold"):
+        ask(site, DAP, staff, starts=date(2027, 9, 1))
     take_back(site, staff, "2026-07-11 09:00")
     tariff.refresh_from_db()
     assert (tariff.ends, tariff.ended_because) == (None, "")
@@ -284,3 +289,11 @@ def test_a_sale_that_cannot_be_right_is_refused(client, agreement, site, sell, s
     close_through(SEPTEMBER)
     assert posted(SEPTEMBER) == [("THIRD-1", "Sep", "subscription_credit", "634.67")]
     verify()
+
+
+def test_the_utilitys_live_feed_follows_the_place_and_the_sellers_own_devices_do_not(site, sell, staff):
+    bought, now = sell(JULY_16, "2026-07-10 09:00"), at("2026-07-20 09:00")
+    record_live_load({site.pk: [Figure(now, Decimal(400))]}, Source.FEED, now=now)
+    assert dict(LiveSite.objects.values_list("site", "kw")) == {bought.pk: 400}
+    record_live_load({site.pk: [Figure(now, Decimal(7))]}, Source.API, now=now)
+    assert LiveSite.objects.get(site=bought).kw == 400
