@@ -24,7 +24,7 @@ def test_on_a_phone_a_manager_replaces_the_last_contact(visit, inspect, settings
     follow(page, "Change Control room", "Remove Control room")
     press(page, "Remove")
     expect(page.get_by_role("alert")).to_contain_text("Bakery is in the program")
-    follow(page, "Go back")
+    follow(page, "Back")
     follow(page, "Add a person")
     page.get_by_label("Name").fill("Duty phone")
     expect(page.get_by_label("This person agrees")).to_be_hidden()
