@@ -133,6 +133,7 @@ def test_staff_date_a_change_clear_a_waiting_rider_and_suspend_a_service(visit, 
     page.get_by_label("First day, if it is new").fill("2026-09-01")
     inspect(page, "date-a-schedule")
     press(page, "Save")
+    press(page, "Save the change")
     inspect(page, "site-with-a-change")
     follow(page, "Decide what follows")
     inspect(page, "barred-schedule")

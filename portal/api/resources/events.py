@@ -36,6 +36,11 @@ class BillResultSerializer(fields.Serializer):
 class EventSerializer(fields.ModelSerializer):
     call = fields.IntegerField(source="event_id")
     price_per_kwh = Exact(source="event.price_per_kwh")
+    told_price_per_kwh = Exact(
+        allow_null=True,
+        help_text="Set where the price was corrected without the site's notice. The credit then uses the higher of the "
+        "two, and the buy-through the lower.",
+    )
     demonstration = fields.BooleanField(source="event.demonstration")
     hold = fields.CharField(help_text="Empty, or `held`, `waived` or `upheld` when no notice left in time.")
     buy_through_charge = Money(source="charge_due", allow_null=True, help_text="Zero while held, and once waived.")
@@ -65,7 +70,7 @@ class EventSerializer(fields.ModelSerializer):
             "acknowledged_at",
         ]
         fields += ["reduction_kwh", "buy_through_kwh", "performance_credit", "buy_through_charge", "hold", "net"]
-        fields += ["buy_through_before_hold", "on_bill", "voluntary_from"]
+        fields += ["buy_through_before_hold", "on_bill", "voluntary_from", "told_price_per_kwh"]
 
     def get_voluntary_from(self, part: Participation) -> datetime | None:
         since = workings.voluntary_from(part)

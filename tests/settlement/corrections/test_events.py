@@ -9,12 +9,13 @@ from django.urls import reverse
 from enrollment.tariff.refusal import Refused
 from settlement.corrections.actions.event_prices import correct_event_price
 from settlement.corrections.actions.phoning import Reached, record_call, record_ending
+from settlement.corrections.actions.sales import sell_site
 from settlement.corrections.actions.undoing import undo_void
 from settlement.events.actions.changes import cancel_event, void_site
 from settlement.events.models import Event
 from settlement.notices.models import Notice
 from settlement.notices.tasks import sweep_notices
-from tests.factories import AgreementFactory, at, flat_load, make_contact
+from tests.factories import AgreementFactory, CompanyFactory, at, flat_load, make_contact
 from tests.letters import letters_to
 from tests.settlement.corrections.helpers import closed_ledger, link_to, preview, put_right
 from tests.settlement.events.support import START, WORKED_CUTS, a_call, call, cut, deliver
@@ -94,6 +95,16 @@ def test_a_price_corrected_ahead_holds_only_where_its_notice_left_in_time(staff,
     worked(quick, slow, unreached)
     assert event_lines(quick) == ["72.53", "-64.47"]
     assert event_lines(slow) == event_lines(unreached) == ["725.29", "-64.47"]
+
+
+def test_a_buyer_keeps_the_price_that_the_place_had_notice_of(agreement, staff):
+    event, signed = call(agreement, price="2.50"), {"reason": "A slip", "by": staff}
+    correct_event_price(event, Decimal("0.30"), **signed, now=at("2026-07-21 13:00"))
+    worked(agreement)
+    sale = {"buyer": CompanyFactory(), "day": JULY, "account_number": "B-1", "email": "buyer@example.com"}
+    bought = sell_site(agreement.site, **sale, **signed, now=at("2026-07-25 09:00"))
+    correct_event_price(event, Decimal("0.25"), **signed, now=at("2026-07-26 09:00"))
+    assert event_lines(bought.agreements.get()) == ["725.29", "-64.47"]
 
 
 def test_an_event_called_by_phone_binds_each_site_by_when_it_was_reached(desk, staff, sweep):

@@ -1,0 +1,75 @@
+"""A clerk follows "Putting a mistake right" from the pages that show the mistakes."""
+
+from tests.browser.steps import follow, press, shows
+from tests.factories import AgreementFactory, at, make_customer, make_staff
+from tests.settlement.events.support import worked_example
+from tests.settlement.ledger.support import JULY, close_through
+
+
+def test_a_clerk_puts_terms_prices_a_phoned_event_and_a_goodwill_credit_right(visit, inspect, time_machine):
+    staff, agreement = make_staff(), AgreementFactory(site__name="Cold Store")
+    part = worked_example(agreement)
+    AgreementFactory(site__name="Flour Mill")
+    close_through(JULY)
+    time_machine.move_to(at("2026-08-10 09:00"))
+    page = visit(staff)
+
+    page.goto(agreement.get_absolute_url())
+    follow(page, "Correct the terms")
+    page.get_by_label("Continuing").check()
+    press(page, "Preview")
+    shows(page, "Change for the customer: +$253.88")
+    page.get_by_label("Reason").fill("It was enrolled on paper in 2025.")
+    inspect(page, "correct-terms")
+    press(page, "Correct the terms")
+    shows(page, "Download amendment 1")
+    inspect(page, "amended-agreement")
+
+    page.goto(agreement.program_year.get_absolute_url())
+    follow(page, "Correct the prices")
+    page.get_by_label("Subscription price").fill("6.10")
+    page.get_by_label("Reason").fill("The sheet says $6.10.")
+    press(page, "Preview")
+    page.get_by_text("Site by site").click()
+    inspect(page, "correct-prices")
+    press(page, "Correct the prices")
+    follow(page, "Holidays")
+    inspect(page, "holidays")
+
+    page.goto(part.event.get_absolute_url())
+    follow(page, "Back", "Record one called by phone")
+    page.get_by_label("Start", exact=True).fill("2026-08-05T14:00")
+    page.get_by_label("Price in dollars").fill("2.50")
+    page.get_by_label("When did you reach them?").fill("2026-08-05T09:15")
+    page.get_by_label("Who was reached at Flour Mill").fill("The shift engineer")
+    press(page, "Preview")
+    shows(page, "12.5 times the usual price")
+    page.get_by_label("Reason").fill("The portal was down.")
+    inspect(page, "phoned-event")
+    press(page, "Record it")
+    shows(page, "1 site called by phone")
+    inspect(page, "phoned-event-recorded")
+
+    page.goto(agreement.site.get_absolute_url())
+    follow(page, "Add a manual line")
+    page.get_by_label("Amount").fill("150")
+    page.get_by_label("What the statement calls it").fill("Goodwill credit")
+    page.get_by_label("Reason").fill("We kept your engineer waiting.")
+    press(page, "Ask for approval")
+    inspect(page, "manual-line")
+    second = visit(make_staff("billing"))
+    second.locator("li", has_text="manual line is waiting").get_by_role("link").click()
+    second.get_by_role("link", name="M-0").click()
+    follow(second, "Approve")
+    inspect(second, "approve-line")
+    press(second, "Approve the line")
+    follow(second, "Corrections")
+    inspect(second, "corrections")
+    second.locator("tr", has_text="Prices of").get_by_role("link").click()
+    inspect(second, "correction")
+
+    customer = visit(make_customer(agreement.site.company))
+    customer.goto(f"/statements/sites/{agreement.site_id}/2026/8/")
+    shows(customer, "Agreement corrected: It was enrolled on paper in 2025.")
+    shows(customer, "Goodwill credit")
+    inspect(customer, "corrected-statement")
