@@ -182,16 +182,12 @@ def sell_site(
     record(f"{sold} sold by {sold.company} to {buyer}", after={"From": formats.day(day)}, **told)
     record("Site sold", site=sold, after={"Last day": formats.day(day - DAY)}, **told)
     record("Site bought", site=bought, after={"First day": formats.day(day), "Account number": number}, **told)
-    sold.sold_on, sold.before_sale = (
-        day,
-        {
-            "tariffs": {
-                str(each.pk): [each.ends and str(each.ends), each.ended_because]
-                for each in _price_tariffs_from(sold, day)
-            },
-            "agreements": end_at_sale(sold, bought, day, takes_over=takes_over, by=by, now=now),
-        },
-    )
+    tariffs = _price_tariffs_from(sold, day)
+    sold.sold_on = day
+    sold.before_sale = {
+        "tariffs": {str(each.pk): [each.ends and str(each.ends), each.ended_because] for each in tariffs},
+        "agreements": end_at_sale(sold, bought, day, takes_over=takes_over, by=by, now=now),
+    }
     sold.save()
     heirs = {each.taken_over_from_id: each for each in running_from(bought, day) if each.taken_over_from_id}
     if heirs or keep_contacts or email:
@@ -199,7 +195,7 @@ def sell_site(
     if heirs and not reachable_sites([bought.pk]):
         raise Refused(NOBODY, field="email")
     _hand_over(sold, bought, day, heirs, f"The site was sold on {formats.day(day)}", meant)
-    for each in _price_tariffs_from(sold, day):
+    for each in tariffs:
         _end_tariff(each, max(day, each.starts), SOLD, meant)
     settle_sites([sold.pk], cause=f"The site was sold on {formats.day(day)}", now=now)
     return bought

@@ -13,7 +13,7 @@ from settlement.events.told import Announcement, Change, last_told
 Status = Participation.Status
 CARRIED = (
     *("start", "end", "called_end", "changed_at", "scl_kw", "obligated_quarters", "told_price_per_kwh"),
-    *("named_days", "named_days_reason", "adjustment_kw", "adjustment_reason", "hold", "hold_reason"),
+    *("named_days", "named_days_reason", "adjustment_kw", "adjustment_reason", "hold", "hold_reason", "result_at"),
 )
 TOLD = ("change", "at", "start", "end", "price_per_kwh", "scl_kw", "obligated_quarters")
 
@@ -43,8 +43,9 @@ def _carry_what_was_told(part: Participation, taken: Participation, what: str, b
 
 def hand_over_events(parts: Iterable[tuple[Participation, Agreement]], *, cause: str, by: User, now: datetime) -> None:
     """Each part goes to the agreement beside it. The caller has locked the sites, and settles them afterwards."""
-    for part, to in parts:
-        taken, what = _carry(part, to), f"{part.site}: {cause}"
+    # All are carried first. Publishing one cancels the giver's later ones, and an event with no site left is off.
+    for part, taken in [(part, _carry(part, to)) for part, to in parts]:
+        what = f"{part.site}: {cause}"
         strike_out(part.event, [part.site_id], Status.CANCELLED, cause, now)
         if now < part.end and part.counts:
             changed = {Change.CALLED: [taken.site_id], Change.CANCELLED: [part.site_id]}

@@ -15,6 +15,7 @@ from enrollment.customers.actions.claims import site_numbered
 from enrollment.customers.models import Site
 from enrollment.tariff.refusal import Refused
 from settlement.corrections.actions.sales import sell_site, take_back_sale
+from settlement.corrections.actions.undoing import undo_removal, undo_void
 from settlement.corrections.effects import Proposal
 from settlement.events.actions.changes import void_site
 from settlement.events.tasks import settle_changed_agreements
@@ -209,12 +210,26 @@ def test_an_event_already_called_reaches_the_buyer_and_is_called_off_for_the_sel
 
 
 def test_a_contact_who_stays_on_never_hears_that_the_event_is_off(agreement, site, sell, time_machine):
-    call(agreement, now=at("2026-07-14 09:00"))
+    for start in ("2026-07-21 14:00", "2026-07-23 14:00"):
+        call(agreement, start, now=at("2026-07-14 09:00"))
     Notice.objects.update(state="sent")
     time_machine.move_to(at("2026-07-15 09:00"))
     sell(JULY_16, "2026-07-15 09:00", keep_contacts=True)
     settle_changed_agreements()
-    assert news("seller@example.com") == [("called", "BUYER-1")]
+    assert news("seller@example.com") == [("called", "BUYER-1")] * 2
+
+
+def test_a_void_goes_with_its_event_and_can_be_undone_for_the_buyer(part, sell, staff):
+    void_site(part, reason="An emergency", by=staff, now=at("2026-07-23 09:00"))
+    theirs = sell(JULY_16, "2026-07-24 09:00").participations.get()
+    assert theirs.status == "void"
+    undo_void(theirs, reason="It was another site's", by=staff, now=at("2026-07-25 09:00"))
+    with pytest.raises(Refused, match="Take back the sale"):
+        undo_removal(part.agreement, reason="x", by=staff, now=at("2026-07-25 09:00"))
+    close_through(JULY)
+    assert money(theirs) == WORKED
+    assert sum(line.cents for line in Line.objects.filter(account_number="BUYER-1")) == 32757 + 5802 - 5158
+    verify()
 
 
 def test_without_a_takeover_the_agreement_ends_and_the_buyer_starts_afresh(site, part, sell, staff):
