@@ -23,7 +23,7 @@ from enrollment.core.letters import write_letter
 from enrollment.customers.actions.locks import lock_sites
 from enrollment.customers.audit import record
 from enrollment.customers.checks import one_line
-from enrollment.customers.models import Membership, User
+from enrollment.customers.models import Membership, Site, User
 from enrollment.tariff.calendar import (
     SATURDAY,
     local_date,
@@ -67,7 +67,7 @@ def _price_facts(year: ProgramYear) -> dict[str, str]:
 
 
 def _tell_everyone(year: ProgramYear, subject: str, body: str, now: datetime) -> None:
-    managers = Membership.objects.active_managers().filter(company__sites__state=year.state)
+    managers = Membership.objects.active_managers().reaching(Site.objects.current().filter(state=year.state))
     path = reverse("agreements:program", query={"state": year.state})
     write_letter(managers.values_list("user__email", flat=True), subject, body, now=now, path=path)
 
