@@ -63,9 +63,9 @@ def chart(quarters: Sequence[Quarter], now: datetime) -> SafeString:
 
 
 def _gridlines(tallest: float) -> range:
-    """Up to four round figures, from zero."""
+    """Up to five round figures, from zero."""
     steps = (digit * 10**power for power in range(12) for digit in (1, 2, 5))
-    return range(0, int(tallest) + 1, next(step for step in steps if step * 4 > tallest))
+    return range(0, int(tallest) + 1, next(step for step in steps if step * 5 > tallest))
 
 
 def _short(kw: int) -> str:

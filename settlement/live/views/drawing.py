@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from fractions import Fraction
 from functools import cached_property
-from hashlib import blake2s
 from typing import Any, NamedTuple
 
 from django.http import HttpRequest, HttpResponse
@@ -13,18 +12,18 @@ from django.middleware.csrf import get_token
 from django.template.loader import render_to_string
 from django.urls import reverse
 from django.utils.html import format_html, format_html_join
-from django_htmx.http import HTMX_STOP_POLLING, HttpResponseClientRefresh
+from django_htmx.http import HttpResponseClientRefresh
 
 from enrollment.core.formats import wall_time
-from enrollment.tariff.calendar import HOUR
 from enrollment.tariff.money import ZERO, number
 from settlement.events.models import Participation
 from settlement.events.workings import countdown
-from settlement.live.briefs import PlannedStep, live_of, version
+from settlement.live.briefs import PlannedStep
 from settlement.live.chart import chart
 from settlement.live.figures import minute_of
 from settlement.live.models import Source
 from settlement.live.plans import Plan
+from settlement.live.views.stamps import stamp, stamps_of, stamps_seen
 from settlement.live.views.visitors import Visitor
 from settlement.live.watches import Phase, Watch, watches_of
 from settlement.notices import wording
@@ -34,8 +33,8 @@ from settlement.rules.dynamic.energy import reduced_base_line
 from settlement.rules.dynamic.hours import hours
 
 REFRESH_SECONDS = 10
-OF_ONE_SITE = ("spoken", "glance", "news", "money", "quarters", "steps", "said", "terms")
-OF_SEVERAL = ("spoken", "summary", "sites")
+OF_ONE_SITE = ("spoken", "glance", "news", "money", "quarters", "steps", "said", "terms", "links")
+OF_SEVERAL = ("spoken", "summary", "sites", "links")
 
 
 class TimedStep(NamedTuple):
@@ -51,10 +50,6 @@ class PricedHour(NamedTuple):
     price: Fraction | None
 
 
-def _digest(value: object) -> str:
-    return blake2s(repr(value).encode(), digest_size=5).hexdigest()
-
-
 @dataclass
 class Screen:
     request: HttpRequest
@@ -64,29 +59,23 @@ class Screen:
 
     @cached_property
     def stamps(self) -> list[str]:
-        """Of which sites it shows, and of all that it shows of them. No section changes unless one of these does."""
-        loads = [(live.at, live.kw, live.source, live.quarters) for live in map(live_of, self.parts)]
-        state = [version(part) for part in self.parts], loads, minute_of(self.now)
-        return [_digest([part.pk for part in self.parts]), _digest(state)]
+        return stamps_of(self.parts, self.now)
 
     def whole(self) -> dict[str, Any]:
         context = self._context(afresh=True)
         sections, seen = self._sections(context)
         return context | {"sections": sections, "seen": ".".join(seen), "refresh_seconds": REFRESH_SECONDS}
 
-    def changes(self, seen: str) -> HttpResponse:
-        """What a screen that shows `seen` now lacks."""
-        shown = seen.split(".")
+    def changes(self) -> HttpResponse:
+        """The sections that differ from those which the screen shows."""
+        shown = stamps_seen(self.request)
         if shown[0] != self.stamps[0]:
             return HttpResponseClientRefresh()
-        if shown[:2] == self.stamps:
-            finished = all(part.end + HOUR < self.now for part in self.parts)
-            return HttpResponse(status=HTMX_STOP_POLLING if finished else 204)
         sections, stamps = self._sections(self._context(afresh=False))
-        changed = [each for each, stamp in zip(sections.items(), stamps[2:], strict=True) if stamp not in shown]
+        changed = [each for each, mark in zip(sections.items(), stamps[2:], strict=True) if mark not in shown]
         swaps = format_html_join("", '<div id="{}" hx-swap-oob="innerHTML">{}</div>', changed)
-        mark = '<input type="hidden" id="seen" name="seen" value="{}" hx-swap-oob="true">{}'
-        return HttpResponse(format_html(mark, ".".join(stamps), swaps))
+        field = '<input type="hidden" id="seen" name="seen" value="{}" hx-swap-oob="true">{}'
+        return HttpResponse(format_html(field, ".".join(stamps), swaps))
 
     def _sections(self, context: dict[str, Any]) -> tuple[dict[str, str], list[str]]:
         """The guard against forged forms differs each time that it is asked for, so it is left out of the stamps."""
@@ -95,7 +84,7 @@ class Screen:
         sections = {
             name: render_to_string(f"live/parts/{name}.html", context | {"csrf_token": guard}) for name in names
         }
-        return sections, [*self.stamps, *(_digest((name, html.replace(guard, ""))) for name, html in sections.items())]
+        return sections, [*self.stamps, *(stamp((name, html.replace(guard, ""))) for name, html in sections.items())]
 
     def _context(self, *, afresh: bool) -> dict[str, Any]:
         watches = watches_of(self.parts, self.now, priced=self.visitor.user is not None, afresh=afresh)

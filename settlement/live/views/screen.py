@@ -1,7 +1,8 @@
 """The event screen. Opening it changes nothing, since mail scanners open links."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from datetime import datetime
+from functools import wraps
 from typing import Any
 
 from django.core.exceptions import PermissionDenied
@@ -22,14 +23,24 @@ from settlement.live.actions.plans import tick_step
 from settlement.live.briefs import watched
 from settlement.live.forms import CannotCutForm, LoadForm, TickForm
 from settlement.live.views.drawing import Screen
+from settlement.live.views.stamps import nothing_new
 from settlement.live.views.visitors import LinkHolder, SignedIn, Visitor
 from settlement.notices.views import acknowledging
 
 FORMS = {"load": LoadForm, "cannot_cut": CannotCutForm, "tick": TickForm}
 
 
+def _unless_nothing_is_new(view: Callable[..., HttpResponse]) -> Callable[..., HttpResponse]:
+    @wraps(view)
+    def answer(request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        return nothing_new(request, clock.now()) or view(request, *args, **kwargs)
+
+    return answer
+
+
 @allow(Who.ANYONE)
 @csrf_exempt  # The token is the credential, and the browser inside a mail app may keep no cookies.
+@_unless_nothing_is_new
 def notice_link(request: HttpRequest, token: str) -> HttpResponse:
     link = acknowledging.read_link(token)
     if not (link.opens_the_screen and (notices := link.by_participation)):
@@ -42,12 +53,14 @@ def notice_link(request: HttpRequest, token: str) -> HttpResponse:
 
 
 @allow(Who.CUSTOMER)
+@_unless_nothing_is_new
 def screen(request: Request, event_id: int) -> HttpResponse:
     """All of the user's sites in one event."""
     return _serve(request, SignedIn(request.user), watched().visible_to(request.user).filter(event=event_id))
 
 
 @allow(Who.SIGNED_IN)
+@_unless_nothing_is_new
 def site_screen(request: Request, participation_id: int) -> HttpResponse:
     rows = watched().visible_to(request.user).filter(pk=participation_id)
     return _serve(request, SignedIn(request.user), rows, back=None)
@@ -76,7 +89,7 @@ def _serve(
         raise Http404
     drawn = Screen(request, visitor, parts, now)
     if "HX-Request" in request.headers:
-        return drawn.changes(request.POST.get("seen") or request.GET.get("seen", ""))
+        return drawn.changes()
     if back is None and visitor.user and not visitor.user.is_staff:
         others = Participation.objects.visible_to(visitor.user).filter(event=parts[0].event_id).exclude(pk=parts[0].pk)
         back = reverse("live:screen", args=[parts[0].event_id]) if others.exists() else ""

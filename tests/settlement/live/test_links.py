@@ -14,7 +14,8 @@ from settlement.live.models import CannotCut, LiveSite, Shutdown, Tick
 from settlement.notices.models import Notice
 from settlement.notices.tokens import Token
 from tests.factories import make_contact, make_customer
-from tests.settlement.live.conftest import OpenScreen, called, draws, metered, signed_in, words
+from tests.screens import OpenScreen
+from tests.settlement.live.conftest import called, draws, metered, signed_in, words
 
 
 def a_step(day, site, what="Stop chiller 2"):

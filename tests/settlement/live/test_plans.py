@@ -7,8 +7,9 @@ from django.urls import reverse
 from enrollment.agreements.models import Amendment
 from settlement.live.models import CannotCut, Shutdown, Step
 from settlement.live.queries import cannot_cut, shutdowns
+from tests.screens import OpenScreen
 from tests.settlement.events.support import money
-from tests.settlement.live.conftest import OpenScreen, read_meter, signed_in, words
+from tests.settlement.live.conftest import read_meter, signed_in, words
 
 CHILLER = {"what": "Stop <b>chiller</b> 2", "kw": 60, "minutes_before": 30, "who": "Maintenance"}
 LIGHTS = {"what": "Lights off", "kw": 40, "minutes_before": 0}

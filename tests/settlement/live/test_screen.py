@@ -16,8 +16,9 @@ from settlement.metering.models import MeterDay
 from settlement.pricing.event_results import bill_results
 from settlement.rules.dynamic.tariffs import DAP, FP
 from tests.factories import flat_load, make_customer
+from tests.screens import OpenScreen
 from tests.settlement.events.support import money
-from tests.settlement.live.conftest import OpenScreen, called, draws, metered, read_meter, signed_in, words
+from tests.settlement.live.conftest import called, draws, metered, read_meter, signed_in, words
 from tests.settlement.pricing.steps import join, post
 
 HOURS = ("14", "15", "16", "17")
@@ -107,9 +108,10 @@ def test_an_open_screen_is_sent_only_what_changed_and_hears_of_a_change_at_once(
 def test_a_refresh_makes_few_queries_by_link_or_signed_in(day, site, django_assert_max_num_queries):
     mine = reverse("live:screen", args=[site.event.pk])
     day.move("14:00")
-    for screen, most in ((OpenScreen(site.link), 3), (OpenScreen(mine, signed_in(site.manager)), 4)):
-        draws(day, site, {"14:00": 600 + most})
-        for status in (200, 204):
+    screens = {OpenScreen(site.link): {200: 4, 204: 1}, OpenScreen(mine, signed_in(site.manager)): {200: 5, 204: 3}}
+    draws(day, site, {"14:00": 600})
+    for screen, queries in screens.items():
+        for status, most in queries.items():
             with django_assert_max_num_queries(most):
                 assert screen.refresh().status_code == status
 

@@ -1,0 +1,76 @@
+"""A refresh of the event screen while an event runs, beside a signed-in page that renders only the layout."""
+
+from decimal import Decimal
+from itertools import count
+from statistics import median
+
+import time_machine
+from django.core.cache import cache
+from django.db import connection
+from django.test import Client, override_settings
+from django.urls import reverse
+
+from enrollment.tariff.calendar import HOUR, QUARTER
+from settlement.live.actions.load import record_live_load
+from settlement.live.actions.plans import save_step
+from settlement.live.figures import Figure
+from settlement.live.models import Source
+from settlement.notices.messages import link
+from settlement.notices.models import Notice
+from settlement.notices.outbox import Change, announce
+from tests.benchmarks.fleet import build_fleet
+from tests.benchmarks.harness import Ratio, best_of
+from tests.screens import OpenScreen
+
+
+def timed(screen, before, status):
+    def refresh():
+        assert screen.refresh().status_code == status
+
+    return best_of(1, refresh, before, collect=False)
+
+
+@override_settings(
+    ROOT_URLCONF="tests.benchmarks.pages",
+    ALLOWED_HOSTS=["testserver"],
+    WHITENOISE_AUTOREFRESH=False,
+    BACKGROUND="thread",
+)
+def run(small=False):
+    sites, rounds = (50, 20) if small else (10_000, 300)
+    fleet = build_fleet(sites, 30, events=3)
+    event, site, user = fleet.events[-1], fleet.sites[sites // 2 + 1], fleet.users[sites // 2 + 1]
+    now, loads = event.start + HOUR * 3 + QUARTER / 2, count(600)
+    announce(event, list(event.participations.all()), Change.CALLED, now=event.called_at)
+    record_live_load({each.pk: [Figure(now, Decimal(500))] for each in fleet.sites}, Source.FEED, now=now)
+    for number in range(5):
+        save_step(site, what=f"Step {number}", kw=Decimal(40), minutes_before=number * 10, by=user, now=now)
+    with connection.cursor() as cursor:
+        cursor.execute("VACUUM ANALYZE")
+
+    def new_load():
+        record_live_load({site.pk: [Figure(now, Decimal(next(loads)))]}, Source.API, now=now)
+
+    def nothing_cached():
+        new_load()
+        cache.clear()
+
+    cases = {"nothing new": (None, 204), "a new load": (new_load, 200), "nothing cached": (nothing_cached, 200)}
+    with time_machine.travel(now, tick=False):
+        client = Client()
+        client.force_login(user)
+        notice = Notice.objects.get(announcement__participation__site=site)
+        ways = {"by link": (link(notice), None), "signed in": (reverse("live:screen", args=[event.pk]), client)}
+        for way, (address, browser) in ways.items():
+            screen = OpenScreen(address, browser)
+            for case, (before, status) in cases.items():
+                turns = [
+                    (timed(screen, before, status), best_of(1, lambda: client.get("/empty/"), collect=False))
+                    for _ in range(rounds)
+                ]
+                page, empty = map(median, zip(*turns, strict=True))
+                work, detail = (
+                    f"Screen refresh {way}, {case}, {sites:,} sites",
+                    f"{page * 1000:.1f} ms and {empty * 1000:.1f} ms",
+                )
+                yield Ratio(work, "the layout alone", page / empty, 2, False, detail)
