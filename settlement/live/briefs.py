@@ -1,29 +1,28 @@
-"""What a site's screen needs that seldom changes. It is cached, so that a refresh reads only the site's own row."""
+"""What a site's screen needs that seldom changes. It is cached, so that a refresh reads only the site's pulse."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from fractions import Fraction
-from hashlib import sha256
 from typing import NamedTuple
 
 from django.core.cache import cache
 from django.db.models import OuterRef, Subquery
 
 from enrollment.agreements.queries import current_calendar
-from enrollment.core.access import Owned
 from enrollment.tariff.calendar import Calendar
 from settlement.events.models import Participation
 from settlement.events.queries import with_workings
-from settlement.events.told import Announcement, Change, revised
-from settlement.live.models import LiveSite, Step, Tick
+from settlement.events.told import Announcement, Change
+from settlement.live.models import Step, Tick
+from settlement.live.pulses import Pulse
 from settlement.live.queries import shutdowns
 from settlement.notices.queries import acknowledged_at
 from settlement.notices.stakes import Stakes, stakes_in
 from settlement.pricing.event_results import Billed, billed_events
 
-KEPT_SECONDS = 300  # A posted price or a new base line waits this long. Any change to the event is in the key.
+KEPT_SECONDS = 3600  # On an open screen a DAP or FP price may wait this long. Any change to the event is in the key.
 Status = Participation.Status
 
 
@@ -43,6 +42,7 @@ class PlannedStep(NamedTuple):
 
 @dataclass(frozen=True)
 class Brief:
+    part: Participation
     told: Announcement
     stakes: Stakes
     calendar: Calendar
@@ -51,47 +51,43 @@ class Brief:
     shut_down: bool
 
 
-def watched() -> Owned[Participation]:
-    """Participations with all that changes from one refresh to the next."""
-    rows = with_workings().select_related("site__live", "cannot_cut").order_by("pk")
-    return rows.annotate(acknowledged_at=acknowledged_at())
+def watched(participation_ids: Collection[int]) -> list[Participation]:
+    """With all that a brief, and a pulse, take from them."""
+    rows = with_workings().select_related("site__live", "cannot_cut").defer("site__live__minutes")
+    return list(rows.annotate(acknowledged_at=acknowledged_at()).filter(pk__in=participation_ids).order_by("pk"))
 
 
-def live_of(part: Participation) -> LiveSite:
-    return getattr(part.site, "live", None) or LiveSite()
+def briefs_for(pulses: Sequence[Pulse], *, priced: bool) -> dict[int, Brief]:
+    """By participation: from the cache, where it has one of the present version."""
+    found = {brief.part.pk: brief for brief in cache.get_many([_key(each, priced) for each in pulses]).values()}
+    if lacking := [each.pk for each in pulses if each.pk not in found]:
+        found |= fresh_briefs(watched(lacking), priced=priced)
+    return found
 
 
-def version(part: Participation) -> str:
-    """It differs whenever the site's terms, its news, its baseline or its plan do."""
-    event = part.pk, part.call, part.status, part.hold, part.scl_kw, part.obligated_quarters, part.measurement
-    news = part.changed_at, part.acknowledged_at  # type: ignore[attr-defined]
-    site = part.site.name, part.agreement.revision, live_of(part).revision
-    return sha256(repr((event, news, site)).encode()).hexdigest()
+def fresh_briefs(parts: list[Participation], *, priced: bool) -> dict[int, Brief]:
+    """Unless `priced`, no DAP or FP price is even read."""
+    briefs = _read(parts, priced) if parts else []
+    cache.set_many({_key(Pulse.of(brief.part), priced): brief for brief in briefs}, KEPT_SECONDS)
+    return {brief.part.pk: brief for brief in briefs}
 
 
-def briefs_for(parts: Sequence[Participation], *, priced: bool, afresh: bool = False) -> list[Brief]:
-    """For `watched` participations, in their order. Unless `priced`, no DAP or FP price is even read."""
-    keys = {f"brief:{priced}:{version(part)}": part for part in parts}
-    found = {} if afresh else cache.get_many(keys)
-    if wanted := {key: part for key, part in keys.items() if key not in found}:
-        made = dict(zip(wanted, _read(list(wanted.values()), priced), strict=True))
-        cache.set_many(made, KEPT_SECONDS)
-        found |= made
-    return [found[key] for key in keys]
+def _key(pulse: Pulse, priced: bool) -> str:
+    return f"brief:{priced}:{pulse.version}"
 
 
 def _read(parts: list[Participation], priced: bool) -> list[Brief]:
-    latest = Announcement.objects.filter(~revised(), participation__in=[part.pk for part in parts])
-    told = {each.participation_id: each for each in latest}
+    news = Announcement.objects.filter(participation__in=[part.pk for part in parts]).order_by("revision")
+    told = {each.participation_id: each for each in news}
     pairs, calendar = [(_as_it_stands(part, told.get(part.pk)), part) for part in parts], current_calendar()
     stakes = stakes_in(pairs, calendar)
     on_tariffs = [part.pk for part, each in zip(parts, stakes, strict=True) if each.co_subscribed]
     billed = billed_events(Participation.objects.filter(pk__in=on_tariffs)) if on_tariffs else []
     on_bill = {each.called.pk: _on_bill(each, priced) for each in billed}
-    steps, shut = _plans([part for part in parts if live_of(part).revision])
+    steps, shut = _plans([part for part in parts if Pulse.of(part).revision])
     return [
-        Brief(news, at_stake, calendar, on_bill.get(part.pk), steps.get(part.pk, ()), part.pk in shut)
-        for (news, part), at_stake in zip(pairs, stakes, strict=True)
+        Brief(part, latest, at_stake, calendar, on_bill.get(part.pk), steps.get(part.pk, ()), part.pk in shut)
+        for (latest, part), at_stake in zip(pairs, stakes, strict=True)
     ]
 
 

@@ -1,6 +1,6 @@
 """One site in one event, as it stands at a moment."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 from enrollment.tariff.calendar import QUARTER
 from enrollment.tariff.money import ZERO, rounded
+from settlement.events.measurements import unpack
 from settlement.events.models import Participation
-from settlement.live.briefs import Brief, briefs_for, live_of
+from settlement.live.briefs import Brief, briefs_for, fresh_briefs, watched
 from settlement.live.estimates import estimate
 from settlement.live.figures import RUN_UP, SECOND, Load, minute_of, quarter_use
 from settlement.live.models import Source
+from settlement.live.pulses import Pulse
 from settlement.metering.store import loads_on
 from settlement.notices.stakes import Stretch
 from settlement.rules import load as readings
@@ -52,10 +54,14 @@ def phase_of(part: Participation, now: datetime) -> Phase:
 class Watch:
     """`stored` has the utility's readings of the days on DAP or FP. The measurement has those of any other."""
 
-    part: Participation
+    pulse: Pulse
     brief: Brief
     stored: readings.Load
     now: datetime
+
+    @property
+    def part(self) -> Participation:
+        return self.brief.part
 
     @cached_property
     def call(self) -> Call:
@@ -71,7 +77,7 @@ class Watch:
 
     @cached_property
     def measured(self) -> Measurement | None:
-        return self.part.measured if self.part.counts else None
+        return unpack(self.pulse.measurement) if self.pulse.measurement and self.part.counts else None
 
     @cached_property
     def metered(self) -> list[int | None]:
@@ -88,7 +94,7 @@ class Watch:
     @cached_property
     def used(self) -> list[int | None]:
         """The utility's reading where there is one, and else the mean of the live figures."""
-        live = live_of(self.part).quarters
+        live = self.pulse.quarters or {}
         return [
             live.get(str(minute_of(start))) if read is None and start <= self.now else read
             for start, read in zip(self.call.quarters, self.metered, strict=True)
@@ -99,8 +105,8 @@ class Watch:
         """The newest figure from any source, however old. The load at other times is no part of this event."""
         if self.phase not in (Phase.NEAR, Phase.RUNNING):
             return None
-        live = live_of(self.part)
-        loads = [Load(live.kw, live.at, live.source)] if live.at and live.kw is not None else []
+        live = self.pulse
+        loads = [Load(live.kw, live.at, live.source or "")] if live.at and live.kw is not None else []
         read = [each for each in zip(self.call.quarters, self.metered, strict=True) if each[1] is not None]
         loads += [Load(readings.quarter_kw(use or 0), at + QUARTER - SECOND, Source.FEED) for at, use in read[-1:]]
         theirs = (load for load in loads if self.part.start - RUN_UP <= load.at <= self.now + QUARTER)
@@ -210,9 +216,18 @@ def _same_hour(one: datetime, other: datetime) -> bool:
     return one.replace(minute=0) == other.replace(minute=0)
 
 
-def watches_of(parts: Sequence[Participation], now: datetime, *, priced: bool, afresh: bool = False) -> list[Watch]:
-    """For `watched` participations. The queries do not grow with the sites, but for those on DAP or FP."""
-    pairs = list(zip(parts, briefs_for(parts, priced=priced, afresh=afresh), strict=True))
-    days = {part.site_id: brief.on_bill.days for part, brief in pairs if brief.on_bill and part.start <= now}
+def watches_of(pulses: Sequence[Pulse], now: datetime, *, priced: bool) -> list[Watch]:
+    """The queries do not grow with the sites, but for those on DAP or FP."""
+    return _watches(pulses, briefs_for(pulses, priced=priced), now)
+
+
+def fresh_watches(participation_ids: Collection[int], now: datetime, *, priced: bool) -> list[Watch]:
+    """The same, with nothing taken from the cache."""
+    parts = watched(participation_ids)
+    return _watches([Pulse.of(part) for part in parts], fresh_briefs(parts, priced=priced), now)
+
+
+def _watches(pulses: Sequence[Pulse], briefs: Mapping[int, Brief], now: datetime) -> list[Watch]:
+    days = {each.part.site_id: each.on_bill.days for each in briefs.values() if each.on_bill and each.part.start <= now}
     stored = loads_on(days, frozenset().union(*days.values())) if days else {}
-    return [Watch(part, brief, stored.get(part.site_id, {}), now) for part, brief in pairs]
+    return [Watch(each, briefs[each.pk], stored.get(briefs[each.pk].part.site_id, {}), now) for each in pulses]

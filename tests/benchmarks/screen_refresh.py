@@ -36,8 +36,7 @@ def timed(screen, before, status):
     WHITENOISE_AUTOREFRESH=False,
     BACKGROUND="thread",
 )
-def run(small=False):
-    sites, rounds = (50, 20) if small else (10_000, 300)
+def measure(sites, rounds):
     fleet = build_fleet(sites, 30, events=3)
     event, site, user = fleet.events[-1], fleet.sites[sites // 2 + 1], fleet.users[sites // 2 + 1]
     now, loads = event.start + HOUR * 3 + QUARTER / 2, count(600)
@@ -56,6 +55,7 @@ def run(small=False):
         cache.clear()
 
     cases = {"nothing new": (None, 204), "a new load": (new_load, 200), "nothing cached": (nothing_cached, 200)}
+    ratios = []
     with time_machine.travel(now, tick=False):
         client = Client()
         client.force_login(user)
@@ -73,4 +73,9 @@ def run(small=False):
                     f"Screen refresh {way}, {case}, {sites:,} sites",
                     f"{page * 1000:.1f} ms and {empty * 1000:.1f} ms",
                 )
-                yield Ratio(work, "the layout alone", page / empty, 2, False, detail)
+                ratios.append(Ratio(work, "the layout alone", page / empty, 2, False, detail))
+    return ratios
+
+
+def run(small=False):
+    return measure(50, 30) if small else measure(10_000, 300)

@@ -14,9 +14,9 @@ from enrollment.tariff.calendar import local_date
 from enrollment.tariff.money import cents, rounded
 from settlement.events.models import Participation, counted
 from settlement.events.told import Announcement, revised
-from settlement.live.briefs import watched
 from settlement.live.figures import FRESH_FOR
 from settlement.live.models import LiveSite
+from settlement.live.pulses import pulses_of
 from settlement.live.watches import Watch, watches_of
 from settlement.metering.models import MeterDay
 from settlement.notices.addressing import write_notices
@@ -34,7 +34,7 @@ def set_alerts(site: Site, *, on: bool, by: User, now: datetime) -> None:
 
 
 def alert_sites(site_ids: Collection[int], *, now: datetime) -> None:
-    _alert(_yet_to_be_told(watched(), now).filter(site__in=site_ids), now)
+    _alert(_yet_to_be_told(Participation.objects.filter(site__in=site_ids), now), now)
 
 
 def alert_all(*, now: datetime) -> None:
@@ -43,7 +43,7 @@ def alert_all(*, now: datetime) -> None:
     seen = Q(site__live__at__gte=now - FRESH_FOR) | Q(Exists(read_today))
     ids = list(_yet_to_be_told(Participation.objects.filter(seen), now).order_by("pk").values_list("pk", flat=True))
     for first in range(0, len(ids), SITES_AT_ONCE):
-        _alert(watched().filter(pk__in=ids[first : first + SITES_AT_ONCE]), now)
+        _alert(Participation.objects.filter(pk__in=ids[first : first + SITES_AT_ONCE]), now)
 
 
 def _yet_to_be_told(rows: Owned[Participation], now: datetime) -> Owned[Participation]:
@@ -58,7 +58,7 @@ def _is_worth_telling(watch: Watch) -> bool:
 
 
 def _alert(rows: Owned[Participation], now: datetime) -> None:
-    if not (over := list(filter(_is_worth_telling, watches_of(list(rows), now, priced=False)))):
+    if not (over := list(filter(_is_worth_telling, watches_of(pulses_of(rows), now, priced=False)))):
         return
     with transaction.atomic():
         LiveSite.objects.locked({watch.part.site_id for watch in over})

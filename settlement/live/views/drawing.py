@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 from django.http import HttpRequest, HttpResponse
 from django.middleware.csrf import get_token
 from django.template.loader import render_to_string
-from django.urls import reverse
 from django.utils.html import format_html, format_html_join
 from django_htmx.http import HttpResponseClientRefresh
 
@@ -23,9 +22,9 @@ from settlement.live.chart import chart
 from settlement.live.figures import minute_of
 from settlement.live.models import Source
 from settlement.live.plans import Plan
-from settlement.live.views.stamps import stamp, stamps_of, stamps_seen
+from settlement.live.views.polls import stamp, stamps_of
 from settlement.live.views.visitors import Visitor
-from settlement.live.watches import Phase, Watch, watches_of
+from settlement.live.watches import Phase, Watch
 from settlement.notices import wording
 from settlement.notices.messages import Item, as_it_stands, heading
 from settlement.notices.views.acknowledging import in_words
@@ -52,26 +51,31 @@ class PricedHour(NamedTuple):
 
 @dataclass
 class Screen:
+    """`watches` come in key order."""
+
     request: HttpRequest
     visitor: Visitor
-    parts: Sequence[Participation]
+    watches: Sequence[Watch]
     now: datetime
+
+    @property
+    def parts(self) -> list[Participation]:
+        return [watch.part for watch in self.watches]
 
     @cached_property
     def stamps(self) -> list[str]:
-        return stamps_of(self.parts, self.now)
+        return stamps_of([watch.pulse for watch in self.watches], self.now)
 
     def whole(self) -> dict[str, Any]:
-        context = self._context(afresh=True)
+        context = self._context()
         sections, seen = self._sections(context)
         return context | {"sections": sections, "seen": ".".join(seen), "refresh_seconds": REFRESH_SECONDS}
 
-    def changes(self) -> HttpResponse:
+    def changes(self, shown: Sequence[str]) -> HttpResponse:
         """The sections that differ from those which the screen shows."""
-        shown = stamps_seen(self.request)
         if shown[0] != self.stamps[0]:
             return HttpResponseClientRefresh()
-        sections, stamps = self._sections(self._context(afresh=False))
+        sections, stamps = self._sections(self._context())
         changed = [each for each, mark in zip(sections.items(), stamps[2:], strict=True) if mark not in shown]
         swaps = format_html_join("", '<div id="{}" hx-swap-oob="innerHTML">{}</div>', changed)
         field = '<input type="hidden" id="seen" name="seen" value="{}" hx-swap-oob="true">{}'
@@ -86,9 +90,8 @@ class Screen:
         }
         return sections, [*self.stamps, *(stamp((name, html.replace(guard, ""))) for name, html in sections.items())]
 
-    def _context(self, *, afresh: bool) -> dict[str, Any]:
-        watches = watches_of(self.parts, self.now, priced=self.visitor.user is not None, afresh=afresh)
-        watches.sort(key=lambda watch: watch.worst_first)
+    def _context(self) -> dict[str, Any]:
+        watches = sorted(self.watches, key=lambda watch: watch.worst_first) if self.watches[1:] else [*self.watches]
         items = [self._item(watch) for watch in watches]
         shared = {
             "title": wording.headline(heading(items)),
@@ -131,7 +134,8 @@ class Screen:
         on = [watch.part for watch in watches if watch.is_on]
         results = [watch.so_far for watch in watches if watch.so_far]
         shown = [
-            (watch, item, self._address(watch.part), _age(watch)) for watch, item in zip(watches, items, strict=True)
+            (watch, item, self.visitor.address(watch.part), _age(watch))
+            for watch, item in zip(watches, items, strict=True)
         ]
         return {
             "rows": shown,
@@ -152,9 +156,6 @@ class Screen:
                 f"{item.told.participation_id}:{item.told.revision}" for item in items if item.answerable
             ),
         }
-
-    def _address(self, part: Participation) -> str:
-        return f"{self.request.path}?site={part.pk}" if self.visitor.token else reverse("live:site", args=[part.pk])
 
 
 def _age(watch: Watch) -> str:

@@ -1,18 +1,16 @@
 """The event screen. Opening it changes nothing, since mail scanners open links."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from datetime import datetime
-from functools import wraps
 from typing import Any
 
 from django.core.exceptions import PermissionDenied
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
-from django.urls import reverse
 from django.views.decorators.csrf import csrf_exempt
 
 from enrollment.core import clock
-from enrollment.core.access import Owned, Request, Who, allow
+from enrollment.core.access import Request, Who, allow
 from enrollment.core.forms import show_refusal
 from enrollment.core.limits import throttle
 from enrollment.tariff.refusal import Refused
@@ -20,81 +18,68 @@ from settlement.events.models import Participation
 from settlement.live.actions.cannot_cut import say_cannot_cut, withdraw_cannot_cut
 from settlement.live.actions.load import type_load
 from settlement.live.actions.plans import tick_step
-from settlement.live.briefs import watched
 from settlement.live.forms import CannotCutForm, LoadForm, TickForm
 from settlement.live.views.drawing import Screen
-from settlement.live.views.stamps import nothing_new
+from settlement.live.views.polls import Poll, remember
 from settlement.live.views.visitors import LinkHolder, SignedIn, Visitor
+from settlement.live.watches import fresh_watches, watches_of
 from settlement.notices.views import acknowledging
 
 FORMS = {"load": LoadForm, "cannot_cut": CannotCutForm, "tick": TickForm}
 
 
-def _unless_nothing_is_new(view: Callable[..., HttpResponse]) -> Callable[..., HttpResponse]:
-    @wraps(view)
-    def answer(request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
-        return nothing_new(request, clock.now()) or view(request, *args, **kwargs)
-
-    return answer
-
-
 @allow(Who.ANYONE)
 @csrf_exempt  # The token is the credential, and the browser inside a mail app may keep no cookies.
-@_unless_nothing_is_new
 def notice_link(request: HttpRequest, token: str) -> HttpResponse:
+    poll = Poll(request, clock.now())
+    if answer := poll.nothing_new():
+        return answer
     link = acknowledging.read_link(token)
     if not (link.opens_the_screen and (notices := link.by_participation)):
         if link.notices and "do" in request.POST:
             raise PermissionDenied("This link can only acknowledge. Use the link in the notice itself, or sign in.")
         return acknowledging.acknowledge(request, token)
-    ids = _chosen(request, notices)
-    back = request.path if len(ids) < len(notices) else ""
-    return _serve(request, LinkHolder(token, notices), watched().filter(pk__in=ids), ids, back)
+    ids = [pk for pk in notices if request.GET.get("site") in (None, str(pk))]
+    return _serve(poll, LinkHolder(token, notices), ids)
 
 
 @allow(Who.CUSTOMER)
-@_unless_nothing_is_new
 def screen(request: Request, event_id: int) -> HttpResponse:
     """All of the user's sites in one event."""
-    return _serve(request, SignedIn(request.user), watched().visible_to(request.user).filter(event=event_id))
+    return _signed_in(request, event=event_id)
 
 
 @allow(Who.SIGNED_IN)
-@_unless_nothing_is_new
 def site_screen(request: Request, participation_id: int) -> HttpResponse:
-    rows = watched().visible_to(request.user).filter(pk=participation_id)
-    return _serve(request, SignedIn(request.user), rows, back=None)
+    return _signed_in(request, pk=participation_id)
 
 
-def _chosen(request: HttpRequest, participation_ids: Collection[int]) -> list[int]:
-    return [pk for pk in participation_ids if request.GET.get("site") in (None, str(pk))]
+def _signed_in(request: Request, **which: int) -> HttpResponse:
+    poll = Poll(request, clock.now())
+    if answer := poll.nothing_new():
+        return answer
+    ids = Participation.objects.visible_to(request.user).filter(**which).order_by().values_list("pk", flat=True)
+    return _serve(poll, SignedIn(request.user), list(ids))
 
 
-def _serve(
-    request: HttpRequest,
-    visitor: Visitor,
-    rows: Owned[Participation],
-    ids: Collection[int] = (),
-    back: str | None = "",
-) -> HttpResponse:
-    """`ids` are those of the rows, where they are known. With `back` None, a customer's other sites are looked for."""
-    now, context = clock.now(), dict[str, Any]()
-    if request.method == "POST":
-        if not (ids := ids or list(rows.values_list("pk", flat=True))):
-            raise Http404
-        context = _act(request, visitor, ids, now)
-        if not context and "HX-Request" not in request.headers:
-            return redirect(request.get_full_path() + ("#plan" if request.POST.get("do") == "tick" else ""))
-    if not (parts := list(rows)):
+def _serve(poll: Poll, visitor: Visitor, ids: list[int]) -> HttpResponse:
+    """`ids` are the participations asked for that the visitor may see."""
+    if not ids:
         raise Http404
-    drawn = Screen(request, visitor, parts, now)
-    if "HX-Request" in request.headers:
-        return drawn.changes()
-    if back is None and visitor.user and not visitor.user.is_staff:
-        others = Participation.objects.visible_to(visitor.user).filter(event=parts[0].event_id).exclude(pk=parts[0].pk)
-        back = reverse("live:screen", args=[parts[0].event_id]) if others.exists() else ""
+    request, now, priced = poll.request, poll.now, visitor.user is not None
+    refused = _act(request, visitor, ids, now) if request.method == "POST" else {}
+    if request.method == "POST" and not (refused or poll.is_open):
+        return redirect(request.get_full_path() + ("#plan" if request.POST.get("do") == "tick" else ""))
+    watches = (
+        watches_of(poll.pulses(ids), now, priced=priced) if poll.is_open else fresh_watches(ids, now, priced=priced)
+    )
+    remember([watch.pulse for watch in watches])
+    drawn = Screen(request, visitor, watches, now)
+    if poll.is_open:
+        return drawn.changes(poll.seen)
     forms = {"load_form": LoadForm(), "cannot_cut_form": CannotCutForm()}
-    return render(request, "live/screen.html", drawn.whole() | forms | context | {"all_sites": back})
+    all_sites = visitor.list_beside(watches[0].part) if len(watches) == 1 else ""
+    return render(request, "live/screen.html", drawn.whole() | forms | refused | {"all_sites": all_sites})
 
 
 def _act(request: HttpRequest, visitor: Visitor, ids: Collection[int], now: datetime) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from datetime import datetime
 
 from django.db import transaction
 from django.http import HttpRequest
+from django.urls import reverse
 
 from enrollment.customers.models import User
 from settlement.events.models import Participation
@@ -26,6 +27,13 @@ class LinkHolder:
 
     def may_act(self, part: Participation) -> bool:
         return True
+
+    def address(self, part: Participation) -> str:
+        return reverse("notices:acknowledge", args=[self.token], query={"site": part.pk})
+
+    def list_beside(self, part: Participation) -> str:
+        """The address of the list that this site is in, if there are others."""
+        return reverse("notices:acknowledge", args=[self.token]) if len(self.notices) > 1 else ""
 
     def name(self, part: Participation) -> str:
         return f"{self.notices[part.pk].contact.name}, by the notice's link"
@@ -50,6 +58,13 @@ class SignedIn:
 
     def may_act(self, part: Participation) -> bool:
         return self.user.manages(part.site)
+
+    def address(self, part: Participation) -> str:
+        return reverse("live:site", args=[part.pk])
+
+    def list_beside(self, part: Participation) -> str:
+        others = Participation.objects.visible_to(self.user).filter(event=part.event_id).exclude(pk=part.pk)
+        return reverse("live:screen", args=[part.event_id]) if not self.user.is_staff and others.exists() else ""
 
     def name(self, part: Participation) -> str:
         return f"{self.user}, signed in"

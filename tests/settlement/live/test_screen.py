@@ -108,7 +108,7 @@ def test_an_open_screen_is_sent_only_what_changed_and_hears_of_a_change_at_once(
 def test_a_refresh_makes_few_queries_by_link_or_signed_in(day, site, django_assert_max_num_queries):
     mine = reverse("live:screen", args=[site.event.pk])
     day.move("14:00")
-    screens = {OpenScreen(site.link): {200: 4, 204: 1}, OpenScreen(mine, signed_in(site.manager)): {200: 5, 204: 3}}
+    screens = {OpenScreen(site.link): {200: 3, 204: 1}, OpenScreen(mine, signed_in(site.manager)): {200: 5, 204: 3}}
     draws(day, site, {"14:00": 600})
     for screen, queries in screens.items():
         for status, most in queries.items():
