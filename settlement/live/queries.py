@@ -4,11 +4,7 @@ from collections.abc import Collection, Iterable
 from datetime import date, datetime
 
 from settlement.live.figures import Load
-from settlement.live.models import CannotCut, LiveSite, Shutdown
-
-
-def cannot_cut(participation_ids: Iterable[object]) -> dict[int, CannotCut]:
-    return {each.pk: each for each in CannotCut.objects.filter(participation__in=participation_ids)}
+from settlement.live.models import LiveSite, Shutdown
 
 
 def shutdowns(site_ids: Iterable[object], days: Collection[date]) -> dict[int, Shutdown]:

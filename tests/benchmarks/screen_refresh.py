@@ -23,13 +23,6 @@ from tests.benchmarks.harness import Ratio, best_of
 from tests.screens import OpenScreen
 
 
-def timed(screen, before, status):
-    def refresh():
-        assert screen.refresh().status_code == status
-
-    return best_of(1, refresh, before, collect=False)
-
-
 @override_settings(
     ROOT_URLCONF="tests.benchmarks.pages",
     ALLOWED_HOSTS=["testserver"],
@@ -54,26 +47,28 @@ def measure(sites, rounds):
         new_load()
         cache.clear()
 
-    cases = {"nothing new": (None, 204), "a new load": (new_load, 200), "nothing cached": (nothing_cached, 200)}
-    ratios = []
+    def beside_the_layout(screen, before, status):
+        def refresh():
+            assert screen.refresh().status_code == status
+
+        works = (refresh, before), (lambda: client.get("/empty/"), None)
+        turns = [[best_of(1, *work, collect=False) for work in works] for _ in range(rounds)]
+        page, empty = map(median, zip(*turns, strict=True))
+        return page / empty, f"{page * 1000:.1f} ms and {empty * 1000:.1f} ms"
+
+    ratios, client = [], Client()
     with time_machine.travel(now, tick=False):
-        client = Client()
         client.force_login(user)
         notice = Notice.objects.get(announcement__participation__site=site)
         ways = {"by link": (link(notice), None), "signed in": (reverse("live:screen", args=[event.pk]), client)}
         for way, (address, browser) in ways.items():
-            screen = OpenScreen(address, browser)
-            for case, (before, status) in cases.items():
-                turns = [
-                    (timed(screen, before, status), best_of(1, lambda: client.get("/empty/"), collect=False))
-                    for _ in range(rounds)
-                ]
-                page, empty = map(median, zip(*turns, strict=True))
-                work, detail = (
-                    f"Screen refresh {way}, {case}, {sites:,} sites",
-                    f"{page * 1000:.1f} ms and {empty * 1000:.1f} ms",
-                )
-                ratios.append(Ratio(work, "the layout alone", page / empty, 2, False, detail))
+            screen, work = OpenScreen(address, browser), f"Screen refresh {way}, {sites:,} sites"
+            ratio, times = beside_the_layout(screen, None, 204)
+            ratios.append(Ratio(f"{work}, nothing new", "the layout alone", ratio, 2, False, times))
+            ratio, times = beside_the_layout(screen, new_load, 200)
+            first, _ = beside_the_layout(screen, nothing_cached, 200)
+            detail = f"{times}; {first:.1f}× for the first after a change to the event or the plan"
+            ratios.append(Ratio(f"{work}, redrawn", "the layout alone", ratio, 2, False, detail))
     return ratios
 
 

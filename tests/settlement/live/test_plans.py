@@ -6,7 +6,7 @@ from django.urls import reverse
 
 from enrollment.agreements.models import Amendment
 from settlement.live.models import CannotCut, Shutdown, Step
-from settlement.live.queries import cannot_cut, shutdowns
+from settlement.live.queries import shutdowns
 from tests.screens import OpenScreen
 from tests.settlement.events.support import money
 from tests.settlement.live.conftest import read_meter, signed_in, words
@@ -67,7 +67,7 @@ def test_saying_that_it_cannot_cut_reaches_the_dispatcher_and_changes_no_money(d
     page = words(client.post(site.link, said | {"can_cut_kw": 40}, follow=True))
     # 60 kW short and 40 cut, for four hours.
     assert "This changes no money. Over the whole event that would be charged about $181, and earn about $60" in page
-    assert cannot_cut([site.part.pk])[site.part.pk].can_cut_kw == 40
+    assert CannotCut.objects.get().can_cut_kw == 40
     assert "A compressor has failed" in signed_in(day.staff).get(reverse("notices:board", args=[site.event.pk])).text
     client.post(site.link, {"do": "can_cut"})
     assert not CannotCut.objects.exists()

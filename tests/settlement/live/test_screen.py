@@ -7,15 +7,22 @@ import pytest
 from django.urls import reverse
 
 from enrollment.agreements.models import Amendment
+from enrollment.tariff.calendar import HOUR
+from settlement.events.actions.calling import call_event
 from settlement.events.actions.changes import cancel_event, extend_event, release_event
 from settlement.events.models import Participation
+from settlement.events.other_tariffs import whole_result
 from settlement.events.told import Announcement
 from settlement.ledger.verifying import check_results
+from settlement.live.actions.load import record_live_load
+from settlement.live.figures import Figure
+from settlement.live.models import Source
 from settlement.metering.actions.importing import import_loads
 from settlement.metering.models import MeterDay
 from settlement.pricing.event_results import bill_results
+from settlement.rules.calling import Call
 from settlement.rules.dynamic.tariffs import DAP, FP
-from tests.factories import flat_load, make_customer
+from tests.factories import ProgramYearFactory, flat_load, make_customer
 from tests.screens import OpenScreen
 from tests.settlement.events.support import money
 from tests.settlement.live.conftest import called, draws, metered, read_meter, signed_in, words
@@ -68,6 +75,31 @@ def test_live_load_never_settles_and_the_last_estimate_is_the_result_of_the_same
     read_meter(day, site, 800, (120, 80, -30, 100))
     assert money(site.part) == ("settled", "101.54", "90.26")
     assert "Settled Earned $101.54 Charged $90.26" in words(client.get(site.link))
+
+
+@pytest.mark.parametrize("kind", ["Arkansas, by quarter hour", "across the midnight of joining DAP"])
+def test_the_last_estimate_is_the_result_whatever_rules_apply(day, client, kind):
+    arkansas = kind.startswith("Arkansas")
+    start = day.at("2026-07-31 18:15" if arkansas else "2026-07-31 22:15")
+    year = ProgramYearFactory(edition_code="AR-2017" if arkansas else "OK-2022")
+    site, load = day.site("email", program_year=year, hour_limit=3), flat_load("2026-07-20", "2026-08-02", 500)
+    if not arkansas:
+        join(site, DAP, day.staff, site.manager, starts=date(2026, 8, 1))
+        post(date(2026, 7, 31), date(2026, 8, 3), "0.05")
+    past = {each: values for each, values in load.items() if each < date(2026, 7, 31)}
+    import_loads({site: past}, name="Meter", **day.by_staff("2026-07-31 06:00"))
+    call = Call(start, start + HOUR * 4, Decimal("0.35"), by_quarter=arkansas)
+    part = call_event(year, call, **day.by_staff("2026-07-31 09:00")).participations.get()
+    figures = [Figure(moment, Decimal(310 + place * 73 % 250)) for place, moment in enumerate(call.quarters)]
+    record_live_load({site.pk: figures}, Source.API, now=day.move("2026-08-01 03:00"))
+    page = words(signed_in(site.manager).get(reverse("live:site", args=[part.pk])))
+
+    for figure, (each, position) in zip(figures, call.slots, strict=True):
+        load[each][position] = int(figure.kw) * 250_000
+    import_loads({site: load}, name="Meter", **day.by_staff("2026-08-02 06:00"))
+    result = whole_result(Participation.objects.get(), bill_results(Participation.objects.all()))
+    assert min(result.credit, result.charge) > 0
+    assert f"Estimate Earned ${result.credit} At risk ${result.charge}" in page
 
 
 def test_the_utilitys_readings_are_live_load_too_and_outrank_the_sites_own(day, site, client):
