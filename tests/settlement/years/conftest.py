@@ -1,3 +1,3 @@
 import pytest
 
-pytest.register_assert_rewrite("tests.settlement.years.invariants", "tests.settlement.years.moves")
+pytest.register_assert_rewrite(*(f"tests.settlement.years.{name}" for name in ("corrections", "invariants", "moves")))

@@ -2,6 +2,7 @@
 
 import csv
 from collections import Counter
+from datetime import date, timedelta
 from decimal import Decimal
 from io import BytesIO, StringIO
 from itertools import pairwise
@@ -12,7 +13,7 @@ from pypdf import PdfReader
 
 from enrollment.agreements.queries import current_calendar, executed_agreements
 from settlement.events.queries import with_workings
-from settlement.events.told import Announcement
+from settlement.events.told import CALLS_OFF, Announcement
 from settlement.events.workings import laid_out
 from settlement.ledger.case_files import case_file
 from settlement.ledger.models import ClosedMonth, Line
@@ -23,8 +24,8 @@ from settlement.ledger.verifying import check_ledger, check_results
 from settlement.pricing.billing import Biller
 from settlement.pricing.queries import accepted_subscriptions
 from settlement.rules.cases import settle_case
-from tests.settlement.years import oracle
-from tests.settlement.years.oracle import QUARTER, day_of, month_of
+from tests.settlement.years import oracle, record
+from tests.settlement.years.record import QUARTER, day_of, month_of
 
 
 def _cents(amount):
@@ -35,10 +36,10 @@ def each_hour_settles_exactly_once(play, rows):
     settled, calendar = Counter(), current_calendar()
     for row in rows.values():
         for line in laid_out(row, calendar)[0] if row.counts else ():
-            settled.update((row.pk, moment) for moment in oracle.quarters(line.span.start, line.span.end))
+            settled.update((row.pk, moment) for moment in record.quarters(line.span.start, line.span.end))
     for subscription in accepted_subscriptions():
         biller = Biller(subscription)
-        for month in subscription.months(oracle.next_month(play.last_day)):
+        for month in subscription.months(record.next_month(play.last_day)):
             for row in biller.events_in(month):
                 settled.update((row.pk, each) for each in row.call.quarters if month_of(day_of(each)) == month)
     parts = (part for site in play.sites for part in site.parts if not part.struck)
@@ -46,21 +47,26 @@ def each_hour_settles_exactly_once(play, rows):
 
 
 def no_site_owes_what_it_was_not_told(rows):
-    """Judged from the notices themselves. Whatever one adds to the one before had the site's elected notice."""
+    """Judged from the notices themselves. What one adds had the site's elected notice, or else staff must decide."""
     notices = {pk: [] for pk in rows}
-    for each in Announcement.objects.order_by("revision"):
+    for each in Announcement.objects.exclude(change__in=CALLS_OFF).order_by("revision"):
         notices[each.participation_id].append(each)
     for row in filter(lambda row: row.counts, rows.values()):
-        first, last = notices[row.pk][0], notices[row.pk][-1]
-        assert row.scl_kw <= last.scl_kw and row.obligated_quarters <= last.obligated_quarters
-        assert (row.start, row.end, row.event.price_per_kwh) == (last.start, last.end, last.price_per_kwh)
-        adds = [(first, first.start)]
-        for before, after in pairwise(notices[row.pk]):
+        told, notice = notices[row.pk], timedelta(minutes=row.agreement.notice_minutes)
+        assert row.scl_kw <= told[-1].scl_kw and row.obligated_quarters <= told[-1].obligated_quarters
+        assert (row.start, row.end) == (told[-1].start, told[-1].end)
+        priced = [each.price_per_kwh for each in told if each.change == "called" or each.at <= each.start - notice]
+        assert row.call.charge_price <= max(priced)
+        adds = [(told[0], row.start)]
+        for before, after in pairwise(told):
             if after.scl_kw > before.scl_kw:
                 adds.append((after, after.start))
             elif after.obligated_quarters > before.obligated_quarters:
                 adds.append((after, after.start + QUARTER * before.obligated_quarters))
-        assert all((start - told.at).total_seconds() >= row.agreement.notice_minutes * 60 for told, start in adds)
+        owed_until = row.start + QUARTER * row.obligated_quarters
+        assert row.hold or all(
+            each.at <= start - notice for each, start in adds if start < owed_until and each.obligated_quarters
+        )
 
 
 def nothing_is_earned_for_a_day_with_no_call_possible(play, rows):
@@ -68,7 +74,7 @@ def nothing_is_earned_for_a_day_with_no_call_possible(play, rows):
     assert all(applications[row.agreement_id].can_be_called(day_of(row.start)) for row in rows.values() if row.counts)
     for agreement in executed_agreements():
         for credit in agreement.season_credit().months:
-            whole = oracle.days(credit.month, oracle.next_month(credit.month))
+            whole = record.days(credit.month, record.next_month(credit.month))
             assert sum(each.days for each in credit.stretches) <= sum(
                 map(applications[agreement.pk].can_be_called, whole)
             )
@@ -85,10 +91,19 @@ def the_ledger_adds_up_to_a_fresh_calculation(play, worth):
     fresh = {
         (site.pk, *key): amount
         for site in play.sites
-        for key, amount in oracle.worth(site, play.events, month_of(play.today)).items()
+        for key, amount in oracle.worth(site, month_of(play.today)).items()
     }
     differences = {key: (worth.get(key), fresh.get(key)) for key in worth | fresh if worth.get(key) != fresh.get(key)}
     assert not differences, "Each is the ledger's cents, then the rules'."
+
+
+def a_correction_does_what_its_preview_showed(play, before):
+    shown = Counter()
+    for each in play.previewed.differences:
+        if each.month <= play.today:
+            shown[each.item.site_id, each.month, each.item.kind] += _cents(each.change)
+    done = {key: play.worth.get(key, 0) - before.get(key, 0) for key in {*play.worth, *before, *shown}}
+    assert done == {key: shown[key] for key in done}
 
 
 def closed_months_stay_as_they_were(play):
@@ -124,7 +139,7 @@ def the_case_files_agree(play, site):
         application, case = site.applications[agreement.program_year.year], case_file(agreement, now=play.now)
         answer = settle_case(case, Path())
         for month, amount in answer["subscription_credits"].items():
-            assert _cents(amount) == oracle.subscription_credit(site, application, _first_day(month), play.events)
+            assert _cents(amount) == oracle.subscription_credit(site, application, _first_day(month))
         parts = (part for part in site.parts if part.application is application and part.struck in ("", "void"))
         for part, shown in zip(sorted(parts, key=lambda part: part.start), answer["events"], strict=True):
             money = "performance_credit" in shown and (shown["performance_credit"], shown["buy_through_charge"])
@@ -135,7 +150,7 @@ def the_case_files_agree(play, site):
 
 
 def _first_day(month):
-    return oracle.date.fromisoformat(f"{month}-01")
+    return date.fromisoformat(f"{month}-01")
 
 
 def verify_and_the_reports_agree(play):
@@ -162,6 +177,8 @@ def check(play, dated):
     if dated:
         a_dated_change_alters_no_earlier_month(before, play.worth, dated)
     the_ledger_adds_up_to_a_fresh_calculation(play, play.worth)
+    if play.previewed:
+        a_correction_does_what_its_preview_showed(play, before)
     closed_months_stay_as_they_were(play)
     if play.just_closed:
         verify_and_the_reports_agree(play)

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from datetime import date
-from decimal import Decimal
 from random import Random
 
 from enrollment.agreements.actions.years import post_year
@@ -14,18 +13,18 @@ from settlement.events.actions.revising import tell_changed_sites
 from settlement.events.settling import settle_stale
 from settlement.ledger.models import Line
 from settlement.metering.actions.importing import import_loads
+from settlement.notices.deadlines import judge_deadlines
+from settlement.notices.sender import drain
 from settlement.pricing.actions.prices import post_prices
 from settlement.pricing.actions.rates import add_rate
 from tests.enrollment.agreements.applicants import add_peak
 from tests.factories import SiteFactory, at, make_contact, make_customer, make_staff
 from tests.settlement.pricing.steps import FLAT_RATE, enter_rate
-from tests.settlement.years import invariants, oracle
-from tests.settlement.years.moves import MOVES, accept, close, sign
-from tests.settlement.years.oracle import DAY, midnight
+from tests.settlement.years import corrections, invariants, moves, record
+from tests.settlement.years.moves import accept, close, sign
+from tests.settlement.years.record import DAY, midnight
 
-
-def _decimal(fraction):
-    return Decimal(fraction.numerator) / fraction.denominator
+MOVES = moves.MOVES | corrections.MOVES
 
 
 class Play:
@@ -33,17 +32,18 @@ class Play:
 
     def __init__(self, seed, client, time_machine):
         self.random, self.client, self.time_machine = Random(seed), client, time_machine
-        self.now, self.staff = at("2026-02-01 07:00"), make_staff()
+        self.now, self.staff, self.colleague = at("2026-02-01 07:00"), make_staff(), make_staff()
         self.story, self.played = [f"Seed {seed}"], Counter()
-        self.events, self.closed_rows, self.just_closed, self.worth = [], [], None, {}
-        oklahoma = oracle.OK_2009 if seed % 5 == 4 else oracle.OK_2022
+        self.program, self.closed_rows, self.worth = record.Program(), [], {}
+        self.just_closed = self.previewed = None
+        oklahoma = record.OK_2009 if seed % 5 == 4 else record.OK_2022
         self.years = {
             (code, year): post_year(year, code, FILED_PRICES[EDITIONS[code].state], **self.who)
-            for code in (oklahoma.code, oracle.AR_2017.code)
+            for code in (oklahoma.code, record.AR_2017.code)
             for year in (2026, 2027)
         }
         self.sites, self.rows, self.managers = [], {}, {}
-        for edition in (oklahoma, oklahoma, oracle.AR_2017):
+        for edition in (oklahoma, oklahoma, record.AR_2017):
             self._add_site(edition)
         self._post_rates_and_prices()
         time_machine.move_to(self.now)
@@ -55,26 +55,27 @@ class Play:
         row = SiteFactory(state=year.state)
         add_peak(row, year, 800)
         make_contact(row)
-        self.sites.append(site := oracle.Site(row.pk, edition))
+        self.sites.append(site := record.Site(row.pk, edition, self.program))
         self.rows[site], self.managers[site] = row, make_customer(row.company)
 
     def _post_rates_and_prices(self):
         enter_rate(self.staff)
-        for code, price in list(oracle.RATES.items())[1:]:
+        for code, price in list(record.RATES.items())[1:]:
             energy, demand = FLAT_RATE["charges"]
             add_rate(
-                FLAT_RATE | {"code": code, "charges": [energy | {"price": str(_decimal(price))}, demand]}, **self.who
+                FLAT_RATE | {"code": code, "charges": [energy | {"price": str(record.as_decimal(price))}, demand]},
+                **self.who,
             )
         hours = {
-            day: oracle.quarters(midnight(day), midnight(day + DAY))[::4]
-            for day in oracle.days(self.first_day + DAY * 2, date(2027, 6, 2))
+            day: record.quarters(midnight(day), midnight(day + DAY))[::4]
+            for day in record.days(self.first_day + DAY * 2, date(2027, 6, 2))
         }
-        costs = {day: [_decimal(oracle.marginal_cost(hour)) for hour in each] for day, each in hours.items()}
+        costs = {day: [record.as_decimal(record.marginal_cost(hour)) for hour in each] for day, each in hours.items()}
         post_prices(costs, source="A test", by=None, now=self.now)
 
     @property
     def today(self):
-        return oracle.day_of(self.now)
+        return record.day_of(self.now)
 
     @property
     def who(self):
@@ -90,7 +91,7 @@ class Play:
         was, self.now = self.today, min(moment, midnight(self.last_day))
         self.time_machine.move_to(self.now)
         for site in self.sites:
-            self.deliver(site, [day for day in oracle.days(was, self.today) if self.random.random() > 0.01])
+            self.deliver(site, [day for day in record.days(was, self.today) if self.random.random() > 0.01])
 
     def deliver(self, site, days):
         """From 440 to 640 kW, less a cut in events that may be more or less than the SCL."""
@@ -98,7 +99,7 @@ class Play:
         load = {
             day: [
                 self.random.randint(110_000_000, 160_000_000) - cuts.get(moment, 0) * 250_000
-                for moment in oracle.quarters(midnight(day), midnight(day + DAY))
+                for moment in record.quarters(midnight(day), midnight(day + DAY))
             ]
             for day in days
         }
@@ -107,15 +108,15 @@ class Play:
             site.lay_imports()
 
     def cancel_if_empty(self, event, when=True):
-        event.cancelled |= when and all(part.struck == "cancelled" for part in event.parts)
+        event.cancelled |= when and all(part.struck in ("cancelled", "removed") for part in event.parts)
 
     def note_close(self, month):
         self.closed_rows, self.just_closed = list(Line.objects.values()), month
 
     def step(self, move):
-        """Whether the move could be made. The worker's sweep follows it, and then every invariant is checked."""
-        self.just_closed = None
-        self.story.append(f"{oracle.wall(self.now):%Y-%m-%d %H:%M} {move.__name__}")
+        """Whether the move could be made. The workers follow it, and then every invariant is checked."""
+        self.just_closed = self.previewed = None
+        self.story.append(f"{record.wall(self.now):%Y-%m-%d %H:%M} {move.__name__}")
         try:
             dated = move(self)
         except Refused:
@@ -124,8 +125,13 @@ class Play:
         self.played[move.__name__] += 1
         settle_stale(now=self.now)
         tell_changed_sites(now=self.now)
-        for part in (part for site in self.sites for part in site.parts if not part.struck and self.now < part.end):
-            part.tell(self.now)
+        self.time_machine.move_to(self.now)
+        drain("email")
+        judge_deadlines(now=self.now)
+        for part in (part for site in self.sites for part in site.parts if not part.struck):
+            if self.now < part.end:
+                part.tell(self.now)
+            part.judge()
         invariants.check(self, dated)
         return True
 
