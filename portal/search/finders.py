@@ -15,8 +15,9 @@ from enrollment.core.finding import best_first, has_words
 from enrollment.customers.finding import COMPANIES, SITES
 from enrollment.customers.models import Company, Contact, Membership, Site, User
 from enrollment.tariff.money import dollars
+from settlement.corrections.models import Correction
 from settlement.events.models import Event, Participation
-from settlement.ledger.models import Dispute, Line
+from settlement.ledger.models import Dispute, Line, ManualLine
 from settlement.metering.models import Meter
 
 
@@ -52,6 +53,12 @@ def references(user: User, query: str, most: int) -> Iterator[Hit]:
         for line in Line.objects.visible_to(user).filter(closed_month=date(year, month, 1), number=number):
             detail = f"{line.description} · {line.site_name} · {dollars(line.amount)}"
             yield Hit(line.reference, detail, line.get_absolute_url())
+    if user.is_staff and (numbers := _numbers(r"C[- ]?(\d{1,12})", query)):
+        for made in Correction.objects.filter(pk=numbers[0]):
+            yield Hit(str(made), f"{made.what} · {made.subject}", made.get_absolute_url())
+    if user.is_staff and (numbers := _numbers(r"M[- ]?(\d{1,12})", query)):
+        for manual in ManualLine.objects.filter(pk=numbers[0]):
+            yield Hit(str(manual), f"Manual line · {manual.site} · {manual.tag[0]}", manual.get_absolute_url())
     if numbers := _numbers(r"event[ #-]*(\d{1,12})", query):
         if user.is_staff:
             for event in Event.objects.filter(pk=numbers[0]):

@@ -52,7 +52,7 @@ def answers_in_words(upload: Upload) -> list[tuple[str, str]]:
 
 def _site_field(sites: QuerySet[Site], *, optional: bool) -> SiteField:
     empty = "Match by meter or account" if optional else "Choose a site"
-    return SiteField(sites, required=not optional, empty_label=empty)
+    return SiteField(sites.filter(archived_at=None), required=not optional, empty_label=empty)
 
 
 def _sites_for(upload: Upload, user: User | None) -> QuerySet[Site]:

@@ -4,6 +4,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
+from enrollment.customers.actions.account_numbers import change_account_number
 from portal.search.finders import find
 from settlement.ledger.actions.disputes import dispute_result
 from settlement.ledger.models import Line
@@ -28,11 +29,18 @@ def test_each_kind_is_found_by_staff_and_by_its_own_company_and_by_nobody_else(d
     asked = dispute_result(part, message="Wrong", by=manager, now=at("2026-08-01 09:00"))
     close_through(date(2026, 6, 1))
     line = Line.objects.get()
+    change_account_number(
+        site, account_number="5150", starts=date(2026, 8, 1), reason="New", by=staff, now=at("2026-08-02 09:00")
+    )
+    change_account_number(
+        site, account_number="0042-7781", starts=date(2026, 8, 2), reason="Back", by=staff, now=at("2026-08-02 09:00")
+    )
     wanted = {
         "prairie": ["Prairie Cold", "North dock"],
         "dock cold": ["North dock"],
         "427781": ["North dock"],
         "0042 7781": ["North dock"],
+        "5150": ["North dock"],
         "mx900": ["North dock"],
         "old311": ["Meter OLD311"],
         manager.email.upper(): ["Test Customer"],

@@ -45,7 +45,9 @@ class BillingDetails(forms.Form):
 class SubscribeForm(BillingDetails):
     field_order = ["site", "tariff", "asked_on", "starts", "accepted_on_paper", "by_election"]
     site = SiteField(
-        Site.objects.filter(state=STATE), empty_label="Choose a site", widget=Picker(among={"state": STATE})
+        Site.objects.filter(state=STATE, archived_at=None),
+        empty_label="Choose a site",
+        widget=Picker(among={"state": STATE}),
     )
     tariff = forms.TypedChoiceField(
         choices={code: f"{tariff.name} ({code})" for code, tariff in TARIFFS.items()},
