@@ -52,7 +52,8 @@ def answers_in_words(upload: Upload) -> list[tuple[str, str]]:
 
 def _site_field(sites: QuerySet[Site], *, optional: bool) -> SiteField:
     empty = "Match by meter or account" if optional else "Choose a site"
-    return SiteField(sites.filter(archived_at=None), required=not optional, empty_label=empty)
+    hint = "Leave it empty if the file names its meters or accounts." if optional else ""
+    return SiteField(sites.filter(archived_at=None), required=not optional, empty_label=empty, help_text=hint)
 
 
 def _sites_for(upload: Upload, user: User | None) -> QuerySet[Site]:

@@ -1,3 +1,5 @@
 import pytest
 
-pytest.register_assert_rewrite(*(f"tests.settlement.years.{name}" for name in ("corrections", "invariants", "moves")))
+pytest.register_assert_rewrite(
+    *(f"tests.settlement.years.{name}" for name in ("corrections", "invariants", "moves", "owners"))
+)

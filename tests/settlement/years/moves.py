@@ -42,7 +42,7 @@ def move(weight, among=MOVES):
 
 
 def applications(play, *, accepted):
-    found = ((site, each) for site in play.sites for each in site.applications.values())
+    found = ((site, each) for site in play.held for each in site.applications.values())
     return [(site, each) for site, each in found if bool(each.accepted_on) == accepted]
 
 
@@ -56,7 +56,7 @@ def pick_part(play, which=lambda part: True):
 
 
 def _stay(play, which):
-    site, stay = play.pick([(site, stay) for site in play.sites for stay in site.stays if which(stay)])
+    site, stay = play.pick([(site, stay) for site in play.held for stay in site.stays if which(stay)])
     return site, stay, Subscription.objects.get(pk=stay.pk)
 
 
@@ -78,8 +78,8 @@ def wait(play):
 @transaction.atomic
 def sign(play):
     year, random = play.today.year, play.random
-    unsigned = [each for each in play.sites if year not in each.applications or each.applications[year].sent_back]
-    site = play.pick(unsigned or [each for each in play.sites if not each.applications[year].accepted_on])
+    unsigned = [each for each in play.held if year not in each.applications or each.applications[year].sent_back]
+    site = play.pick(unsigned or [each for each in play.held if not each.applications[year].accepted_on])
     edition, was, row = site.edition, site.applications.get(year), play.rows[site]
     options = (random.choice(list(each)) for each in (edition.notices, [min(edition.limits), *edition.limits]))
     choices = record.Choices(random.randint(80, 220), *options)
@@ -110,7 +110,7 @@ def send_back(play):
 @move(1)
 def allow_late(play):
     year, until = play.today.year, play.today + DAY * 60
-    site = play.pick([each for each in play.sites if not getattr(each.applications.get(year), "accepted_on", None)])
+    site = play.pick([each for each in play.held if not getattr(each.applications.get(year), "accepted_on", None)])
     posted = play.years[site.edition.code, year]
     if site.edition is record.AR_2017:
         years.extend_window(posted, until=until, reason="Room", **play.who)
@@ -158,7 +158,7 @@ def remove(play):
 @move(3)
 @transaction.atomic
 def ask_for_a_price_tariff(play):
-    site, tariff = play.pick([each for each in play.sites if each.edition is record.OK_2022]), play.pick(["DAP", "FP"])
+    site, tariff = play.pick([each for each in play.held if each.edition is record.OK_2022]), play.pick(["DAP", "FP"])
     wanted = record.next_season(play.today) if tariff == "FP" else record.next_month(play.today)
     wanted = max(wanted, date(2026, 4, 1))  # No earlier year has a price sheet.
     made = subscriptions.subscribe(play.rows[site], TARIFFS[tariff], starts=wanted, asked_on=play.today, **play.who)
@@ -203,7 +203,7 @@ def change_the_rate_or_the_franchise(play):
 @move(1.5)
 def change_the_service_level(play):
     """An agreement keeps the loss factors with which it was accepted. A price tariff's follow the site."""
-    site = play.pick(play.sites)
+    site = play.pick(play.held)
     day = max([day_near(play), *(start + DAY for start, _ in site.levels)])
     level = play.pick([each for each in range(1, 6) if each not in (site.level_on(day), site.level_on(play.today))])
     change_site(play.rows[site], service_level=level, starts=day, reason="Rebuilt", **play.who)
@@ -329,20 +329,20 @@ def adjust_a_baseline(play):
 @move(3)
 def import_readings(play):
     """Those that never came, or else corrections, around an event if there is one."""
-    site = play.pick(play.sites)
+    site = play.pick(play.held)
     gaps = [day for day in record.days(play.first_day, play.today) if day not in site.load]
-    last = min(play.pick([part.day for part in site.parts] or [play.today]), play.today - DAY)
+    last = min(play.pick([part.day for part in site.place.parts] or [play.today]), play.today - DAY)
     around = record.days(last - DAY * play.random.randint(0, 9), last + DAY)
     play.deliver(site, gaps if gaps and play.random.random() < 0.7 else around)
 
 
 @move(1)
 def undo_an_import(play):
-    site = play.pick(play.sites)
-    undone = play.pick(site.imports[1:])
+    site = play.pick(play.held)
+    undone = play.pick(site.place.imports[1:])
     undo_import(Upload.objects.get(pk=undone[0]), reason="Wrong file", **play.who)
-    site.imports.remove(undone)
-    site.lay_imports()
+    site.place.imports.remove(undone)
+    site.place.lay_imports()
 
 
 @move(4)

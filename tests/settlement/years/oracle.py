@@ -65,7 +65,7 @@ def subscription_credit(site, application, month):
 
 def _baseline_days(part):
     site = part.site
-    touched = {day_of(moment) for each in site.parts if each.struck in ("", "void") for moment in each.quarters}
+    touched = {day_of(moment) for each in site.place.parts if each.struck in ("", "void") for moment in each.quarters}
     usual = (
         day for back in range(1, 46) if site.program.is_work_day(day := part.day - DAY * back) and day not in touched
     )

@@ -5,6 +5,7 @@ from datetime import date
 from random import Random
 
 from enrollment.agreements.actions.years import post_year
+from enrollment.customers.actions.rate_changes import bring_into_force
 from enrollment.tariff.editions import EDITIONS, FILED_PRICES
 from enrollment.tariff.refusal import Refused
 from portal.api.actions import create_key
@@ -20,11 +21,11 @@ from settlement.pricing.actions.rates import add_rate
 from tests.enrollment.agreements.applicants import add_peak
 from tests.factories import SiteFactory, at, make_contact, make_customer, make_staff
 from tests.settlement.pricing.steps import FLAT_RATE, enter_rate
-from tests.settlement.years import corrections, invariants, moves, record
+from tests.settlement.years import corrections, invariants, moves, owners, record
 from tests.settlement.years.moves import accept, close, sign
 from tests.settlement.years.record import DAY, midnight
 
-MOVES = moves.MOVES | corrections.MOVES
+MOVES = moves.MOVES | corrections.MOVES | owners.MOVES
 
 
 class Play:
@@ -78,6 +79,11 @@ class Play:
         return record.day_of(self.now)
 
     @property
+    def held(self):
+        """Each place's latest owner's site."""
+        return [site for site in self.sites if not site.sold_on]
+
+    @property
     def who(self):
         return {"by": self.staff, "now": self.now}
 
@@ -90,12 +96,13 @@ class Play:
         """The meters are read on the way, though now and then a day is not."""
         was, self.now = self.today, min(moment, midnight(self.last_day))
         self.time_machine.move_to(self.now)
-        for site in self.sites:
+        bring_into_force(now=self.now)
+        for site in self.held:
             self.deliver(site, [day for day in record.days(was, self.today) if self.random.random() > 0.01])
 
     def deliver(self, site, days):
         """From 440 to 640 kW, less a cut in events that may be more or less than the SCL."""
-        cuts = {moment: self.random.randint(0, 250) for part in site.parts for moment in part.quarters}
+        cuts = {moment: self.random.randint(0, 250) for part in site.place.parts for moment in part.quarters}
         load = {
             day: [
                 self.random.randint(110_000_000, 160_000_000) - cuts.get(moment, 0) * 250_000
@@ -104,8 +111,8 @@ class Play:
             for day in days
         }
         if load:
-            site.imports.append((import_loads({self.rows[site]: load}, name="a file", **self.who).pk, load))
-            site.lay_imports()
+            site.place.imports.append((import_loads({self.rows[site]: load}, name="a file", **self.who).pk, load))
+            site.place.lay_imports()
 
     def cancel_if_empty(self, event, when=True):
         event.cancelled |= when and all(part.struck in ("cancelled", "removed") for part in event.parts)

@@ -128,13 +128,16 @@ class Application:
     accepted_on: date | None = None
     changes: list = field(default_factory=list)
     ends: date | None = None
+    bought_on: date = date.min
 
     @property
     def effective(self):
         return max(date(self.year, 4, 1), self.accepted_on)
 
     def can_be_called(self, day):
-        return bool(self.accepted_on) and self.effective <= day < (self.ends or date(self.year + 1, 4, 1))
+        return bool(self.accepted_on) and max(self.effective, self.bought_on) <= day < (
+            self.ends or date(self.year + 1, 4, 1)
+        )
 
     def scl_on(self, day):
         return latest(self.changes, day, self.choices.scl_kw)
@@ -195,7 +198,9 @@ class Part:
         return timedelta(minutes=self.application.choices.notice_minutes)
 
     def in_force(self):
-        same_year = (each for each in self.site.parts if each.application is self.application and not each.struck)
+        same_year = (
+            each for each in self.site.place.parts if each.application.year == self.application.year and not each.struck
+        )
         used = sum(len(each.quarters) for each in same_year if each.start < self.start)
         left = max(self.application.choices.hour_limit * 4 - used, 0)
         return self.application.scl_on(self.day), min(left, len(self.quarters))
@@ -204,10 +209,13 @@ class Part:
         return tuple(map(min, self.in_force(), self.told))
 
     @property
+    def told_price(self):
+        """The last of which the site had its notice."""
+        return [self.called_price, *(each.price for each in self.news if each.price and not each.late)][-1]
+
+    @property
     def prices(self):
-        """The lower and the higher of the event's price and the last of which the site had its notice."""
-        told = [self.called_price, *(each.price for each in self.news if each.price and not each.late)][-1]
-        return sorted((told, self.event.price))
+        return sorted((self.told_price, self.event.price))
 
     def tell(self, now):
         """Less is told at once. More is told only with the site's notice."""
@@ -252,6 +260,22 @@ class Stay:
 
 
 @dataclass(eq=False)
+class Place:
+    """What goes on from one owner's site to the next one's."""
+
+    sites: list = field(default_factory=list)
+    imports: list = field(default_factory=list)  # Each is its id, and milliwatt-hours by day.
+    load: dict = field(default_factory=dict)
+
+    @property
+    def parts(self):
+        return [part for site in self.sites for part in site.parts]
+
+    def lay_imports(self):
+        self.load = {day: values for _, imported in self.imports for day, values in imported.items()}
+
+
+@dataclass(eq=False)
 class Site:
     pk: int
     edition: Edition
@@ -264,11 +288,15 @@ class Site:
     parts: list = field(default_factory=list)
     stays: list = field(default_factory=list)
     schedules: list = field(default_factory=list)
-    imports: list = field(default_factory=list)  # Each is its id, and milliwatt-hours by day.
-    load: dict = field(default_factory=dict)
+    place: Place = field(default_factory=Place)
+    sold_on: date | None = None
 
-    def lay_imports(self):
-        self.load = {day: values for _, imported in self.imports for day, values in imported.items()}
+    def __post_init__(self):
+        self.place.sites.append(self)
+
+    @property
+    def load(self):
+        return self.place.load
 
     def kwh(self, moment):
         day = day_of(moment)
@@ -288,5 +316,5 @@ class Site:
 
     def is_free(self, start, end):
         """One event in 24 hours. A voided one still counts."""
-        others = (part for part in self.parts if part.struck in ("", "void"))
+        others = (part for part in self.place.parts if part.struck in ("", "void"))
         return not any(abs(part.start - start) < DAY or (part.start < end and start < part.end) for part in others)
