@@ -31,7 +31,8 @@ MOVES = moves.MOVES | corrections.MOVES | owners.MOVES
 class Play:
     first_day, last_day = date(2026, 2, 1), date(2027, 5, 3)
 
-    def __init__(self, seed, client, time_machine):
+    def __init__(self, seed, client, time_machine, longest_wait):
+        self.longest_wait = longest_wait  # In days. The longer, the fewer steps a year has.
         self.random, self.client, self.time_machine = Random(seed), client, time_machine
         self.now, self.staff, self.colleague = at("2026-02-01 07:00"), make_staff(), make_staff()
         self.story, self.played = [f"Seed {seed}"], Counter()
@@ -148,7 +149,7 @@ class Play:
                 self.step(move)
             while self.today < self.last_day:
                 # A move that has yet to be made is favoured, so that a short run leaves few out.
-                weights = [weight * (1 if self.played[move.__name__] else 4) for move, weight in MOVES.items()]
+                weights = [weight * (1 if self.played[move.__name__] else 8) for move, weight in MOVES.items()]
                 self.step(*self.random.choices(list(MOVES), weights))
             while self.step(close):
                 pass
