@@ -85,6 +85,13 @@ def move_deadlines(agreement: Agreement, *, now: datetime) -> None:
     _missed(late, now)
 
 
+def judge_put_back(part: Participation, *, now: datetime) -> None:
+    """A deadline that was missed while the site was out of the event held nothing then."""
+    judged = part.announcements.filter(deadline__isnull=False, judge_at=None, missed_deadline=False)
+    rows = judged.annotate(left_at=first_left()).values_list("pk", "left_at", "deadline")
+    _missed([pk for pk, left_at, deadline in rows if deadline and not in_time(left_at, deadline)], now)
+
+
 def _missed(late_ids: Iterable[int], now: datetime) -> list[int]:
     """Gives the participations held. Time that was called off, or released before it began, needed no notice."""
     late = Announcement.objects.filter(pk__in=late_ids)

@@ -87,7 +87,7 @@ def _buyers_site(sold: Site, buyer: Company, number: str, day: date, by: User, n
     site.save()
     site.rate_changes.all().delete()
     for change in standing(sold.rate_changes.all()):
-        if change.starts > day:
+        if change.starts > min(day, local_date(now)):  # What was copied is today's.
             was = getattr(sold.rate_on(change.starts - DAY), change.field)
             site.rate_changes.create(
                 field=change.field, starts=change.starts, value=change.value, was=was, by=by, at=now

@@ -17,6 +17,7 @@ from settlement.events.actions.prices import keep_told_prices
 from settlement.events.actions.revising import publish, wait_for_year
 from settlement.events.models import Event, Participation, ZeroRuling
 from settlement.events.told import CALLS_OFF, Announcement, Change
+from settlement.notices.deadlines import judge_put_back
 from settlement.rules.calling import spacing_obstacles
 
 Status = Participation.Status
@@ -53,6 +54,8 @@ def _put_back(part: Participation, end: datetime, what: str, *, reason: str, by:
             told.scl_kw, told.obligated_quarters = asked.scl_kw, min(asked.obligated_quarters, told.obligated_quarters)
             told.acknowledged_at, told.acknowledged_by = asked.acknowledged_at, asked.acknowledged_by
         put_on_record(event, [told], now=now)
+    if not off or part.start < off.at:
+        judge_put_back(part, now=now)
     keep_told_prices(rows, cause=f"{what}: {reason}", now=now)
     if off and now < end:
         # Saved first, since only a site that is being told can come to owe more again.

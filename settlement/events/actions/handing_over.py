@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from datetime import datetime
 
+from django.db.models import Max
+
 from enrollment.agreements.models import Agreement
 from enrollment.customers.models import User
 from settlement.events.actions.changes import strike_out
@@ -15,7 +17,7 @@ CARRIED = (
     *("start", "end", "called_end", "changed_at", "scl_kw", "obligated_quarters", "told_price_per_kwh"),
     *("named_days", "named_days_reason", "adjustment_kw", "adjustment_reason", "hold", "hold_reason", "result_at"),
 )
-TOLD = ("change", "at", "start", "end", "price_per_kwh", "scl_kw", "obligated_quarters")
+TOLD = ("change", "at", "start", "end", "price_per_kwh", "scl_kw", "obligated_quarters", "missed_deadline")
 
 
 def _carry(part: Participation, to: Agreement) -> Participation:
@@ -28,17 +30,22 @@ def _carry(part: Participation, to: Agreement) -> Participation:
 
 
 def _carry_what_was_told(part: Participation, taken: Participation, what: str, by: User, now: datetime) -> None:
-    """The place owes no more than it was told, whoever owns it. Nothing is sent: the event is over."""
+    """The place owes no more than it was told, whoever owns it. Nothing is sent: the event is over.
+
+    The whole record goes over, since a later correction or undo asks which price and load had the site's notice.
+    """
+    known = taken.announcements.aggregate(last=Max("revision", default=0))["last"]
+    history = list(part.announcements.order_by("revision").values(*TOLD, "revision"))
+    news = [each for each in history if each["revision"] > known]
     told = last_told([part.pk, taken.pk])
-    if part.pk not in told or told[part.pk] == told.get(taken.pk):
-        return
-    last = part.announcements.order_by("-revision").values(*TOLD, "revision")[0]
-    if taken.announcements.filter(revision__gte=last["revision"]).exists():
+    if history and not news and told[part.pk] != told.get(taken.pk):
         event = reopen(part.event, None)
         event.save()
         Revision.objects.create(event=event, number=event.revision, what=what, by=by, at=now)
-        last["revision"] = event.revision
-    Announcement.objects.create(participation=taken, matters_until=min(last["end"], now), **last)
+        news = [history[-1] | {"revision": event.revision}]
+    Announcement.objects.bulk_create(
+        Announcement(participation=taken, matters_until=min(each["end"], now), **each) for each in news
+    )
 
 
 def hand_over_events(parts: Iterable[tuple[Participation, Agreement]], *, cause: str, by: User, now: datetime) -> None:

@@ -4,8 +4,10 @@ from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial
+from inspect import signature
 
-from enrollment.agreements.actions import years
+from enrollment.agreements.actions import paper, years
+from enrollment.core.attachments import attached
 from enrollment.tariff.editions import Prices
 from enrollment.tariff.refusal import Refused
 from settlement.corrections.actions import agreements, event_prices, manual_lines, phoning, undoing
@@ -27,7 +29,8 @@ MAY_BE_DROPPED = {
 
 
 def correct(play, sites, action, *targets, by=None, readings=False, **answers):
-    answers, who = answers | {"reason": "A mistake"}, play.who | {"by": by or play.staff}
+    answers |= {"reason": "A mistake"} if "reason" in signature(action).parameters else {}
+    who = play.who | {"by": by or play.staff}
     proposal = Proposal("Put right", partial(action, *targets), answers, [each.pk for each in sites], readings=readings)
     effect = try_out(proposal, **who)
     result = confirm(proposal, seen=[effect.fingerprint], **who).result
@@ -168,6 +171,22 @@ def undo_a_removal(play):
             part.struck = "cancelled"
         elif part.struck == "removed":
             _put_back(play, part, was_told=part.struck_at < part.end)
+
+
+@move(2)
+def enter_a_paper_application(play):
+    """It takes effect as its paper says, which may be in the past."""
+    year, random = play.today.year, play.random
+    site = play.pick([each for each in play.held if year not in each.applications or each.applications[year].sent_back])
+    signed_on = min(date(year, 1, 1) + DAY * random.randint(60, 150), play.today)
+    effective, row = max(date(year, 4, 1), signed_on + DAY * random.randint(0, 30)), play.rows[site]
+    choices = record.Choices(random.randint(100, 220), 240, min(site.edition.limits))
+    terms = choices._asdict() | {"scl_kw": Decimal(choices.scl_kw), "signed_on": signed_on, "effective": effective}
+    scan = paper.hold_scan(attached("signed.pdf", b"%PDF-1.7"), **play.who)
+    made = correct(play, [site], paper.enter_paper, row, scan=scan, signer="Pat", late_allowed=True, **terms)
+    facts = Fraction(made.peak_kw), choices, signed_on.month < 4, site.level_on(effective)
+    site.applications[year] = record.Application(year, made.pk, choices, *facts, accepted_on=effective)
+    return effective
 
 
 @move(1)

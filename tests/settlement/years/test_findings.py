@@ -12,7 +12,6 @@ from settlement.corrections.actions.phoning import Reached, record_call
 from settlement.corrections.actions.sales import sell_site
 from settlement.corrections.actions.undoing import undo_void
 from settlement.events.actions.changes import release_event, void_site
-from settlement.notices.deadlines import judge_deadlines
 from settlement.rules.dynamic.tariffs import DAP
 from tests.enrollment.agreements.applicants import Applicant
 from tests.factories import AgreementFactory, CompanyFactory, at, flat_load, make_staff
@@ -68,5 +67,4 @@ def test_a_notice_corrected_while_an_event_is_void_holds_its_charge_when_the_voi
     void_site(part, **by_staff("2026-07-23 09:00"))
     correct_agreement(agreement, notice_minutes=240, **by_staff("2026-07-24 09:00"))
     undo_void(part, **by_staff("2026-07-25 09:00"))
-    judge_deadlines(now=at("2026-07-25 09:01"))
     assert "buy_through_charge" not in ledger(agreement.site, JULY)

@@ -13,8 +13,8 @@ from tests.settlement.years.play import Play
 USUAL_SEED = 0
 ASKED = os.environ.get("LRPORTAL_YEARS")
 MAIN_MOVES = {
-    *("sign", "accept", "change_the_scl", "accept_a_base_line", "leave_a_price_tariff", "call", "call_over_a_boundary"),
-    *("change_the_rate_or_the_franchise", "extend", "release", "import_readings", "undo_an_import", "close"),
+    *("sign", "accept", "change_the_scl", "accept_a_base_line", "leave_a_price_tariff", "call", "extend"),
+    *("change_the_service_level", "import_readings", "undo_an_import", "close", "correct_an_agreement"),
 }
 
 
