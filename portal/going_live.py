@@ -51,7 +51,7 @@ def _some(rows: Any) -> str:
 
 
 def _list(slug: str) -> Button:
-    return Button(f"Import {KINDS[slug].things if slug != 'managers' else slug}", KINDS[slug].url)
+    return Button(f"Import {slug}", KINDS[slug].url)
 
 
 def _year(today: date) -> Step:
@@ -216,7 +216,7 @@ def tell(request: Request) -> HttpResponse:
 
 def home_lead(request: Request, now: datetime) -> str:
     """For a portal that has no agreement yet, or that has imported something and is not done."""
-    if not Who.PROGRAM.admits(request.user):
+    if not request.user.is_staff:
         return ""
     arriving = Paper.objects.filter(listed=True).exists() and not ClosedMonth.objects.exists()
     if not (arriving or any(_untold()) or not Agreement.objects.exists()):

@@ -30,6 +30,11 @@ def _service_level(cell: str) -> int:
     return read_detail("service_level", named[1] if named else cell)
 
 
+def _state(cell: str) -> str:
+    plain = cell.upper().rstrip(".")
+    return read_detail("state", {"OKLA": "OK", "ARK": "AR"}.get(plain, plain))
+
+
 def _detail(field: str, help: str, **more: Any) -> Column:
     return Column(field, LABELS[field], more.pop("read", partial(read_detail, field)), help, **more)
 
@@ -80,6 +85,7 @@ COLUMNS = (
     _detail(
         "state",
         "OK or AR.",
+        read=_state,
         required=True,
         means="st, service state, service st, premise state, premise st, site state, jurisdiction, juris, jur",
         same_for_all=tuple(STATES),
@@ -88,8 +94,8 @@ COLUMNS = (
         "schedule",
         "Such as PL-TOU.",
         required=True,
-        means="schedule, rate, tariff, tariff schedule, rate plan, rate name, rate number, rate category, rs",
-        maybe="rate class, class, price plan",
+        means="schedule, rate, tariff, tariff schedule, rate plan, rate name, rate number, rate class, rs",
+        maybe="rate category, class, price plan",
     ),
     _detail(
         "service_level",

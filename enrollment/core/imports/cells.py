@@ -51,6 +51,8 @@ def check_sound(cell: str) -> None:
         raise Refused("This is a spreadsheet's error, not a value. Mend the formula, or empty the cell.")
     if FORMULA.match(cell):
         raise Refused("This is a formula, not its value. Paste the column as values.")
+    if re.search(r"[\x00-\x08\x0e-\x1f\x7f]", cell):
+        raise Refused("This has an invisible character in it. Type it again.")
     if "\ufffd" in cell:
         raise Refused("A character here was lost when the file was saved. Type it again, and save as .xlsx.")
 

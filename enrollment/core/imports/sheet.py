@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from decimal import Decimal
+from itertools import count
 from typing import Any
 
 from enrollment.core.imports.cells import NO_VALUE, check_sound, unwrapped
@@ -17,14 +18,14 @@ Table = Sequence[Sequence[str]]
 MOST_ROWS, MOST_COLUMNS = 20_000, 300
 TITLE_ROWS = 20
 WHOLE_ROW = "Whole row"
-THINGS = r"(rows?|records?|accounts?|sites?|customers?|meters?|items?|lines?|agreements?|contacts?|events?|kw)"
+THINGS = r"(rows?|records?|accounts?|sites?|customers?|meters?|items?|lines?|agreements?|contacts?|events?)"
 TOTAL = re.compile(
-    rf"(?i)\W*(((grand|sub|report|page|overall)[- ]?)?(totals?|sum|count|average)( (for|of) .*|( {THINGS})?(\W+\d.*)?)"
+    rf"(?i)\W*(((grand|sub|report|page|overall)[- ]?)?(totals?|sum|count|average)( (for|of) .*|( {THINGS}| kw)?(\W+\d.*)?)"
     rf"|.+ (sub-?)?total|{THINGS} count(\W+\d+)?|(number|no\.?) of {THINGS}(\W+\d+)?|[\d,]+ {THINGS}( \w+)?)\W*"
 )
 REMARK = re.compile(
-    r"(?i)#.*|\W*(page \d|end of|generated|printed|exported|created|run (on|date|by|at)|report|source:|notes?:"
-    r"|confidential|completion time|applied filters|as of).*"
+    r"(?i)# .*|```.*|\W*(page \d+|end of|generated|printed|exported|created|run (on|date|by|at)|report|source|notes?"
+    r"|confidential|completion time|applied filters|as of)\b.*"
 )
 RULE = re.compile(r"[-=_*+ ]{2,}|-")
 BARE_NUMBER = re.compile(r"\$?[\d.,' ]*\d\.? ?\$?")
@@ -133,22 +134,22 @@ def _adds_up(cells: Sequence[str], above: Sequence[Sequence[str]]) -> bool:
     return all(_quantity(cell) in (len(above), total(place)) for place, cell in enumerate(cells) if cell)
 
 
+def _is_total(filled: list[str], incomplete: bool) -> bool:
+    labels = [cell for cell in filled if _quantity(cell) is None]
+    return (incomplete or labels == filled[:1]) and any(len(cell) < 200 and TOTAL.fullmatch(cell) for cell in labels)
+
+
 def _furniture(body: Mapping[int, list[str]], titles: Table, needed: Sequence[int]) -> list[int]:
-    """Rows that a report puts among its data: totals, rules, page titles and footnotes. A whole row never is one."""
+    """Rows that a report puts among its data: totals, rules, page titles and footnotes."""
     found, last_full = set(), max((row for row, cells in body.items() if sum(map(bool, cells)) > 1), default=0)
+    below_a_gap = next(row for row in count(last_full or max(body, default=0)) if row not in body)
     for row, cells in body.items():
         filled = [cell for cell in cells if cell]
-        lacking = sum(
-            place >= len(cells) or not cells[place] or bool(NO_VALUE.fullmatch(cells[place])) for place in needed
-        )
+        lacking = sum(at >= len(cells) or not cells[at] or bool(NO_VALUE.fullmatch(cells[at])) for at in needed)
         incomplete = lacking * 4 >= len(needed) or len(filled) == 1
-        set_apart = row > last_full > 0 and any(above not in body for above in range(max(last_full, row - 9), row))
-        if (
-            all(RULE.fullmatch(cell) for cell in filled)
-            or (incomplete and any(len(cell) < 200 and TOTAL.fullmatch(cell) for cell in filled))
-            or (incomplete and (cells in titles or (len(filled) < 4 and REMARK.fullmatch(filled[0]))))
-            or (incomplete and set_apart and not BARE_NUMBER.fullmatch(filled[0]))
-        ):
+        footnote = row > below_a_gap and not BARE_NUMBER.fullmatch(filled[0])
+        remark = footnote or cells in titles or (len(filled) < 3 and REMARK.fullmatch(filled[0]))
+        if all(map(RULE.fullmatch, filled)) or _is_total(filled, incomplete) or (incomplete and remark):
             found.add(row)
     *others, last = [row for row in body if row not in found] or [0]
     if len(others) > 1 and _adds_up(body[last], [body[row] for row in others]):
@@ -180,14 +181,15 @@ def read_sheet(
         places = _places_unasked(columns, headings, top + 1)
     read = [(column, place) for column in columns if (place := places.get(column.name)) is not None]
     width = max(place for place, heading in enumerate(headings) if heading) + 1
-    if (count := sum(map(any, table[top + 1 :]))) > most_rows * 2:
-        raise Refused(f"The file has {count:,} rows. Split it into files of {most_rows:,} or fewer.", field="file")
+    if (many := sum(map(any, table[top + 1 :]))) > most_rows * 2:
+        raise Refused(f"The file has {many:,} rows. Split it into files of {most_rows:,} or fewer.", field="file")
     tidied = ((row, _cells(cells)) for row, cells in enumerate(table[top + 1 :], top + 2))
     body = {row: cells for row, cells in tidied if any(cells) and cells[:width] != headings[:width]}
     needed = [place for column, place in read if column.required and isinstance(place, int)]
     passed_over = _furniture(body, [_cells(cells) for cells in table[:top]], needed)
     unread = [heading for place, heading in enumerate(headings) if heading and place not in places.values()]
     sheet = Sheet({}, [], unread, headings={column.name: column.heading for column, _ in read})
+    sheet.notes.extend(f"{each.heading} is taken as {at} in every row." for each, at in read if isinstance(at, str))
     if passed_over:
         example = next(cell for cell in body[passed_over[-1]] if cell)[:60]
         sheet.note(passed_over, f"passed over as a total or a remark, such as “{example}”.")

@@ -25,10 +25,12 @@ from enrollment.tariff.refusal import Refused
 from portal.imports.kinds import Kind
 from portal.imports.models import ListImport
 from portal.imports.register import ACCOUNTS, COMPANY, Register
+from portal.imports.values import one_of
 from settlement.events.told import Announcement
 from settlement.ledger.models import ClosedMonth
 
 Channel = Contact.Channel
+CHANNELS = {"e ?mail": Channel.EMAIL, "text|sms|mobile|cell": Channel.TEXT, "voice( call)?|call|phone": Channel.VOICE}
 
 
 def _phone(cell: str) -> str:
@@ -71,6 +73,21 @@ COLUMNS = (
         "landline, desk phone, business phone",
     ),
     Column(
+        "channel",
+        "Channel",
+        one_of(CHANNELS, "e-mail, text or voice"),
+        "With Address, for a file that has a row for each way.",
+        means="method, contact method, contact type, notice method",
+    ),
+    Column(
+        "address",
+        "Address",
+        str,
+        "The e-mail address or number for that channel.",
+        means="value, contact value, destination",
+        maybe="number",
+    ),
+    Column(
         "consent",
         "Consent",
         yes_or_no,
@@ -92,6 +109,8 @@ class Questions(forms.Form):
 
 
 def _ways(sheet: Sheet, row: int, values: Mapping[str, Any], consent: bool) -> Iterator[tuple[str, str]]:
+    if "channel" in values and "address" in values:
+        values = {**values, values["channel"]: values["address"]}
     if not (given := [channel for channel in Channel.values if channel in values]):
         sheet.fault(row, None, "Give an e-mail address or a phone number.")
     for channel in given:
@@ -103,7 +122,7 @@ def _ways(sheet: Sheet, row: int, values: Mapping[str, Any], consent: bool) -> I
                 if refusal.field == "consent"
                 else f"Found “{values[channel][:60]}”."
             )
-            sheet.fault(row, channel, f"{refusal} {more}")
+            sheet.fault(row, "address" if channel == values.get("channel") else channel, f"{refusal} {more}")
 
 
 def load(sheet: Sheet, *, consent: bool, by: User, now: datetime) -> Outcome:
@@ -155,7 +174,10 @@ def load(sheet: Sheet, *, consent: bool, by: User, now: datetime) -> Outcome:
 def _undo_obstacles(imported: ListImport) -> Iterator[str]:
     """Until the portal has called an event or closed a month, it may do without contacts while a list is mended."""
     links = ContactSite.objects.filter(pk__in=imported.ids(ContactSite))
-    if Contact.objects.stopped().filter(pk__in=imported.ids(Contact)).exists():
+    ours = Contact.objects.filter(pk__in=imported.ids(Contact))
+    if changed := ours.filter(confirmed_at__gt=imported.at).first():
+        yield f"{changed} has since been changed or confirmed."
+    if ours.stopped().filter(broken_at__gte=imported.at).exists():
         yield "One of its numbers has replied STOP, which must stay on record."
     if Announcement.objects.exists() or ClosedMonth.objects.exists():
         others = ContactSite.objects.filter(contact__in=Contact.objects.working()).exclude(pk__in=links)

@@ -25,7 +25,7 @@ from settlement.events.models import Event, Participation
 from settlement.ledger.models import ToldResult
 from settlement.rules.calling import Call
 
-MOST_EVENTS = 200
+MOST_EVENTS, MOST_RESULTS = 200, 30_000
 HIGH_PRICE = 1
 PRICES = {
     "(dollars ?)?((/|per) ?kwh)?|kwh": 1,
@@ -36,7 +36,7 @@ TYPES = {
     "demo(nstration)?( event)?|test( event)?": True,
     "(event|regular|actual|economic|emergency|curtailment)": False,
 }
-HELD = {"complete(d)?|held|called|settled|closed|paid|billed|done|ended|released": True, "cancell?ed|void(ed)?": False}
+HELD = {"complete(d)?|held|called|settled|closed|paid|billed|done|ended|released": True, "cancell?ed": False}
 
 
 def _demonstration(cell: str) -> bool:
@@ -177,6 +177,8 @@ def load(sheet: Sheet, *, by: User, now: datetime) -> Outcome:
         if known and not site_ids:
             outcome.unchanged += len(set(rows.values()))
             continue
+        if len(outcome.made[Participation._meta.label]) > MOST_RESULTS:
+            raise Refused(f"The file's events call sites over {MOST_RESULTS:,} times. Send a few events at a time.")
         with sheet.checking(row):
             event = record_past_event(
                 year, call, site_ids=site_ids, demonstration=demonstration, released_at=released, by=by, now=now

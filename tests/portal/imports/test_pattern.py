@@ -8,10 +8,11 @@ from django.urls import reverse
 from enrollment.agreements.models import Agreement, ProgramYear
 from enrollment.core.models import Letter
 from enrollment.customers.models import AuditEntry, Company, Contact, RateChange, Site
+from enrollment.customers.phones import STOPPED
 from portal.imports.models import HeldInvitation
 from settlement.events.models import Event
 from settlement.ledger.tasks import follow_results
-from tests.factories import AgreementFactory, SiteFactory, make_customer
+from tests.factories import AgreementFactory, SiteFactory, at, make_contact, make_customer
 from tests.lists import ACCOUNTS, AGREEMENTS, FILES, bring, confirm, faults, send, undo
 from tests.meter_files import workbook
 from tests.settlement.events.support import call
@@ -138,12 +139,28 @@ def test_contacts_and_events_name_their_faults_by_row(desk):
         "2026-06-23 14:00,4,0.10,All,",
         "2026-06-25 14:00,4,0.20,,",
         "2026-06-26 14:00,1,0.20,All,Cancelled",
+        "Total,21,1.10,,",
     ]
     draft = send(desk, "events", "\n".join(events))
     causes = ["One event in 24 hours", "has not ended", "year's minimum", "sites that were called"]
     assert [
         (row, cause in message) for (row, _, message), cause in zip(draft.report["faults"], causes, strict=True)
     ] == [(3, True), (4, True), (5, True), (6, True)]
+
+
+def test_contacts_are_shared_between_sites_and_a_stop_follows_its_number(desk):
+    bring(desk, "accounts", f"{TOP}A,North,1,,OK,PL,5\nA,South,2,,OK,PL,5\n")
+    make_contact(SiteFactory(), "text", "+14055550142", broken_at=at("2026-01-05 09:00"), broken_reason=STOPPED)
+    rows = "1,Desk,Email,DESK@example.com,\n2,Desk,e-mail,desk@example.com,yes\n1;2,Guard,SMS,405.555.0142,\n"
+    bring(desk, "contacts", f"ACCT_NO,CONTACT_NM,METHOD,VALUE,BACKUP\n{rows}")
+    ours = Contact.objects.filter(company__name="A").order_by("name", "site_links__site__name")
+    assert list(ours.values_list("address", "site_links__site__name", "site_links__backup", "broken_reason")) == [
+        ("desk@example.com", "North", False, ""),
+        ("desk@example.com", "South", True, ""),
+        ("+14055550142", "North", False, STOPPED),
+        ("+14055550142", "South", False, STOPPED),
+    ]
+    assert ours.values("pk").order_by().distinct().count() == 2
 
 
 def test_a_manager_who_can_already_sign_in_hears_nothing_of_the_imports(desk):

@@ -70,7 +70,9 @@ def test_totals_and_remarks_are_passed_over_and_named(ending):
     assert "passed over" in sheet.notes[0]
 
 
-@pytest.mark.parametrize("row", ["Total Oil,,0103,,,,", "Total,East,0103,,,PL,5", ",,103,,,,", "Example Mill"])
+@pytest.mark.parametrize(
+    "row", ["Total Oil,,0103,,,,", "Total,East,0103,,,PL,5", ",,103,,,,", "Example Mill", "Report Printers,East,0103"]
+)
 def test_an_incomplete_row_is_never_taken_for_a_total(row):
     assert {fault.row for fault in read(TOP + ROWS + row).faults} == {4}
 
