@@ -20,7 +20,8 @@ TITLE_ROWS = 20
 WHOLE_ROW = "Whole row"
 THINGS = r"(rows?|records?|accounts?|sites?|customers?|meters?|items?|lines?|agreements?|contacts?|events?)"
 TOTAL = re.compile(
-    rf"(?i)\W*(((grand|sub|report|page|overall)[- ]?)?(totals?|sum|count|average)( (for|of) .*|( {THINGS}| kw)?(\W+\d.*)?)"
+    rf"(?i)\W*(((grand|sub|report|page|overall)[- ]?)?(totals?|sum|count|average)"
+    rf"( (for|of) .*|( {THINGS}| kw)?(\W+\d.*)?)"
     rf"|.+ (sub-?)?total|{THINGS} count(\W+\d+)?|(number|no\.?) of {THINGS}(\W+\d+)?|[\d,]+ {THINGS}( \w+)?)\W*"
 )
 REMARK = re.compile(

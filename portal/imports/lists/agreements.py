@@ -162,7 +162,7 @@ def load(sheet: Sheet, *, by: User, now: datetime) -> Outcome:
         standing, credit = each.terms_nearest(each.effective).standing.label, dollars(each.season_credit().total)
         outcome.add(
             row,
-            each.site,
+            f"{each.site} ({each.site.account_number})",
             f"{Choices.of(each.terms)}, from {formats.day(each.effective)}. {standing}. {credit} a season",
         )
     outcome.created(made.values())
