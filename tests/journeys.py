@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from playwright.sync_api import expect, sync_playwright
 
-from tests.processes import demo
+from tests.processes import demo, wait_for
 
 PHONE = {"width": 390, "height": 844}
 SEEN = """() => [
@@ -87,9 +87,7 @@ def accept_invitation(walk):
     page.get_by_role("button", name="Send the invitation").click()
     page.wait_for_load_state()
     page.context.clear_cookies()
-    link = None
-    while not link:
-        link = re.search(rf"(?s){address}.*?(/join/[\w-]+/)", page.goto("/demo/inbox/").text())
+    link = wait_for(lambda: re.search(rf"(?s){address}.*?(/join/[\w-]+/)", page.request.get("/demo/inbox/").text()))
     page.goto(link[1])
     walk.type("Your name", "Demo Signer")
     walk.type("Choose a password", "quiet turbines hum along")
@@ -115,21 +113,18 @@ def renewal(walk):
 def fixing_a_contact(walk):
     """A number that is to get texts has turned out to be a landline."""
     walk.sign_in("campus@example.com")
-    walk.tap("Mend contacts")
-    walk.tap(r"^\s*Mend")
-    walk.type("phone number", "405-555-0178")
+    walk.tap("Fix it")
+    walk.type("Mobile number", "405-555-0178")
     walk.tap("This person agrees")
     walk.tap("Save")
-    walk.reads("is saved")
+    walk.reads("555-0178")
 
 
 def why_was_i_charged(walk):
     """August's bill has a buy-through charge for the Cold Storage Warehouse."""
     walk.sign_in("customer@example.com")
-    walk.tap("Menu")
-    walk.tap("Statements")
-    walk.tap("August")
-    walk.tap("Buy-through")
+    walk.tap("Why was I charged")
+    walk.tap("Aug 1[1-3]")
     walk.reads("you promised")
 
 
