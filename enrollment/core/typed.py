@@ -10,6 +10,8 @@ from django.shortcuts import redirect
 from django.utils.datastructures import MultiValueDict
 from django.views.csrf import csrf_failure
 
+from enrollment.core.tokens import digest
+
 KEPT = "typed"
 KEPT_SECONDS = 3600
 MOST_CHARACTERS = 200_000
@@ -18,19 +20,19 @@ NO_FILES: Any = MultiValueDict()
 
 
 def keep(request: HttpRequest) -> bool:
-    """Only for the portal's own pages: django-allauth's forms hold credentials."""
+    """Only for the portal's own pages: django-allauth's forms hold credentials. A path may hold a token."""
     ours = request.resolver_match and hasattr(request.resolver_match.func, "who")
     typed = {name: values for name, values in request.POST.lists() if not any(word in name for word in NEVER_KEPT)}
     if not (ours and typed) or len(str(typed)) > MOST_CHARACTERS:
         return False
-    request.session[KEPT] = {"path": request.path, "until": time.time() + KEPT_SECONDS, "typed": typed}
+    request.session[KEPT] = {"page": digest(request.path), "until": time.time() + KEPT_SECONDS, "typed": typed}
     return True
 
 
 def take(request: HttpRequest) -> MultiValueDict[str, str] | None:
     """What was kept for this page, once. It is only ever shown: the user sends it again."""
     kept = getattr(request, "session", {}).get(KEPT)
-    if request.method != "GET" or not kept or kept["path"] != request.path:
+    if request.method != "GET" or not kept or kept["page"] != digest(request.path):
         return None
     del request.session[KEPT]
     if kept["until"] < time.time():

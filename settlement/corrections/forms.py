@@ -4,9 +4,9 @@ from typing import Any
 from django import forms
 
 from enrollment.agreements.actions.errata import level_of
-from enrollment.agreements.forms.choices import FigureField
 from enrollment.agreements.forms.staff import ToldReasonForm
 from enrollment.agreements.models import Agreement, ProgramYear
+from enrollment.core.figures import FigureField, KilowattField
 from enrollment.core.forms import DateField, MomentField, ReasonField
 from enrollment.customers.models import Site
 from enrollment.tariff.editions import SERVICE_LEVELS, notice_label
@@ -31,8 +31,8 @@ class TermsForm(ToldReasonForm):
                 {level: f"SL{level}" for level in SERVICE_LEVELS},
                 help_text="It sets the loss factors. The site's own record is corrected with it.",
             ),
-            "peak_kw": FigureField(places=6, label="On-peak maximum, in kW", required=agreement.peak_kw is not None),
-            "scl_kw": FigureField(label="Load to cut (SCL) from the first day, in kW"),
+            "peak_kw": KilowattField(places=6, label="On-peak maximum, in kW", required=agreement.peak_kw is not None),
+            "scl_kw": KilowattField(label="Load to cut (SCL) from the first day, in kW"),
             "notice_minutes": _choice(
                 "Notice",
                 {minutes: notice_label(minutes) for minutes in edition.notice_factors},

@@ -15,6 +15,7 @@ from enrollment.agreements.models import ProgramYear
 from enrollment.core import clock, formats
 from enrollment.core.access import Request, Who, allow
 from enrollment.core.forms import done, form_page, posted, show_refusal
+from enrollment.core.typed import refill
 from enrollment.customers.models import Site
 from enrollment.tariff.calendar import HOUR, contract_year_of, local_date
 from enrollment.tariff.money import number, unit_price
@@ -69,6 +70,7 @@ def _previewed(
     **context: Any,
 ) -> HttpResponse:
     """Ask, show what would happen, then act. A refusal at the last step shows the preview as it stands now."""
+    refill(request, form)
     step = request.POST.get("step")
     if form.is_valid() and step != "change":
         seen, refused = event_forms.ConfirmForm(request.POST), None

@@ -91,7 +91,9 @@ class PastYear:
         """Where the adviser starts: the site's latest promise, or else the step, or else a tenth of its peak."""
         latest = self.offer.choices
         step = self.step(self.terms(Decimal(0)))
-        return latest.scl_kw if latest else step.kw if step else round((self.peak_kw or Decimal(0)) / 10, 0)
+        if latest and latest.scl_kw:
+            return latest.scl_kw
+        return step.kw if step else round((self.peak_kw or Decimal(0)) / 10, 0)
 
     def events(self, price: Decimal | None, worst_price: Decimal | None = None) -> Events:
         """The state's real events where the readings can settle any, at no less than the new minimum price."""

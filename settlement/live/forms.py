@@ -1,17 +1,15 @@
 from django import forms
 
+from enrollment.core.figures import KilowattField
 from enrollment.core.forms import DateField
 from settlement.live.actions.cannot_cut import LONGEST_REASON
 from settlement.live.actions.plans import EARLIEST_MINUTES, LONGEST_NAME, LONGEST_STEP
 from settlement.live.figures import LARGEST_KW
 
 
-class KwField(forms.DecimalField):
-    widget = forms.NumberInput({"inputmode": "decimal", "autocomplete": "off"})
-
+class KwField(KilowattField):
     def __init__(self, label: str, help_text: str = "", initial: int | None = None) -> None:
-        bounds = {"min_value": 0, "max_value": LARGEST_KW - 1, "max_digits": 9, "decimal_places": 3}
-        super().__init__(label=label, help_text=help_text, initial=initial, **bounds)  # type: ignore[arg-type]
+        super().__init__(label=label, help_text=help_text, initial=initial, max_value=LARGEST_KW - 1)
 
 
 class LoadForm(forms.Form):

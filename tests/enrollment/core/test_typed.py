@@ -35,7 +35,8 @@ def test_a_form_sent_after_the_session_ended_comes_back_filled_in_and_unsent(cli
     asked = client.post(page, ANSWERS | {"password": "not for keeping"})
     assert "not for keeping" not in str(dict(client.session))
     again = sign_in(client, manager, asked.url)
-    assert again.context["form"].initial == ANSWERS and "we kept what you typed" in again.text
+    assert {name: again.context["form"][name].value() for name in ANSWERS} == ANSWERS
+    assert "we kept what you typed" in again.text
     assert not Invitation.objects.exists()
     assert ANSWERS["email"] not in client.get(page).text
 
