@@ -82,14 +82,12 @@ def _move_into(start: datetime, now: datetime) -> None:
 def simulate_load(now: datetime) -> None:
     """A figure for each minute that has none, for the demo's sites in or just before an event."""
     near = Participation.objects.counted().filter(start__lte=now + RUN_UP, end__gt=now, site__account_number__in=SITES)
-    latest = dict(LiveSite.objects.filter(at__lte=now).values_list("site", "at"))
-    figures = {}
+    latest = {row.pk: row.at for row in LiveSite.objects.filter(at__lte=now)}
     for part in near.select_related("site"):
-        first = max(part.start - RUN_UP, latest.get(part.site_id, part.start - DAY) + MINUTE, now - HOUR * 8)
+        first = max(part.start - RUN_UP, (latest.get(part.site_id) or part.start - DAY) + MINUTE, now - HOUR * 8)
         moments = (first + MINUTE * count for count in range((now - first) // MINUTE + 1))
-        figures[part.site_id] = [Figure(moment, _kw(part, moment)) for moment in moments]
-    for site_id, theirs in figures.items():
-        record_live_load({site_id: theirs}, Source.API, now=now)
+        if figures := [Figure(moment, _kw(part, moment)) for moment in moments]:
+            record_live_load({part.site_id: figures}, Source.API, now=now)
 
 
 def _kw(part: Participation, moment: datetime) -> Decimal:

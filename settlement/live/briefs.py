@@ -113,7 +113,8 @@ def _on_bill(billed: Billed, priced: bool) -> OnBill:
 
 def _plans(parts: list[Participation]) -> tuple[dict[int, list[PlannedStep]], set[int]]:
     """By participation: its steps, and whether its site is shut down."""
-    steps, shut, by_days = defaultdict(list), set(), defaultdict(dict[int, int])
+    steps, shut = defaultdict(list), set[int]()
+    by_days: dict[tuple[int, frozenset[date]], dict[int, int]] = defaultdict(dict)
     for part in parts:
         by_days[part.event_id, part.call.days][part.site_id] = part.pk
     for (event_id, days), of_site in by_days.items():

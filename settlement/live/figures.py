@@ -66,7 +66,7 @@ def minute_of(moment: datetime) -> int:
 
 def by_minute(figures: Iterable[Figure], now: datetime) -> dict[str, int]:
     """The latest figure of a minute stands for it, so one that is sent twice counts once."""
-    minutes = {}
+    minutes: dict[str, int] = {}
     for figure in sorted(figures, key=lambda each: each.at):
         first = minute_of(figure.at if figure.until else figure.as_of(now))
         stop = max(minute_of(figure.until) if figure.until else first, first + 1)

@@ -2,7 +2,6 @@
 
 from datetime import datetime
 from decimal import Decimal
-from functools import reduce
 from hashlib import sha256
 from typing import Any, NamedTuple, Self
 
@@ -39,14 +38,19 @@ class Pulse(NamedTuple):
     @classmethod
     def of(cls, part: Participation) -> Self:
         """Of a participation that is `watched`, with no query."""
-        paths = (column.split("__") for column in COLUMNS)
-        return cls.of_row(*(reduce(lambda row, name: getattr(row, name, None), path, part) for path in paths))
+        return cls.of_row(*(_followed(part, column) for column in COLUMNS))
 
     @property
     def version(self) -> str:
         """It differs whenever the site's terms, its news, its baseline or its plan do, but not with its load."""
         baseline = {name: value for name, value in (self.measurement or {}).items() if name != "actual"}
         return sha256(repr((self.pk, self.end, self.terms, baseline, self.revision or 0)).encode()).hexdigest()
+
+
+def _followed(row: object, column: str) -> object:
+    for name in column.split("__"):
+        row = getattr(row, name, None)
+    return row
 
 
 def pulses_of(rows: QuerySet[Participation]) -> list[Pulse]:

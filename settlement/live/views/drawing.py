@@ -1,6 +1,6 @@
 """The screen is a few sections. A refresh sends only those that changed, so a form being typed in is left alone."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from fractions import Fraction
@@ -81,7 +81,7 @@ class Screen:
         field = '<input type="hidden" id="seen" name="seen" value="{}" hx-swap-oob="true">{}'
         return HttpResponse(format_html(field, ".".join(stamps), swaps))
 
-    def _sections(self, context: dict[str, Any]) -> tuple[dict[str, str], list[str]]:
+    def _sections(self, context: dict[str, Any]) -> tuple[Mapping[str, str], list[str]]:
         """The guard against forged forms differs each time that it is asked for, so it is left out of the stamps."""
         guard = "" if self.visitor.token else get_token(self.request)
         names = OF_SEVERAL if len(self.parts) > 1 else OF_ONE_SITE

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from django.core.exceptions import PermissionDenied
-from django.http import Http404, HttpRequest, HttpResponse
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
 from django.views.decorators.csrf import csrf_exempt
 
@@ -30,7 +30,7 @@ FORMS = {"load": LoadForm, "cannot_cut": CannotCutForm, "tick": TickForm}
 
 @allow(Who.ANYONE)
 @csrf_exempt  # The token is the credential, and the browser inside a mail app may keep no cookies.
-def notice_link(request: HttpRequest, token: str) -> HttpResponse:
+def notice_link(request: HttpRequest, token: str) -> HttpResponseBase:
     poll = Poll(request, clock.now())
     if answer := poll.nothing_new():
         return answer
