@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
+from functools import cached_property
 from hashlib import sha256
 from itertools import chain, groupby
 from operator import attrgetter
@@ -134,6 +135,10 @@ class Effect:
         return any(each.closed for each in self.differences)
 
     @property
+    def any_waiting(self) -> bool:
+        return any(each.amounts[1] is None for each in self.differences)
+
+    @cached_property
     def sites(self) -> int:
         return len({each.item.site_id for each in self.differences})
 

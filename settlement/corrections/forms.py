@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from django import forms
@@ -6,12 +6,14 @@ from django import forms
 from enrollment.agreements.actions.errata import level_of
 from enrollment.agreements.forms.staff import ToldReasonForm
 from enrollment.agreements.models import Agreement, ProgramYear
+from enrollment.core import formats
 from enrollment.core.figures import FigureField, KilowattField
 from enrollment.core.forms import DateField, MomentField, ReasonField
 from enrollment.customers.models import Site
 from enrollment.tariff.editions import SERVICE_LEVELS, notice_label
 from settlement.corrections.actions.phoning import Reached
 from settlement.events.forms import CallForm, TimesForm
+from settlement.events.told import Announcement
 
 
 def _choice(label: str, choices: dict[Any, str], coerce: Any = int, **kwargs: Any) -> forms.Field:
@@ -163,3 +165,15 @@ class PhonedEndingForm(ReachedForm):
             self.cleaned_data["end"] = None
         elif not self.cleaned_data.get("end") and "end" not in self.errors:
             self.add_error("end", "Enter the time at which they were told that it ends.")
+
+
+class WrongRecordsForm(ToldReasonForm):
+    records = forms.TypedMultipleChoiceField(
+        label="Which calls were recorded by mistake?", coerce=int, widget=forms.CheckboxSelectMultiple
+    )
+    field_order = ["records"]
+
+    def __init__(self, records: Iterable[Announcement], **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        choices = [(each.pk, f"{each.participation.site}: {each}, {formats.when(each.at)}") for each in records]
+        self.fields["records"].choices = choices  # type: ignore[attr-defined]

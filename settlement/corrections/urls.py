@@ -32,6 +32,7 @@ urlpatterns = [
     path("staff/events/phoned/", events.phoned_call, name="phoned_call"),
     path(f"{EVENT}phoned-sites/", events.phoned_sites, name="phoned_sites"),
     path(f"{EVENT}phoned-ending/", events.phoned_ending, name="phoned_ending"),
+    path(f"{EVENT}phoned-by-mistake/", events.wrong_records, name="wrong_records"),
     path(f"{EVENT}price/", events.correct_price, name="event_price"),
     path(f"{RESULT}undo-void/", results.undo_void, name="undo_void"),
     path("staff/manual-lines/", manual_lines.manual_lines, name="manual_lines"),

@@ -4,7 +4,7 @@ from decimal import Decimal
 from statistics import median_low
 
 from enrollment.agreements.models import ProgramYear
-from enrollment.tariff.money import counted, number, unit_price
+from enrollment.tariff.money import number, unit_price
 from settlement.events.models import Event
 
 RECENT_EVENTS, FAR_TIMES = 5, 3
@@ -15,7 +15,7 @@ def price_warning(year: ProgramYear, price: Decimal, *, apart_from: Event | None
     events = Event.objects.filter(program_year__state=year.state, cancelled_at=None)
     events = events.exclude(pk=apart_from.pk) if apart_from else events
     if recent := list(events.values_list("price_per_kwh", flat=True)[:RECENT_EVENTS]):
-        usual, far, of = median_low(recent), FAR_TIMES, f"the usual price of the last {counted(len(recent), 'event')}"
+        usual, far, of = median_low(recent), FAR_TIMES, "the usual price of recent events"
     else:
         usual, far, of = year.minimum_per_kwh, FAR_TIMES_MINIMUM, "the year's minimum"
     if price >= usual * far:

@@ -18,7 +18,7 @@ def test_a_clerk_puts_terms_prices_a_phoned_event_and_a_goodwill_credit_right(vi
     follow(page, "Correct the terms")
     page.get_by_label("Continuing").check()
     press(page, "Preview")
-    shows(page, "Change for the customer: +$253.88")
+    shows(page, "Change for Cold Store: +$253.88")
     page.get_by_label("Reason").fill("It was enrolled on paper in 2025.")
     inspect(page, "correct-terms")
     press(page, "Correct the terms")

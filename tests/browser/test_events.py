@@ -129,7 +129,7 @@ def test_staff_waive_a_held_charge_name_baseline_days_and_void(visit, inspect, s
     page.get_by_label("Reason").fill("The plant was shut on July 14.")
     inspect(page, "baseline-days")
     press(page, "Preview")
-    shows(page, "Change for the customer: +$21.49")
+    shows(page, "Change for Cold Store: +$21.49")
     inspect(page, "baseline-effect")
     press(page, "Use these days")
     shows(page, "Credit $79.51")

@@ -25,6 +25,7 @@ from enrollment.tariff.editions import SERVICE_LEVELS, Prices, Standing, either
 from enrollment.tariff.eligibility import option_obstacles, scl_obstacles
 from enrollment.tariff.money import dollars
 from enrollment.tariff.refusal import Refused, require, written
+from enrollment.tariff.terms import Terms
 
 BATCH = 500
 
@@ -60,7 +61,7 @@ class _Draft:
         )
 
 
-def _controlled(terms: Any) -> bool:
+def _controlled(terms: Terms) -> bool:
     return terms.standing is Standing.DIRECT_CONTROL
 
 
@@ -183,7 +184,7 @@ def correct_terms(
         if value is not None:
             setattr(agreement, name, value)
     if service_level not in (None, level_of(agreement, agreement.program_year.sheet)):
-        _correct_level(agreement, service_level, Dating(agreement.effective, True, reason, by, now))  # type: ignore[arg-type]
+        _correct_level(agreement, service_level, Dating(agreement.effective, True, reason, by, now))
     if continuing is not None and continuing != agreement.continuing:
         _correct_standing(agreement, continuing)
     if controlled_from:

@@ -2,6 +2,7 @@
 
 from datetime import datetime
 from decimal import Decimal
+from typing import Any
 
 from django.db import transaction
 
@@ -28,7 +29,7 @@ def _news(event: Event, part: Participation, now: datetime) -> Announcement:
     return announcement(event, part, Change.REPRICED, now, deadline=deadline, judge_at=judge_at, missed_deadline=late)
 
 
-def _prices(part: Participation, was: Decimal) -> dict[str, dict[str, str]]:
+def _prices(part: Participation, was: Decimal) -> dict[str, Any]:
     call, after = part.call, {"Price per kWh": unit_price(part.event.price_per_kwh)}
     if call.told_price_per_kwh is not None:
         after["Without your notice of it, you earn"] = f"{unit_price(call.credit_price)} per kWh"

@@ -19,6 +19,7 @@ from enrollment.tariff.money import unit_price
 from settlement.corrections import forms
 from settlement.corrections.actions import phoning
 from settlement.corrections.actions.event_prices import correct_event_price
+from settlement.corrections.actions.misrecorded import phone_records, take_back_records
 from settlement.corrections.pages import Answers, correction_page
 from settlement.corrections.queries import sites_of
 from settlement.events.forms import enrolled_sites
@@ -157,4 +158,24 @@ def phoned_ending(request: Request, event_id: int) -> HttpResponse:
         title="Record a release or cancellation by phone",
         lead="For what sites were told while the portal was down. A site that you did not reach stays in the event.",
         facts=_facts(event),
+    )
+
+
+@allow(Who.DISPATCH)
+def wrong_records(request: Request, event_id: int) -> HttpResponse:
+    event = _event(event_id)
+    everyone, records = sites_of(event.program_year), phone_records(event)
+    return correction_page(
+        request,
+        forms.WrongRecordsForm(records, **posted(request)),
+        partial(take_back_records, event),
+        everyone if event.demonstration else {each.participation.site_id for each in records},
+        what="Record of a phone call taken back",
+        back=event.get_absolute_url(),
+        also_locks=everyone,
+        title="Take back a phone record",
+        lead="A site that was not called leaves the event, and one that was not released is in it as before. "
+        "Then record the calls as they were really made.",
+        facts=_facts(event),
+        button="Take them back",
     )

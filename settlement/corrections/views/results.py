@@ -30,7 +30,7 @@ def _page(
     request: Request, part: Participation, form: forms.BaseForm, action: Callable[..., object], **page: Any
 ) -> HttpResponse:
     facts = [("Site", part.site.name), ("Event", formats.period(part.start, part.end))]
-    page = {"back": part.get_absolute_url(), "facts": facts, "part": part} | page
+    page |= {"back": part.get_absolute_url(), "facts": facts, "part": part}
     return correction_page(request, form, partial(action, part), [part.site_id], **page)
 
 

@@ -104,6 +104,8 @@ def events(request: Request) -> HttpResponse:
 
 
 def _void_link(part: Participation) -> str:
+    if part.status == Participation.Status.VOID:
+        return format_html('<a href="{}">Undo the void</a>', reverse("corrections:undo_void", args=[part.pk]))
     return format_html('<a href="{}">Void</a>', reverse("events:void", args=[part.pk])) if part.counts else ""
 
 
@@ -140,6 +142,7 @@ def event(request: Request, event_id: int) -> HttpResponse:
         megawatt_hours=total.reduction_kwh / 1000 if total else None,
         credits=total.credit if total else None,
         charges=total.charge if total else None,
+        phoned=event.participations.filter(announcements__by_phone=True).exists(),
         revisions=event.revisions.select_related("by"),
     )
 

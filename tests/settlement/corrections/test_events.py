@@ -51,7 +51,7 @@ def sweep(time_machine):
 def test_a_price_far_from_recent_ones_is_questioned_before_the_call(desk, part):
     client, asked = desk(NOW), {"state": "OK", "start": "2026-08-11T14:00", "hours": "4", "who": "all"}
     pages = [client.post(reverse("events:call"), asked | {"price_per_kwh": each}).text for each in ("2.50", "0.25")]
-    assert "$2.50 per kWh is 12.5 times the usual price of the last 1 event, $0.20" in pages[0]
+    assert "$2.50 per kWh is 12.5 times the usual price of recent events, $0.20" in pages[0]
     assert "Call the event" in pages[1] and "decimal point" not in pages[1]
 
 
@@ -187,6 +187,34 @@ def test_a_cancellation_by_phone_is_a_release_for_a_site_that_had_begun_and_stop
     assert heard == [["Event cancelled"], ["Event over"]]
     worked(before, begun)
     assert (event_lines(before), event_lines(begun)) == ([], ["25.79"])
+
+
+def test_phone_calls_that_were_recorded_by_mistake_are_taken_back(desk, staff):
+    released, cancelled, uncalled = (enrolled(name) for name in ("Released", "Cancelled", "Uncalled"))
+    event, signed = (
+        call(released, site_ids=[released.site_id, cancelled.site_id]),
+        {"reason": "Down", "by": staff, "now": at(NOW)},
+    )
+    worked(released, cancelled, uncalled)
+    early = Reached("Pat", at("2026-07-21 09:00"))
+    record_call(event.program_year, a_call(), {uncalled.site_id: early}, joining=event, **signed)
+    record_ending(event, at("2026-07-21 16:00"), {released.site_id: early}, **signed)
+    record_ending(event, None, {cancelled.site_id: early}, **signed)
+    assert [event_lines(each) for each in (released, cancelled, uncalled)] == [
+        ["42.98", "-8.60"],
+        [],
+        ["58.02", "-51.58"],
+    ]
+    client, notices = desk(NOW), Notice.objects.count()
+    url = link_to(client, event.get_absolute_url(), "Take back a phone record")
+    records = [pk for pk, _ in client.get(url).context["form"].fields["records"].choices]
+    put_right(client, url, records=records, reason="That was another day's list")
+    assert [event_lines(each, AUGUST) for each in (released, cancelled, uncalled)] == [
+        ["15.04", "-42.98"],
+        ["58.02", "-51.58"],
+        ["51.58", "-58.02"],
+    ]
+    assert Notice.objects.count() == notices and not client.get(url).context["form"].fields["records"].choices
 
 
 def test_the_wrong_site_is_voided_with_its_money_in_sight_and_put_back_later(desk, part, sweep):
