@@ -74,7 +74,7 @@ def _people(enrolled: Any, now: datetime) -> Iterator[Step]:
     companies = Company.objects.filter(pk__in=enrolled.values("company"))
     invited = Invitation.objects.filter(expires_at__gt=now, company__isnull=False), HeldInvitation.objects.all()
     for rows in (Membership.objects.active_managers().whole(), *invited):
-        companies = companies.exclude(pk__in=rows.filter(role=Membership.Role.MANAGER).values("company"))  # type: ignore[attr-defined]
+        companies = companies.exclude(pk__in=rows.filter(role=Membership.Role.MANAGER).values("company"))
     words = "Who signs in for each company. Their invitations wait for the last step."
     if companies.exists():
         words = f"Nobody is to be invited for {_some(companies)}. Invitations wait for the last step."

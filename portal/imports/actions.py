@@ -38,11 +38,11 @@ def _load(draft: ListImport, *, by: User, now: datetime) -> None:
     questions = kind.questions(draft.answers)
     if not questions.is_valid():
         raise Refused("Upload the file again, and answer the questions beside it.")
-    sheet = read_sheet(draft.table, kind.columns, things=kind.things, places=draft.places, most_rows=kind.most_rows)
+    sheet = read_sheet(draft.table, kind.columns, things=kind.things, places=draft.places)
     answers, months = questions.cleaned_data, []
     with unsent():
         if kind.moves_money(answers):
-            sites = Site.objects.values_list("pk", flat=True)
+            sites = list(Site.objects.values_list("pk", flat=True))
             effect = run(
                 Proposal(f"{kind.title} were imported", partial(kind.load, sheet), answers, sites), by=by, now=now
             )

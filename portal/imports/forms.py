@@ -5,7 +5,7 @@ from django import forms
 from django.utils.text import Truncator
 
 from enrollment.core.imports.columns import Column, Match, Place, match
-from enrollment.core.imports.sheet import Table, heading_row
+from enrollment.core.imports.sheet import MOST_ROWS, Table, heading_row
 from enrollment.tariff.refusal import Refused
 from portal.imports.kinds import Kind
 from settlement.metering.readers.model import Unreadable
@@ -27,15 +27,6 @@ def _fit(table: Table, columns: Sequence[Column]) -> tuple[bool, int]:
 
 class FileForm(forms.Form):
     kind: Kind
-    field_order = ["file"]
-
-    file = forms.FileField(label="CSV file or workbook")
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.fields[
-            "file"
-        ].help_text = f"Up to {MOST_MEGABYTES} MB and {self.kind.most_rows:,} rows, under a row of headings."
 
     def clean_file(self) -> list[list[str]]:
         """Of a workbook's sheets, the one that holds this list."""
@@ -53,8 +44,10 @@ class FileForm(forms.Form):
 
 
 def upload_form(kind: Kind) -> type[FileForm]:
+    bounds = f"Up to {MOST_MEGABYTES} MB and {MOST_ROWS:,} rows, under a row of headings."
+    file = forms.FileField(label="CSV file or workbook", help_text=bounds)
     order = ["file", *(kind.questions.field_order or ())]
-    return type("UploadForm", (FileForm, kind.questions), {"kind": kind, "field_order": order})
+    return type("UploadForm", (FileForm, kind.questions), {"kind": kind, "file": file, "field_order": order})
 
 
 class ColumnsForm(forms.Form):

@@ -9,7 +9,6 @@ from django.urls import reverse
 
 from enrollment.core.imports.columns import Column
 from enrollment.core.imports.outcome import Outcome
-from enrollment.core.imports.sheet import MOST_ROWS
 from portal.imports.models import ListImport
 
 
@@ -27,7 +26,6 @@ class Kind:
     columns: Sequence[Column]
     load: Callable[..., Outcome]
     questions: type[forms.Form] = forms.Form
-    most_rows: int = MOST_ROWS
     moves_money: Callable[[Mapping[str, Any]], bool] = lambda answers: False
     undo_obstacles: Callable[[ListImport], Iterable[str]] = lambda imported: ()  # Beyond rows that refer to its own.
     after_undo: Callable[[], None] = lambda: None

@@ -1,6 +1,5 @@
 """What loading a list did: in words for its preview, and by row for its undo."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -29,7 +28,7 @@ class Outcome:
     summary: str = ""
     changes: list[Change] = field(default_factory=list)
     unchanged: int = 0
-    made: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
+    made: dict[str, list[int]] = field(default_factory=dict)
     edits: list[Edit] = field(default_factory=list)
     priced_sites: set[int] = field(default_factory=set)
 
@@ -42,7 +41,10 @@ class Outcome:
     def created(self, rows: Iterable[Model]) -> None:
         """Name a row after those that it refers to: undo deletes in the opposite order."""
         for row in rows:
-            self.made[row._meta.label].append(row.pk)
+            self.made.setdefault(row._meta.label, []).append(row.pk)
+
+    def ids(self, model: type[Model]) -> list[int]:
+        return self.made.get(model._meta.label, [])
 
     def edited(self, row: Model, before: Mapping[str, Any]) -> None:
         """`before` has the fields' earlier values: text, whole numbers or truths."""

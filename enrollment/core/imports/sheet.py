@@ -174,7 +174,6 @@ def read_sheet(
     *,
     things: str,
     places: Mapping[str, Place] | None = None,
-    most_rows: int = MOST_ROWS,
 ) -> Sheet:
     """`places` are the columns as staff chose them. `things` is a plural, such as "sites"."""
     top, headings = heading_row(table, columns)
@@ -182,8 +181,8 @@ def read_sheet(
         places = _places_unasked(columns, headings, top + 1)
     read = [(column, place) for column in columns if (place := places.get(column.name)) is not None]
     width = max(place for place, heading in enumerate(headings) if heading) + 1
-    if (many := sum(map(any, table[top + 1 :]))) > most_rows * 2:
-        raise Refused(f"The file has {many:,} rows. Split it into files of {most_rows:,} or fewer.", field="file")
+    if (many := sum(map(any, table[top + 1 :]))) > MOST_ROWS * 2:
+        raise Refused(f"The file has {many:,} rows. Split it into files of {MOST_ROWS:,} or fewer.", field="file")
     tidied = ((row, _cells(cells)) for row, cells in enumerate(table[top + 1 :], top + 2))
     body = {row: cells for row, cells in tidied if any(cells) and cells[:width] != headings[:width]}
     needed = [place for column, place in read if column.required and isinstance(place, int)]
@@ -198,8 +197,8 @@ def read_sheet(
         del body[row]
     if not body:
         raise Refused(f"The file has headings, but no {things} below them.", field="file")
-    if len(body) > most_rows:
-        raise Refused(f"The file has {len(body):,} rows. Split it into files of {most_rows:,} or fewer.", field="file")
+    if len(body) > MOST_ROWS:
+        raise Refused(f"The file has {len(body):,} rows. Split it into files of {MOST_ROWS:,} or fewer.", field="file")
     units = {column.name: column.unit_in(headings[place]) for column, place in read if isinstance(place, int)}
     blanked: Counter[tuple[str, str]] = Counter()
     for row, cells in body.items():

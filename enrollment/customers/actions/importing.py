@@ -36,8 +36,8 @@ def import_accounts(table: Table, *, update: bool = False, by: User, now: dateti
     """`load_accounts`, for a table whose headings need no choosing."""
     sheet = read_accounts(table)
     outcome = load_accounts(sheet, update=update, by=by, now=now, **dated)
-    companies = list(Company.objects.filter(pk__in=outcome.made[Company._meta.label]).order_by("pk"))
-    added = len(outcome.made[Site._meta.label])
+    companies = list(Company.objects.filter(pk__in=outcome.ids(Company)).order_by("pk"))
+    added = len(outcome.ids(Site))
     return Imported(companies, added, outcome.changed, outcome.unchanged, sheet.unread_columns)
 
 

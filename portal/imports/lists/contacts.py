@@ -127,7 +127,7 @@ def _ways(sheet: Sheet, row: int, values: Mapping[str, Any], consent: bool) -> I
 
 def load(sheet: Sheet, *, consent: bool, by: User, now: datetime) -> Outcome:
     """As `add_contact` does: an address that the company already has is shared, and a STOP follows its number."""
-    register, outcome, links, dead = Register(), Outcome(), [], []
+    register, outcome, links, dead = Register(), Outcome(), list[ContactSite](), []
     lock_sites()
     contacts = {(each.company_id, each.channel, each.address): each for each in Contact.objects.live()}
     linked = set(ContactSite.objects.values_list("contact__channel", "contact__address", "site"))

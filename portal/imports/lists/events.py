@@ -22,12 +22,13 @@ from portal.imports.register import ACCOUNTS, Register, account_numbers
 from portal.imports.values import HOURS, Stamp, amount, day, one_of, stamp
 from settlement.corrections.actions.phoning import record_past_event
 from settlement.events.models import Event, Participation
+from settlement.events.planning import plan_call
 from settlement.ledger.models import ToldResult
 from settlement.rules.calling import Call
 
 MOST_EVENTS, MOST_RESULTS = 200, 30_000
 HIGH_PRICE = 1
-PRICES = {
+PRICES: dict[str, int | Decimal] = {
     "(dollars ?)?((/|per) ?kwh)?|kwh": 1,
     "(¢|c|cents?) ?((/|per) ?kwh)?": Decimal("0.01"),
     "(/|per)? ?mwh": Decimal("0.001"),
@@ -154,14 +155,13 @@ def _gather(sheet: Sheet) -> dict[Past, dict[int | None, int]]:
             (call, released), sites = _times(values), [register.site(each) for each in values.get(ACCOUNTS.name, ())]
             year = contract_year_of(local_date(call.start))
             states = [values["state"]] if "state" in values else [state for state, of in years if of == year]
-            for state, site_id in [(site.state, site.pk) for site in sites] or [
-                (each, None) for each in states or [""]
-            ]:
-                if (state, year) not in years:
-                    raise Refused(f"No such site is enrolled for {year}. Import the agreements first.")
-                found[Past(years[state, year], call, released, values.get("demonstration", False))].setdefault(
-                    site_id, row
-                )
+            if not (called := {site.state for site in sites} or states) or any(
+                (each, year) not in years for each in called
+            ):
+                raise Refused(f"No such site is enrolled for {year}. Import the agreements first.")
+            for state in called:
+                event = found[Past(years[state, year], call, released, values.get("demonstration", False))]
+                event.update({site.pk: row for site in sites if site.state == state} or {None: row})
     return found
 
 
@@ -174,10 +174,12 @@ def load(sheet: Sheet, *, by: User, now: datetime) -> Outcome:
         there = Participation.objects.filter(start=call.start, called_end=call.end, **same)
         known = set(there.values_list("site", flat=True))
         site_ids = None if None in rows else [pk for pk in rows if pk and pk not in known]
+        if known and site_ids is None:  # Agreements may have been imported since.
+            site_ids = plan_call(year, call, now=call.start - DAY).site_ids
         if known and not site_ids:
             outcome.unchanged += len(set(rows.values()))
             continue
-        if len(outcome.made[Participation._meta.label]) > MOST_RESULTS:
+        if len(outcome.ids(Participation)) > MOST_RESULTS:
             raise Refused(f"The file's events call sites over {MOST_RESULTS:,} times. Send a few events at a time.")
         with sheet.checking(row):
             event = record_past_event(

@@ -21,7 +21,7 @@ from settlement.ledger import statements
 from settlement.ledger.case_files import case_file as build_case
 from settlement.ledger.case_files import case_text
 from settlement.ledger.exports import statement_rows
-from settlement.ledger.models import FirstBilledMonth
+from settlement.ledger.models import FirstBilledMonth, first_billed_month
 from settlement.ledger.posting import named_waiting
 from settlement.ledger.reports.season import seasons
 from settlement.ledger.reports.season_files import SeasonReport, season_pdf, season_workbook
@@ -143,6 +143,7 @@ def site_season(request: Request, agreement_id: int, form: str = "") -> HttpResp
         return _season_file(report, form)
     context = {
         "agreement": agreement,
+        "first_billed": first_billed_month(),
         "year": year,
         "season": report.season,
         "earnings": report.earnings,

@@ -1,6 +1,7 @@
 """What every list shares: columns, preview, all or nothing, and undo."""
 
 import pytest
+from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
@@ -10,7 +11,7 @@ from enrollment.core.models import Letter
 from enrollment.customers.models import AuditEntry, Company, Contact, RateChange, Site
 from enrollment.customers.phones import STOPPED
 from portal.imports.models import HeldInvitation
-from settlement.events.models import Event
+from settlement.events.models import Event, Participation
 from settlement.ledger.tasks import follow_results
 from tests.factories import AgreementFactory, SiteFactory, at, make_contact, make_customer
 from tests.lists import ACCOUNTS, AGREEMENTS, FILES, bring, confirm, faults, send, undo
@@ -57,8 +58,12 @@ def test_an_account_that_lost_its_zeros_is_never_a_second_site(desk):
 
 
 def test_each_list_finds_its_own_sheet_of_one_workbook(desk):
-    book = workbook({name: [line.split(",") for line in FILES[name].splitlines()] for name in ("accounts", "managers")})
+    sheets = {name: [line.split(",") for line in FILES[name].splitlines()] for name in ("accounts", "managers")}
+    book = workbook(sheets)
     assert bring(desk, "accounts", book).summary == "2 sites and 2 companies"
+    assert bring(desk, "managers", book).summary.startswith("2 invitations")
+    twice = SimpleUploadedFile("a.xlsx", workbook({"OK": sheets["accounts"], "AR": sheets["accounts"]}))
+    assert "Several sheets hold sites" in desk.post(reverse("import_accounts"), {"file": twice}).text
 
 
 def test_imports_are_undone_in_the_opposite_order_and_leave_nothing(desk):
@@ -161,6 +166,17 @@ def test_contacts_are_shared_between_sites_and_a_stop_follows_its_number(desk):
         ("+14055550142", "South", False, STOPPED),
     ]
     assert ours.values("pk").order_by().distinct().count() == 2
+
+
+def test_a_list_of_events_sent_again_takes_in_the_sites_enrolled_since(desk):
+    top, north, bakery = AGREEMENTS.splitlines()
+    bring(desk, "accounts")
+    for row in (north, bakery):
+        bring(desk, "agreements", f"{top}\n{row}")
+        bring(desk, "events", "Start,End,Released,Price\n6/16/2026 22:00,2 AM,11:30 PM,0.20")
+    assert list(Participation.objects.order_by("pk").values_list("site__name", "end", "called_end")) == [
+        (name, at("2026-06-16 23:30"), at("2026-06-17 02:00")) for name in ("North", "Bakery")
+    ]
 
 
 def test_a_manager_who_can_already_sign_in_hears_nothing_of_the_imports(desk):
