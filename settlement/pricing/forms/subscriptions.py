@@ -7,6 +7,7 @@ from typing import Any
 from django import forms
 from django.core.files.uploadedfile import UploadedFile
 
+from enrollment.core.figures import KilowattField
 from enrollment.core.forms import DateField, ReasonField
 from enrollment.customers.forms.dating import DatingForm
 from enrollment.customers.forms.pickers import Picker, SiteField
@@ -136,7 +137,7 @@ class BaseLineForm(forms.Form):
             unavailable = ("percent",) if subscription.base_lines.exists() else ("percent", "demands")
             method.choices = [choice for choice in method.choices if choice[0] not in unavailable]
         for name, month in zip(DEMANDS, month_name[1:], strict=True):
-            self.fields[name] = forms.DecimalField(label=month, required=False, max_digits=10, decimal_places=3)
+            self.fields[name] = KilowattField(label=month, required=False)
         self.answers = [option.name for option in fields(Options) if self.data.get(option.name)]
         for name in self.answers:
             self.fields[name] = forms.CharField(widget=forms.HiddenInput, max_length=200)
