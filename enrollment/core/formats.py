@@ -12,15 +12,23 @@ def about(load: Exact) -> str:
     return number(load, 0 if abs(rounded(load, places=1)) >= 10 else 1)
 
 
-def whole_dollars(amount: Exact) -> str:
+def _whole_dollars(amount: Exact) -> str:
     whole = int(rounded(amount, places=0))
     return f"{'−' if whole < 0 else ''}${abs(whole):,}"
+
+
+def short_dollars(amount: Exact) -> str:
+    """To fit under a bar of a small chart: $3,573, $258k, $1.26M."""
+    size = abs(exact := Fraction(amount))
+    if size >= 999_500:
+        return f"{'−' if exact < 0 else ''}${number(size / 10**6, 2)}M"
+    return _whole_dollars(exact) if size < 100_000 else f"{_whole_dollars(exact / 1000)}k"
 
 
 def about_dollars(estimate: Exact) -> str:
     """An estimate for reading: three figures at most, and no cents."""
     unit = 10 ** max(len(str(abs(int(estimate)))) - 3, 0)
-    return whole_dollars(rounded(estimate, Fraction(1, unit), places=0) * unit)
+    return _whole_dollars(rounded(estimate, Fraction(1, unit), places=0) * unit)
 
 
 def day(value: date) -> str:

@@ -79,14 +79,14 @@ def events_ahead(rows: list[Row], now: datetime) -> list[dict[str, Any]]:
             grouped[row.status in STRUCK_OUT, row.start, row.end, row.event].append(row)
     told = latest_notices([row.pk for sites in grouped.values() for row in sites]) if grouped else {}
     cards = []
-    for (off, start, end, _), sites in sorted(grouped.items()):
+    for (off, start, end, event), sites in sorted(grouped.items()):
         sites.sort(key=lambda row: row.site__name)
         card = {"off": off, "period": formats.period(start, end), "sites": sites}
         if not off:
             card |= {
                 "running": start <= now,
                 "countdown": workings.countdown(start, end, now),
-                "url": sites[0].url,
+                "url": reverse("live:screen", args=[event]),
                 "kw": sum(row.owed_kw for row in sites),
                 "unanswered": sum(row.pk in told and not told[row.pk]["acknowledged_at"] for row in sites),
                 "price": sites[0].event__price_per_kwh,

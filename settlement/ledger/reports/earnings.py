@@ -12,7 +12,7 @@ from django.urls import reverse
 
 from enrollment.agreements.models import Agreement, Amendment
 from enrollment.core.charts import Bar
-from enrollment.core.formats import whole_dollars
+from enrollment.core.formats import short_dollars
 from enrollment.tariff.calendar import contract_start, contract_year_of, local_date, midnight
 from enrollment.tariff.money import ZERO
 from enrollment.tariff.subscription import MonthCredit
@@ -62,7 +62,7 @@ class Earnings:
     @property
     def bars(self) -> list[Bar]:
         return [
-            Bar(f"{month:%b}", each.total, whole_dollars(each.total + each.to_come), each.to_come)
+            Bar(f"{month:%b}", each.total, short_dollars(each.total + each.to_come), each.to_come)
             for month, each in self.months
         ]
 

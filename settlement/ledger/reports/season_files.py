@@ -12,13 +12,13 @@ from reportlab.platypus import Flowable
 from enrollment.agreements.models import Agreement
 from enrollment.core import formats, pdf
 from enrollment.tariff.calendar import local_date
-from enrollment.tariff.money import dollars, number
+from enrollment.tariff.money import counted, dollars, number
 from settlement.events.workings import tag_of
 from settlement.ledger.exports import Sheet, workbook
 from settlement.ledger.reports.earnings import Earnings, MonthEarnings
 from settlement.ledger.reports.season import Season, combined
 
-Table = list[Sequence[object]]
+Table = Sequence[Sequence[object]]
 AMOUNTS = ("Monthly credits", "Event credits", "Charges", "Earned", "Still to come")
 EVENT_HEADINGS = (
     "Site",
@@ -83,7 +83,8 @@ class SeasonReport:
 
     def facts(self) -> Table:
         period = f"April {self.year} to March {self.year + 1}"
-        return [("Customer", self.customer), ("Season", period), ("As of", formats.when(self.now))]
+        sites = f"{counted(len(self.by_site), 'site')}, named in this report"
+        return [("Customer", self.customer), ("Covers", sites), ("Season", period), ("As of", formats.when(self.now))]
 
     def summary(self) -> Table:
         earnings = self.earnings

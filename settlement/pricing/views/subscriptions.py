@@ -8,7 +8,7 @@ from django.urls import reverse
 from enrollment.core import clock, formats
 from enrollment.core.access import Request, Who, allow, managed, visible
 from enrollment.core.charts import Bar
-from enrollment.core.formats import whole_dollars
+from enrollment.core.formats import short_dollars
 from enrollment.core.forms import ReasonForm, done, form_page, posted
 from enrollment.core.lists import Button, Column, list_page
 from enrollment.customers.dated import standing
@@ -100,7 +100,7 @@ def subscription(request: Request, subscription_id: int) -> HttpResponse:
         "in_service": this.covers(today),
         "this_month": today.replace(day=1),
         "months": bills,
-        "trend": [Bar(f"{month:%b}", total, whole_dollars(total)) for month, total in reversed(totals)],
+        "trend": [Bar(f"{month:%b}", total, short_dollars(total)) for month, total in reversed(totals)],
         "earlier": len(shown) < len(months),
         "base_lines": biller.base_lines[::-1],
         "may_return_on": this.ends and may_return_on(this.tariff, this.ends),

@@ -4,6 +4,7 @@ import pytest
 from django.template import Context, Template
 
 from enrollment.core.charts import Bar, drawn
+from enrollment.core.formats import short_dollars
 from enrollment.core.glossary import TERMS
 from enrollment.core.lists import Column, table
 
@@ -26,6 +27,11 @@ def shown(source, **context):
 )
 def test_loads_and_estimates_are_rounded_for_reading(value, load, estimate):
     assert shown("{{ x|about_kw }} {{ x|about_money }}", x=Decimal(value)) == f"{load} kW {estimate}"
+
+
+def test_a_bars_figure_stays_short():
+    amounts = ("3573.24", "-258166.25", "999500", "-1258166")
+    assert [short_dollars(Decimal(each)) for each in amounts] == ["$3,573", "−$258k", "$1M", "−$1.26M"]
 
 
 def test_a_term_follows_the_plain_words_and_help_explains_each(client, db):

@@ -185,7 +185,8 @@ def test_home_names_every_site_that_is_called_and_says_when_the_event_is_off(cus
     event = call(agreement, "2026-07-24 14:00")
     page = words(customer.get("/"))
     assert all(re.search(rf"{name}(: cut| Cut) 100 kW", page) for name in names)
-    assert "Cut 1,500 kW at 15 sites" in page
+    assert "Cut 1,500 kW across 15 sites" in page
+    assert reverse("live:screen", args=[event.pk]) in customer.get("/").text
     cancel_event(event, by=staff, now=event.start - HOUR)
     page = words(customer.get("/"))
     assert "Called off" in page
