@@ -95,7 +95,7 @@ COLUMNS = (
         "Such as PL-TOU.",
         required=True,
         means="schedule, rate, tariff, tariff schedule, rate plan, rate name, rate number, rate class, rs",
-        maybe="rate category, class, price plan",
+        maybe="class, price plan",
     ),
     _detail(
         "service_level",

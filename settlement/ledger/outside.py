@@ -131,4 +131,4 @@ def remember(*, by: User, now: datetime) -> None:
         if each.cents is None and key in was:
             each.cents = was[key].cents
     OutsideAmount.objects.all().delete()
-    OutsideAmount.objects.bulk_create([each for each in amounts.values() if each.cents != 0], batch_size=1000)
+    OutsideAmount.objects.bulk_create(amounts.values(), batch_size=1000)

@@ -17,13 +17,15 @@ NO_VALUE = re.compile(
     r"|not (applicable|available|set))[)>\]}]?|\\N|[-–—_.?*]+"
 )
 ERROR = re.compile(
-    r"(?i)#(n/?[advb]|error|getting_data|[a-zñ¡¿/0_ ]+[!?])|#{2,}|Err:\d{3}|\[object Object\]|System\.DBNull"
+    r"(?i)#(n/a .*|n/?[advb]|error|value|ref|name|div/0|num|null|getting_data|[a-zñ¡¿/0_ ]+[!?])|#{2,}"
+    r"|Err:\d{3}|\[object Object\]|System\.DBNull"
 )
 GUARDED = re.compile(r'(?is)=\s*(?:T\(|TEXT\()?"((?:[^"]|"")*)"(?:\s*,\s*"@")?\)?')
 FORMULA = re.compile(r"(?i)=\s*(\$?[a-z]{1,3}\$?\d+\b|[a-z.]+\(|\"|\d+$)")
 MISDECODED = re.compile("[ÃÂ][\u0080-\u00bf\u0152-\u0192\u02c6\u02dc\u2013-\u2122]|â€")
 REWRITTEN = re.compile(
-    r"(?i)\d[.,]\d+e[-+]?\d+|\d+e\+\d+|\$?\d{1,3}(,\d{3})+(\.\d+)?|\d{1,3}(\.\d{3}){2,}|\d+[.,]0+|\$\d+(\.\d+)?"
+    r"(?i)\d[.,]\d+e[-+]?\d+|\d+e\+\d+|\de\d\d|true|false"
+    r"|\$?\d{1,3}(,\d{3})+(\.\d+)?|\d{1,3}(\.\d{3}){2,}|\d+[.,]0+|\$\d+(\.\d+)?"
     r"|(19|20)\d\d-[01]\d-[0-3]\d( [\d:]+)?|\d\d?/\d\d?/(19|20)\d\d"
     r"|\d\d?-(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)"
 )
@@ -36,8 +38,8 @@ def unwrapped(cell: str) -> str:
     cell = cell.strip(UNSEEN)
     if guarded := GUARDED.fullmatch(cell):
         cell = guarded[1].replace('""', '"')
-    elif quoted := re.fullmatch(r"""(['"`])([^'"`]*)\1|['`’]([\w.-]*\d[\w.-]*)""", cell):
-        cell = quoted[2] or quoted[3] or ""
+    elif quoted := re.fullmatch(r"""['"`“‘]([^'"`]*)['"`”’]|['`’‘] *([\w.-]*\d[\w.-]*)""", cell):
+        cell = quoted[1] or quoted[2] or ""
     elif cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS):
         cell = cell[1:]
     if MISDECODED.search(cell):  # UTF-8 that was opened as Windows text, and saved again.
@@ -61,6 +63,8 @@ def identifier(cell: str) -> str:
     """An account's or a meter's number, unless a spreadsheet has taken it for a quantity or a date."""
     if REWRITTEN.fullmatch(cell := normalize("NFKC", cell)):
         raise Refused("A spreadsheet has rewritten this number. Format the column as text, and fill it in again.")
+    if re.search(r"""^[-+=]|['"`“”‘’]""", cell):
+        raise Refused("Give the number alone, with no sign or quotation mark.")
     return cell
 
 

@@ -15,7 +15,7 @@ SPELLINGS = """
     business bus biz | name nm nme nam | site facility fac facil plant building bldg store property
     premise premises prem prm | location loc locn | service svc serv srv srvc svce | level lvl lev lv
     meter mtr met | address addr add adr adrs | street str | state province | rate rt rte | schedule sched schd sch skd
-    tariff trf tar | code cd cde | class cls | description desc descr dsc | serial ser sn | voltage volt
+    tariff trf tar | code cd cde | class cls category cat | description desc descr dsc | serial ser sn | voltage volt
     interval intvl intrvl int | flag flg ind indicator yn | email eml | phone ph phn tel telephone
     mobile cell cellular mob | text sms txt | contact cntct cont | manager mgr | billing bill
     date dt day | time tm | start begin beg starts started from | end ends ended stop finish to until through thru
@@ -28,7 +28,8 @@ WORDS = {spelling: group.split()[0] for group in re.split(r"[|\n]", SPELLINGS) f
 FILLERS = frozenset(
     {"the", "of", "a", "an", "has", "is", "in", "per", "code", "flag", "primary", "current", "electric"}
 )
-FILLERS |= {"utility", "cis", "optional", "required", "yes", "y", "n"}
+FILLERS |= {"utility", "cis", "optional", "required", "yes", "y", "n", "abbr", "abbrev", "abbreviation"}
+HINT = r"\((\w{1,3}|yes)( ?[-–/,] ?| or | to )\w{1,3}\)"  # Such as (OK/AR) or (1-5).
 LONGEST_HEADING = 80
 Words = frozenset[str]
 
@@ -48,7 +49,7 @@ def words(heading: str) -> Words:
     if len(heading) > LONGEST_HEADING:
         return frozenset()
     text = re.sub(r"(?i)\be\W?mail", "email", normalize("NFKC", heading).replace("_", " "))
-    text = re.sub(r"(?i)\ba/c\b", "account", text).replace("#", " number ").replace("¢", " cents ")
+    text = re.sub(r"(?i)\b([as])/([cl])\b", r"\1\2", text).replace("#", " number ").replace("¢", " cents ")
     text = re.sub(r"(?i)[km]wh?", lambda unit: unit[0].upper(), text)
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", text).casefold()
     return frozenset(each for word in re.findall(r"[^\W\d]+|\d+", text) for each in _split(word)) - FILLERS
@@ -84,7 +85,9 @@ class Column:
         return next((unit for unit in self.units if unit in words(heading)), "")
 
     def is_meant_by(self, heading: str) -> bool:
-        return words(heading) in self._sure or words(heading) - set(self.units) in self._sure
+        if self.units:
+            return words(heading) in self._sure or words(heading) - set(self.units) in self._sure
+        return words(re.sub(HINT, "", heading[: LONGEST_HEADING + 1])) in self._sure
 
     def may_be_meant_by(self, heading: str) -> bool:
         found = words(heading)

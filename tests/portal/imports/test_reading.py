@@ -30,6 +30,7 @@ def read(text):
         "CUSTNAME,LOCNAME,ACCTNO,MTRSERIAL,ST,RATESCHD,SVCLVL",
         "Business name,Facility,Billing Acct. #,Meter serial no.,Jurisdiction,Tariff,Voltage level",
         "Name of customer,Location,A/C No,Meter,State,Rate,SL",
+        "BP_NAME,PREMISE_DESC,CA_NUM,BADGE_NBR,State (OK/AR),RATE_CAT,S/L",
     ],
 )
 def test_columns_are_matched_by_meaning(headings):
@@ -89,6 +90,10 @@ def test_a_word_for_nothing_is_never_a_value(nothing):
     [
         "#N/A",
         "#REF!",
+        "#VALUE",
+        "1E11",
+        "+4001",
+        "b'41'",
         "#DIV/0!",
         "#NAME?",
         "#####",
