@@ -11,7 +11,6 @@ from enrollment.core import clock
 from enrollment.core.access import Request
 from enrollment.core.forms import done, form_page
 from enrollment.core.spreadsheets import csv_download
-from enrollment.tariff.refusal import Refused
 from settlement.corrections.correcting import confirm
 from settlement.corrections.effects import Effect, Proposal, Stale, try_out
 from settlement.corrections.models import Correction
@@ -78,11 +77,6 @@ def correction_page(
             return then(made) if then else done(request, f"{said or f'{what}.'} It is on record as {made}.", back)
         return preview(answers)
 
-    if not form.is_bound and page["nothing_to_enter"]:
-        try:
-            return preview({"reason": ""} if form.fields else {})
-        except Refused as refusal:
-            return render(request, template, page | {"refused": refusal})
     if asks_why and form.is_bound and not at_once:  # The figures come first, and the reason with the confirmation.
         form.fields["reason"].required = False
         form.full_clean()

@@ -61,6 +61,7 @@ def test_a_clerk_puts_terms_prices_a_phoned_event_and_a_goodwill_credit_right(vi
     second.locator("li", has_text="manual line is waiting").get_by_role("link").click()
     second.get_by_role("link", name="M-0").click()
     follow(second, "Approve")
+    press(second, "Preview")
     inspect(second, "approve-line")
     press(second, "Approve the line")
     follow(second, "Corrections")

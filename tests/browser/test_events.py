@@ -136,6 +136,7 @@ def test_staff_waive_a_held_charge_name_baseline_days_and_void(visit, inspect, s
 
     follow(page, "Void for this site")
     page.get_by_label("Reason").fill("Feeder 12 was shed.")
+    press(page, "Preview")
     press(page, "Void and notify")
     shows(page, "The event is voided for Cold Store.")
 

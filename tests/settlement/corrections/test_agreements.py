@@ -142,7 +142,7 @@ def test_the_wrong_site_is_removed_with_its_money_in_sight_and_put_back_a_month_
     ]
     client = desk("2026-09-10 09:00")
     url = link_to(client, agreement.get_absolute_url(), "Undo the removal")
-    assert "+$2,164.33" in client.get(url).text
+    assert "+$2,164.33" in preview(client, url)[0]
     put_right(client, url, reason="It was the site next door")
     assert closed_ledger(SEPTEMBER, agreement) == [
         ("performance Jul", "58.02"),
@@ -152,7 +152,7 @@ def test_the_wrong_site_is_removed_with_its_money_in_sight_and_put_back_a_month_
         ("subscription Sep", "634.67"),
     ]
     renewal.refresh_from_db()
-    assert renewal.continuing and "has not been removed" in client.get(url).text
+    assert renewal.continuing and "has not been removed" in preview(client, url)[0]
 
 
 def test_a_site_that_is_put_back_is_called_again_only_to_events_that_are_still_ahead(agreement, staff):

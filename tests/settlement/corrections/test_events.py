@@ -222,7 +222,7 @@ def test_the_wrong_site_is_voided_with_its_money_in_sight_and_put_back_later(des
     close_through(JULY)
     client = desk("2026-08-02 09:00")
     url = link_to(client, part.get_absolute_url(), "Void for this site")
-    assert "−$6.44" in client.get(url).text
+    assert "−$6.44" in preview(client, url)[0]
     put_right(client, url, reason="Feeder 12 was shed")
     assert event_lines(part.agreement, AUGUST) == ["51.58", "-58.02"]
     client, notices = desk("2026-09-10 09:00"), Notice.objects.count()

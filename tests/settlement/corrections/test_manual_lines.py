@@ -10,7 +10,7 @@ from settlement.ledger.actions.disputes import dispute_result
 from settlement.ledger.models import Line, ManualLine
 from tests.factories import at, make_staff
 from tests.letters import letters_to
-from tests.settlement.corrections.helpers import closed_ledger, link_to, put_right
+from tests.settlement.corrections.helpers import closed_ledger, link_to, preview, put_right
 from tests.settlement.ledger.support import AUGUST, JULY, close_through
 
 NOW = "2026-08-10 09:00"
@@ -33,7 +33,7 @@ def test_a_dispute_is_settled_for_a_sum_that_a_second_person_approves(desk, part
     client = desk("2026-08-11 09:00", second)
     assert "1 manual line is waiting for your approval" in client.get("/").text
     assert "+$25.79" in put_right(client, link_to(client, line.get_absolute_url(), "Approve"))
-    assert "already been approved" in client.get(approve).text
+    assert "already been approved" in preview(client, approve)[0]
     assert closed_ledger(AUGUST, part.agreement) == [("manual Aug", "25.79"), ("subscription Aug", "634.67")]
     posted, client = Line.objects.get(kind="manual_adjustment"), desk("2026-09-02 09:00", customer)
     assert f"Entered by staff as {line}: Garbled" in client.get(posted.get_absolute_url()).text
