@@ -18,8 +18,8 @@ def customer(transactional_db, time_machine):
     agreement = AgreementFactory()
     worked_example(agreement)
     time_machine.move_to(now := at("2026-07-28 09:00"))
-    make_contact(agreement.site, broken_at=now, confirmed_at=now)
     call(agreement, "2026-07-28 14:00")
+    make_contact(agreement.site, broken_at=now, confirmed_at=now)
     return make_customer(agreement.site.company)
 
 
