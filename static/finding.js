@@ -94,18 +94,31 @@ function pick(picker, input) {
   });
 }
 
-// Hides the tick boxes that lack the typed words. What is ticked stays in sight.
-function narrow(field) {
-  const rows = [...field.querySelectorAll("label")];
-  if (rows.length <= 12) return;
+// For a list that is already on the page, such as a company's sites or a file's columns.
+function findBox(before, show) {
   const input = make("input", { type: "search", placeholder: "Type to find one", ariaLabel: "Find in this list" });
-  field.lastElementChild.before(input);
+  input.className = "mb-2";
+  before.before(input);
   input.addEventListener("keydown", (event) => event.key === "Enter" && event.preventDefault());
   input.addEventListener("input", () => {
     const words = input.value.toLowerCase().split(/\s+/);
-    for (const row of rows) {
-      row.hidden = !row.control.checked && !words.every((word) => row.textContent.toLowerCase().includes(word));
-    }
+    show((row) => words.every((word) => row.textContent.toLowerCase().includes(word)));
+  });
+}
+
+function narrowBoxes(field) {
+  const rows = [...field.querySelectorAll("label")];
+  if (rows.length <= 12) return;
+  findBox(field.lastElementChild, (fits) => rows.forEach((row) => (row.hidden = !row.control.checked && !fits(row))));
+}
+
+// Safari shows an option that is only hidden.
+function narrowOptions(select) {
+  const options = [...select.options];
+  findBox(select, (fits) => {
+    const chosen = select.value;
+    select.replaceChildren(...options.filter((option) => option.value === chosen || fits(option)));
+    select.value = chosen;
   });
 }
 
@@ -114,4 +127,5 @@ for (const input of document.querySelectorAll("[data-suggest]")) {
   if (picker) pick(picker, input);
   else suggest(input, (address) => location.assign(address));
 }
-document.querySelectorAll(".field-checkboxselectmultiple").forEach(narrow);
+document.querySelectorAll(".field-checkboxselectmultiple").forEach(narrowBoxes);
+for (const option of document.querySelectorAll(".field select > :nth-child(41)")) narrowOptions(option.parentElement);

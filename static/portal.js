@@ -51,8 +51,8 @@ function unfold() {
 if (location.hash) unfold();
 addEventListener("hashchange", unfold);
 
-// Search boxes, pickers and long lists of tick boxes.
-if (document.querySelector("[data-suggest], .field-checkboxselectmultiple")) import("./finding.js");
+// Search boxes, pickers and long lists.
+if (document.querySelector("[data-suggest], .field-checkboxselectmultiple, select > :nth-child(41)")) import("./finding.js");
 
 // Plotly is large, so only a page with a chart fetches it.
 function drawCharts() {

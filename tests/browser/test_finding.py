@@ -1,17 +1,17 @@
 from playwright.sync_api import expect
 
-from enrollment.customers.forms.pickers import MOST_LISTED
+from enrollment.customers.forms import pickers
 from settlement.events import forms
 from settlement.events.models import SiteGroup
 from tests.browser.steps import follow, press, shows
-from tests.factories import AgreementFactory, at, make_customer, make_staff
+from tests.factories import AgreementFactory, SiteFactory, at, make_customer, make_staff
 from tests.settlement.events.support import worked_example
 
 
 def test_staff_find_and_pick_sites_as_they_type(visit, inspect, monkeypatch):
     sites = [
         AgreementFactory(site__name=f"Plant {letter}", site__account_number=f"70{number:02}").site
-        for number, letter in enumerate("ABCDEFGHIJKLMNOPQRSTUVWXYZ"[: MOST_LISTED + 1])
+        for number, letter in enumerate("ABCDEFGHIJKLMNOPQRSTUVWXYZ"[: pickers.MOST_LISTED + 1])
     ]
     page = visit(make_staff())
     box = page.get_by_role("combobox", name="Find anything")
@@ -28,6 +28,12 @@ def test_staff_find_and_pick_sites_as_they_type(visit, inspect, monkeypatch):
         page.get_by_role("option", name=number).click()
     expect(page.get_by_role("checkbox")).to_have_value(str(sites[12].pk))
     inspect(page, "picker")
+
+    monkeypatch.setattr(pickers, "MOST_LISTED", 50)
+    SiteFactory.create_batch(20)
+    page.reload()
+    page.get_by_role("searchbox", name="Find in this list").fill("plant c")
+    expect(page.get_by_role("option")).to_have_text(["Match by meter or account", "Plant C (7002)"])
 
     page.goto("/staff/events/groups/add/")
     page.get_by_role("searchbox", name="Find in this list").fill("7010")

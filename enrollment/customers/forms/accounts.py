@@ -45,7 +45,7 @@ class ChangeSiteForm(SiteForm, DatingForm):
     meaning = meaning_field("If you changed the schedule or service level: is it new, or was it always wrong?")
 
     company = CompanyField(
-        Company.objects.all(),
+        Company.objects.current(),
         empty_label=None,
         help_text="Only for a slip, before the site has a contact or an application. After that, record a sale.",
     )

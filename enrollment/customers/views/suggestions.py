@@ -1,5 +1,6 @@
 from django.apps import apps
 from django.core import signing
+from django.db.models import F, Model, OuterRef, Subquery
 from django.http import Http404, HttpResponse
 from django.shortcuts import render
 
@@ -8,6 +9,13 @@ from enrollment.core.finding import typed_query
 from enrollment.customers.finding import KINDS
 from enrollment.customers.forms.pickers import SALT, suggested
 from enrollment.customers.models import Site
+
+
+def _detail(request: Request, model: type[Model]) -> F | Subquery:
+    """What tells two of one name apart: a site's company, or a company's first site."""
+    if model is Site:
+        return F("company__name")
+    return Subquery(Site.objects.visible_to(request.user).filter(company=OuterRef("pk")).values("name")[:1])
 
 
 @allow(Who.SIGNED_IN)
@@ -24,7 +32,7 @@ def suggest(request: Request) -> HttpResponse:
         if among:
             rows = rows.filter(pk__in=model.objects.filter(**among).values("pk"))
         options = [
-            {"value": getattr(row, key), "title": KINDS[model].label(row), "detail": getattr(row, "company", "")}
-            for row in suggested(rows.select_related("company") if model is Site else rows, query)
+            {"value": getattr(row, key), "title": KINDS[model].label(row), "detail": row.detail}
+            for row in suggested(rows.annotate(detail=_detail(request, model)), query)
         ]
     return render(request, "components/suggestions.html", {"options": options})

@@ -72,6 +72,7 @@ def test_a_list_is_filtered_by_a_typed_company(client, plants):
     client.force_login(make_staff())
     page = client.get(reverse("customers:all_sites"), {"company_words": "acme"})
     assert page.context["page"].paginator.count == len(plants)
+    assert suggestions(client, page.text, "acm") == [str(plants[0].company_id)]
 
 
 def test_a_dispatcher_pastes_and_finds_sites_and_the_preview_keeps_them(client, plants, monkeypatch, time_machine):

@@ -20,7 +20,7 @@ MAIN_MOVES = {
 
 @pytest.mark.parametrize("seed", range(*map(int, ASKED.split(":"))) if ASKED else [USUAL_SEED])
 def test_a_random_year_holds_every_invariant(db, client, time_machine, seed):
-    play = Play(seed, client, time_machine, longest_wait=60 if ASKED else 110)
+    play = Play(seed, client, time_machine, longest_wait=75)
     play.run()
     print(f"Seed {seed}: {play.played.total()} steps, {dict(play.played)}")
     if not ASKED:
