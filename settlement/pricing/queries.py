@@ -64,12 +64,14 @@ def energy_laf(subscription: Subscription, contract_year: int, month: date | Non
     """Reading: the factor in the site's agreement for that year, or else on the latest price sheet before it.
 
     Once the site's service level has been changed or corrected, it is the sheet's factor for the month's level.
-    So it is for the months before a change that the agreement already reflects.
+    So it is for the months before a change that the agreement already reflects, and for a buyer, whose agreement
+    may date from before a change of the seller's.
     """
     month = month or max(contract_start(contract_year), subscription.starts)
     agreed = Agreement.objects.accepted().filter(site=subscription.site_id, program_year__year=contract_year)
     for factor, effective in agreed.values_list("energy_laf", "effective")[:1]:
-        if not any(governing(subscription.changes, "service_level", day) for day in (month, effective)):
+        changed = any(governing(subscription.changes, "service_level", day) for day in (month, effective))
+        if not (changed or subscription.site.bought_on):
             return factor
     sheet = ProgramYear.objects.filter(state=STATE, year__lte=contract_year).order_by("-year").first()
     return sheet.prices(subscription.billing_on(month).service_level).energy_laf if sheet else None

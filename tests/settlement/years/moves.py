@@ -71,7 +71,7 @@ def wait(play):
     if coming and play.random.random() < 0.5:
         play.go_to(max(play.now + HOUR, min(coming) + HOUR * play.random.choice([-4, -3, -1, 1])))
     else:
-        play.go_to(midnight(play.today + DAY * play.random.randint(3, play.longest_wait)) + HOUR * 7)
+        play.go_to(midnight(play.today + DAY * play.random.randint(3, 75)) + HOUR * 7)
 
 
 @move(4)

@@ -31,8 +31,7 @@ MOVES = moves.MOVES | corrections.MOVES | owners.MOVES
 class Play:
     first_day, last_day = date(2026, 2, 1), date(2027, 5, 3)
 
-    def __init__(self, seed, client, time_machine, longest_wait):
-        self.longest_wait = longest_wait  # In days. The longer, the fewer steps a year has.
+    def __init__(self, seed, client, time_machine):
         self.random, self.client, self.time_machine = Random(seed), client, time_machine
         self.now, self.staff, self.colleague = at("2026-02-01 07:00"), make_staff(), make_staff()
         self.story, self.played = [f"Seed {seed}"], Counter()

@@ -14,7 +14,7 @@ from settlement.corrections.actions.undoing import undo_void
 from settlement.events.actions.changes import release_event, void_site
 from settlement.rules.dynamic.tariffs import DAP
 from tests.enrollment.agreements.applicants import Applicant
-from tests.factories import AgreementFactory, CompanyFactory, at, flat_load, make_staff
+from tests.factories import AgreementFactory, CompanyFactory, at, flat_load, make_customer, make_staff
 from tests.settlement.events.support import a_call, call, deliver
 from tests.settlement.ledger.support import JULY
 from tests.settlement.pricing.steps import enter_rate, join
@@ -47,6 +47,16 @@ def test_a_buyer_has_the_service_level_that_comes_into_force_before_its_first_da
     change_site(site, service_level=3, starts=JULY, by=make_staff(), now=at("2026-06-10 09:00"))
     bought = sell(site, date(2026, 8, 1), "2026-06-11 09:00")
     assert bought.rate_on(date(2026, 8, 1)).service_level == 3
+
+
+def test_a_buyers_hourly_prices_have_the_sites_loss_factor_and_not_that_of_the_sellers_agreement(db):
+    site, staff = AgreementFactory().site, make_staff()
+    change_site(site, service_level=3, starts=date(2026, 5, 1), by=staff, now=at("2026-05-01 09:00"))
+    bought = sell(site, date(2026, 5, 10), "2026-05-11 09:00")
+    enter_rate(staff)
+    join(bought, DAP, staff, make_customer(bought.company), JULY, at("2026-05-12 09:00"))
+    run(bought, "2026-07-01", "2026-08-01", 600)
+    assert ledger(bought, JULY)["energy_charge"] == {7: "-1917.33"}
 
 
 def test_a_buyer_owes_no_higher_price_than_the_seller_was_told(db):
