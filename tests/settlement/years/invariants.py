@@ -73,6 +73,7 @@ def nothing_is_earned_for_a_day_with_no_call_possible(play, rows):
     applications = {each.pk: each for site in play.sites for each in site.applications.values()}
     assert all(applications[row.agreement_id].can_be_called(day_of(row.start)) for row in rows.values() if row.counts)
     for agreement in executed_agreements():
+        assert agreement.effective >= applications[agreement.pk].effective
         for credit in agreement.season_credit().months:
             whole = record.days(credit.month, record.next_month(credit.month))
             assert sum(each.days for each in credit.stretches) <= sum(
