@@ -161,7 +161,9 @@ def _gather(sheet: Sheet) -> dict[Past, dict[int | None, int]]:
                 raise Refused(f"No such site is enrolled for {year}. Import the agreements first.")
             for state in called:
                 event = found[Past(years[state, year], call, released, values.get("demonstration", False))]
-                event.update({site.pk: row for site in sites if site.state == state} or {None: row})
+                event.update((site.pk, row) for site in sites if site.state == state)
+                if not sites:
+                    event[None] = row
     return found
 
 
