@@ -22,6 +22,7 @@ from settlement.live.actions.load import record_live_load
 from settlement.live.actions.plans import tick_step
 from settlement.live.figures import RUN_UP, Figure
 from settlement.live.models import LiveSite, Source
+from settlement.notices.actions.acknowledging import acknowledge_event
 from settlement.rules.calling import Call
 
 MINUTE = timedelta(minutes=1)
@@ -65,7 +66,8 @@ def _call_one(now: datetime) -> datetime:
             call, site_ids = Call(start, start + HOUR * 4, Decimal("0.45")), _sites_of(owner)
             year = ProgramYear.objects.filter(state="OK", year=contract_year_of(local_date(start))).first()
             if year and plan_call(year, call, site_ids=site_ids, now=now).included:
-                call_event(year, call, site_ids=site_ids, by=staff, now=now)
+                for part in call_event(year, call, site_ids=site_ids, by=staff, now=now).participations.all():
+                    acknowledge_event(part, by=User.objects.get(email=owner), now=now)
                 return start
     raise Refused("No demo site can be called at this date. Enroll one for this contract year, or move the date back.")
 

@@ -120,7 +120,7 @@ class Screen:
             "with_load": True,
             "may_act": watch.is_on and self.visitor.may_act(part),
             "countdown": countdown(part.start, part.end, self.now) if watch.is_on else "",
-            "age": _age(watch),
+            "age": f"{_age(watch)}, from {Source(watch.latest.source).label}" if watch.latest else "",
             "chart": chart(watch.quarters, self.now) if part.counts else "",
             "quarter_rows": _quarter_rows(watch),
             "steps": [TimedStep(each, at, at <= self.now) for each, at in zip(brief.steps, starts, strict=True)],
@@ -132,6 +132,7 @@ class Screen:
 
     def _of_several(self, watches: list[Watch], items: list[Item]) -> dict[str, Any]:
         on = [watch.part for watch in watches if watch.is_on]
+        bound = [watch for watch in watches if watch.phase == Phase.RUNNING and watch.stretch]
         results = [watch.so_far for watch in watches if watch.so_far]
         shown = [
             (watch, item, self.visitor.address(watch.part), _age(watch))
@@ -143,8 +144,10 @@ class Screen:
             "countdown": countdown(min(part.start for part in on), max(part.end for part in on), self.now)
             if on
             else "",
-            "running": sum(watch.phase == Phase.RUNNING for watch in watches),
-            "seen_sites": sum(watch.phase == Phase.RUNNING and watch.over_kw is not None for watch in watches),
+            "running": any(watch.phase == Phase.RUNNING for watch in watches),
+            "bound": len(bound),
+            "unknown": sum(watch.over_kw is None for watch in bound),
+            "under": sum(watch.over_kw is not None and not watch.is_over for watch in bound),
             "cost_per_hour": sum((watch.cost_per_hour for watch in watches), ZERO),
             "estimated": len(results),
             "earned": sum((each.credit for each in results), ZERO),
@@ -159,18 +162,12 @@ class Screen:
 
 
 def _age(watch: Watch) -> str:
-    """Such as "2 min ago, from the utility's feed"."""
     if watch.latest is None:
         return ""
-    minutes = max(minute_of(watch.now) - minute_of(watch.latest.at), 0)
-    ago = (
-        f"{minutes // 60} h {minutes % 60} min ago"
-        if minutes >= 60
-        else f"{minutes} min ago"
-        if minutes
-        else "just now"
-    )
-    return f"{ago}, from {Source(watch.latest.source).label}"
+    whole_hours, minutes = divmod(max(minute_of(watch.now) - minute_of(watch.latest.at), 0), 60)
+    if whole_hours:
+        return f"{whole_hours} h {minutes} min ago"
+    return f"{minutes} min ago" if minutes else "just now"
 
 
 def _quarter_rows(watch: Watch) -> str:

@@ -216,6 +216,10 @@ def test_many_sites_are_one_list_with_the_worst_first_at_no_more_queries(day, cl
     for shown in (page, words(mine.get(reverse("live:screen", args=[event.pk])))):
         assert sorted(names, key=shown.index) == ["Dairy", "Bakery", "Cannery", "Annex", "Elevator"]
         assert "2 of 5 over That is costing about $83 an hour" in shown  # 110 kW × 75.215¢
+    for site in sites[1::2]:
+        draws(day, site, {"14:11": 650})
+    assert "4 under, 1 unknown" in words(client.get(link))
+    draws(day, sites[3], {"14:12": 790})
     dairy = words(client.get(link, {"site": event.participations.get(site=sites[3]).pk}))
     assert ("Over by 90 kW" in dairy, "Bakery" in dairy, "All your sites" in dairy) == (True, False, True)
     listed = re.search(r'name="revisions" value="(.*?)"', mine.get(reverse("live:screen", args=[event.pk])).text)[1]
