@@ -1,6 +1,6 @@
 """The screen is a few sections. A refresh sends only those that changed, so a form being typed in is left alone."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from fractions import Fraction
@@ -32,7 +32,8 @@ from settlement.rules.dynamic.energy import reduced_base_line
 from settlement.rules.dynamic.hours import hours
 
 REFRESH_SECONDS = 10
-OF_ONE_SITE = ("spoken", "glance", "news", "money", "quarters", "steps", "said", "terms", "links")
+OF_ONE_SITE = ("spoken", "glance", "money", "quarters")
+STEADY = ("news", "steps", "said", "terms", "links")  # One site's other sections, which the load does not change.
 OF_SEVERAL = ("spoken", "summary", "sites", "links")
 
 
@@ -68,27 +69,41 @@ class Screen:
 
     def whole(self) -> dict[str, Any]:
         context = self._context()
-        sections, seen = self._sections(context)
-        return context | {"sections": sections, "seen": ".".join(seen), "refresh_seconds": REFRESH_SECONDS}
+        sections, seen = self._sections(context, shown=())
+        return context | {"sections": sections, "seen": seen, "refresh_seconds": REFRESH_SECONDS}
 
     def changes(self, shown: Sequence[str]) -> HttpResponse:
-        """The sections that differ from those which the screen shows."""
         if shown[0] != self.stamps[0]:
             return HttpResponseClientRefresh()
-        sections, stamps = self._sections(self._context())
-        changed = [each for each, mark in zip(sections.items(), stamps[2:], strict=True) if mark not in shown]
-        swaps = format_html_join("", '<div id="{}" hx-swap-oob="innerHTML">{}</div>', changed)
+        sections, seen = self._sections(self._context(), shown)
+        swaps = format_html_join("", '<div id="{}" hx-swap-oob="innerHTML">{}</div>', sections.items())
         field = '<input type="hidden" id="seen" name="seen" value="{}" hx-swap-oob="true">{}'
-        return HttpResponse(format_html(field, ".".join(stamps), swaps))
+        return HttpResponse(format_html(field, seen, swaps))
 
-    def _sections(self, context: dict[str, Any]) -> tuple[Mapping[str, str], list[str]]:
-        """The guard against forged forms differs each time that it is asked for, so it is left out of the stamps."""
+    def _sections(self, context: dict[str, Any], shown: Sequence[str]) -> tuple[dict[str, str], str]:
+        """Those that differ from what the screen has `shown`, and the stamps of them all.
+
+        The guard against forged forms differs each time that it is asked for, so it is left out of the stamps.
+        """
         guard = "" if self.visitor.token else get_token(self.request)
-        names = OF_SEVERAL if len(self.parts) > 1 else OF_ONE_SITE
-        sections = {
-            name: render_to_string(f"live/parts/{name}.html", context | {"csrf_token": guard}) for name in names
-        }
-        return sections, [*self.stamps, *(stamp((name, html.replace(guard, ""))) for name, html in sections.items())]
+        sections, stamps = dict[str, str](), [*self.stamps]
+
+        def drawn(name: str, facts: dict[str, Any]) -> str:
+            return render_to_string(f"live/parts/{name}.html", facts | {"csrf_token": guard})
+
+        for name in OF_SEVERAL if self.watches[1:] else OF_ONE_SITE:
+            html = drawn(name, context)
+            stamps.append(stamp((name, html.replace(guard, ""))))
+            if stamps[-1] not in shown:
+                sections[name] = html
+        if watch := context.get("watch"):
+            steps = _timed_steps(watch)
+            due, hour = [each.is_due for each in steps], minute_of(self.now) // 60
+            stamps.append(stamp((watch.pulse.version, watch.phase, context["may_act"], due, hour)))
+            if stamps[-1] not in shown:
+                facts = context | in_words(context["item"]) | _steady_facts(watch, steps)
+                sections |= {name: drawn(name, facts) for name in STEADY}
+        return sections, ".".join(stamps)
 
     def _context(self) -> dict[str, Any]:
         watches = sorted(self.watches, key=lambda watch: watch.worst_first) if self.watches[1:] else [*self.watches]
@@ -110,23 +125,18 @@ class Screen:
         return as_it_stands(told, watch.brief.stakes, self.now, bool(told.pk) and self.visitor.may_acknowledge)
 
     def _of_one(self, watch: Watch, item: Item) -> dict[str, Any]:
-        part, brief = watch.part, watch.brief
-        starts = [part.start - timedelta(minutes=each.step.minutes_before) for each in brief.steps]
-        return in_words(item) | {
+        part = watch.part
+        return {
+            "item": item,
             "watch": watch,
             "part": part,
             "told": item.told,
             "stakes": item.stakes,
-            "with_load": True,
             "may_act": watch.is_on and self.visitor.may_act(part),
             "countdown": countdown(part.start, part.end, self.now) if watch.is_on else "",
             "age": f"{_age(watch)}, from {Source(watch.latest.source).label}" if watch.latest else "",
             "chart": chart(watch.quarters, self.now) if part.counts else "",
             "quarter_rows": _quarter_rows(watch),
-            "steps": [TimedStep(each, at, at <= self.now) for each, at in zip(brief.steps, starts, strict=True)],
-            "steps_done": sum(bool(each.done_at) for each in brief.steps),
-            "plan": Plan([each.step for each in brief.steps], part.scl_kw if part.obligated_quarters else ZERO),
-            "priced_hours": _priced_hours(watch),
             "leaves_out_a_price": _leaves_out_a_price(watch),
         }
 
@@ -140,10 +150,8 @@ class Screen:
         ]
         return {
             "rows": shown,
-            "period": (min(part.start for part in self.parts), max(part.end for part in self.parts)),
-            "countdown": countdown(min(part.start for part in on), max(part.end for part in on), self.now)
-            if on
-            else "",
+            "period": _period(self.parts),
+            "countdown": countdown(*_period(on), self.now) if on else "",
             "running": any(watch.phase == Phase.RUNNING for watch in watches),
             "bound": len(bound),
             "unknown": sum(watch.over_kw is None for watch in bound),
@@ -161,6 +169,26 @@ class Screen:
         }
 
 
+def _period(parts: Sequence[Participation]) -> tuple[datetime, datetime]:
+    return min(part.start for part in parts), max(part.end for part in parts)
+
+
+def _timed_steps(watch: Watch) -> list[TimedStep]:
+    times = ((each, watch.part.start - timedelta(minutes=each.step.minutes_before)) for each in watch.brief.steps)
+    return [TimedStep(each, at, at <= watch.now) for each, at in times]
+
+
+def _steady_facts(watch: Watch, steps: list[TimedStep]) -> dict[str, Any]:
+    part, planned = watch.part, watch.brief.steps
+    return {
+        "with_load": True,
+        "steps": steps,
+        "steps_done": sum(bool(each.done_at) for each in planned),
+        "plan": Plan([each.step for each in planned], part.scl_kw if part.obligated_quarters else ZERO),
+        "priced_hours": _priced_hours(watch),
+    }
+
+
 def _age(watch: Watch) -> str:
     if watch.latest is None:
         return ""
@@ -171,7 +199,7 @@ def _age(watch: Watch) -> str:
 
 
 def _quarter_rows(watch: Watch) -> str:
-    """A template's loop would cost more than all the rest of a refresh."""
+    """Joined here, since a template's loop is slow and every new figure redraws them."""
     rows = (
         (wall_time(start), *("—" if kw is None else number(kw, 1) for kw in figures))
         for start, *figures in watch.quarters
