@@ -98,7 +98,7 @@ def people(user: User, query: str, most: int) -> Iterator[Hit]:
     places = {each.user_id: each.company for each in teams.filter(user__in=found).select_related("company")}
     for person in found:
         place = places.get(person.pk)
-        details = person.name and person.email, "Staff" if person.is_staff else place and place.name
+        details = person.name and person.email, "Staff" if person.is_staff else place.name if place else ""
         url = place.get_absolute_url() if place and not user.is_staff else reverse("customers:user", args=[person.pk])
         yield Hit(str(person), " · ".join(filter(None, details)), url)
 

@@ -35,7 +35,7 @@ class AccountNumbersField(forms.ModelMultipleChoiceField):
     def prepare_value(self, value: Any) -> Any:
         return [getattr(each, "account_number", each) for each in value] if isinstance(value, list) else value
 
-    def clean(self, value: Any) -> list[Site]:
+    def clean(self, value: Any) -> list[Site]:  # type: ignore[override]
         given = [value] if isinstance(value, str) else value or []
         numbers = {number for each in given for number in entries(str(each))}
         assert self.queryset is not None

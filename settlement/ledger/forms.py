@@ -36,7 +36,7 @@ class DisputeForm(forms.Form):
         label="What looks wrong?",
         help_text="Tell us what you expected and why: a reading, a baseline day, or a notice that you did not get.",
     )
-    files = FilesField()
+    files = FilesField()  # type: ignore[assignment]
 
 
 class BaselineRequestForm(forms.Form):
@@ -66,7 +66,7 @@ class ReplyForm(forms.Form):
     """A customer's. It offers to withdraw what is open, and to reopen what is not."""
 
     message = ReasonField(label="Your message")
-    files = FilesField()
+    files = FilesField()  # type: ignore[assignment]
     withdraw = forms.BooleanField(label="Withdraw it: we no longer need an answer", required=False)
     reopen = forms.BooleanField(label="Reopen it: we ask staff to look again", required=False)
 
@@ -85,7 +85,7 @@ class AnswerForm(forms.Form):
     UPDATE = "update"
 
     answer = ReasonField(label="Your message", help_text="The customer gets this by e-mail and in the portal.")
-    files = FilesField()
+    files = FilesField()  # type: ignore[assignment]
     outcome = forms.ChoiceField(
         label="What is it?",
         choices=[
