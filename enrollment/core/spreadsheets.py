@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from decimal import Decimal
 
+from django.db.models import Model
 from django.http import HttpResponse
 from django.utils.http import content_disposition_header
 
@@ -15,6 +16,8 @@ XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
 def cell(value: object) -> object:
+    if isinstance(value, Model):  # Its name is something that a user typed.
+        value = str(value)
     if isinstance(value, Decimal):
         return f"{value:f}"
     if isinstance(value, datetime):
