@@ -153,7 +153,7 @@ class Limitable(models.Model):
     """Access to a whole company, or to some of its sites."""
 
     limited = models.BooleanField(default=False, db_default=False, help_text="To `sites`, even if none is left.")
-    sites = models.ManyToManyField("Site", blank=True, related_name="+")
+    sites: "models.ManyToManyField[Site, Any]" = models.ManyToManyField("Site", blank=True, related_name="+")
 
     class Meta:
         abstract = True

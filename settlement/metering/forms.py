@@ -58,7 +58,7 @@ def _site_field(sites: QuerySet[Site], *, optional: bool) -> SiteField:
 
 def _sites_for(upload: Upload, user: User | None) -> QuerySet[Site]:
     sites = Site.objects.visible_to(user) if user else Site.objects.all()
-    sites = sites.current() | sites.filter(pk=upload.site_id)
+    sites = sites.current() | sites.filter(pk__in=[upload.site_id] if upload.site_id else [])
     return sites if upload.counts_for_money else sites.filter(company=upload.company_id)
 
 

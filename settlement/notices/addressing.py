@@ -119,7 +119,7 @@ def _to_former_contacts(announcements: QuerySet[Announcement], now: datetime) ->
         heard=Exists(Attempt.objects.filter(may_have_arrived(), notice=OuterRef("pk"))), current=still_a_contact()
     )
     rows = earlier.values_list("heard", "current", "announcement__participation", "contact", "channel", "address")
-    former = {tuple(who) for heard, current, *who in rows if heard and not current}
+    former: set[Any] = {tuple(who) for heard, current, *who in rows if heard and not current}
     return [
         Notice(
             announcement=news[participation_id],

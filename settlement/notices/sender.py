@@ -87,16 +87,20 @@ def _wait_for_turns(name: str, per_second: float | None, size: int) -> int:
     return turns
 
 
+def _free(notices: QuerySet[Notice]) -> QuerySet[Notice]:
+    """Those that nobody else has locked, now locked."""
+    return notices.select_for_update(skip_locked=True, no_key=True)
+
+
 def claim(name: str, size: int, *, now: datetime) -> list[Attempt]:
     """Lease one message for each of the most urgent addresses, and write the attempts. Gives each message's first."""
     while True:
         with transaction.atomic():
             lock_channel(name)  # Or two senders could each take a different row of one address.
-            locking = {"skip_locked": True, "no_key": True}
-            urgent = _ready(name, now).select_for_update(**locking).values_list("address", flat=True)[:size]
+            urgent = _free(_ready(name, now)).values_list("address", flat=True)[:size]
             if not (addresses := list(dict.fromkeys(urgent))):
                 return []
-            theirs = Notice.objects.filter(address__in=addresses, due_at__isnull=False).select_for_update(**locking)
+            theirs = _free(Notice.objects.filter(address__in=addresses, due_at__isnull=False))
             waiting = defaultdict(list)
             for notice in _sift([pk for pk, channel in theirs.values_list("pk", "channel") if channel == name], now):
                 waiting[notice.address].append(notice)

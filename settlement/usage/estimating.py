@@ -129,7 +129,8 @@ def _proposal(site: Site, action: Callable[..., object], fills: Sequence[MeterFi
 
 def options(site: Site, found: Plan, first: date, end: date, *, by: User, now: datetime) -> Iterator[Option]:
     """What each choice would do. Nothing is kept."""
-    for choice in list(found.inside) or [None]:
+    choices: list[InEvents | None] = [*found.inside] or [None]
+    for choice in choices:
         fills, load = found.fills(choice or ""), dict[date, Sequence[int]]()
 
         def fill(fills: list[MeterFill], load: dict[date, Sequence[int]] = load, **step: Any) -> None:

@@ -76,7 +76,9 @@ def test_staff_invite_a_company_whose_manager_invites_a_colleague(visit, inspect
     press(staff, "Add site")
     follow(staff, "Edit details")
     staff.get_by_label("Service level").select_option("3")
+    staff.get_by_label("The present one was always wrong").check()
     press(staff, "Save")
+    press(staff, "Save the change")
     expect(staff.locator(".timeline")).to_contain_text("Service level: 5 → 3")
 
     page = visit()

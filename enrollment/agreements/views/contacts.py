@@ -140,7 +140,7 @@ def change_contact(request: Request, contact_id: int) -> HttpResponse:
     back = next_url(request, list_url(request, contact.company_id))
 
     def act(answers: dict[str, Any]) -> HttpResponse:
-        given = {"name": contact.name, "channel": contact.channel, "sites": contact.sites.all()} | answers
+        given = {"name": contact.name, "channel": contact.channel, "sites": contact.sites.all(), **answers}
         saved = actions.change_contact(contact, list(given.pop("sites")), **given, by=request.user, now=clock.now())
         if saved.broken_at:
             messages.error(request, f"{saved} is saved, but still gets nothing. {saved.broken_reason}")

@@ -25,7 +25,7 @@ class Email(Channel):
         self.on_this_connection = 0
 
     @classproperty
-    def lanes(cls) -> int:  # type: ignore[override]
+    def lanes(cls) -> int:
         return settings.EMAIL_CONNECTIONS or 2
 
     @property

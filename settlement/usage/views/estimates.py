@@ -76,12 +76,14 @@ def estimate(request: Request, site_id: int) -> HttpResponse:
     options = list(estimating.options(site, found, first, end, by=request.user, now=now))
 
     def act(given: dict[str, Any]) -> HttpResponse:
-        answers = {"in_events": "", "seen": request.POST.getlist("seen")} | given
+        answers = {"in_events": "", "seen": request.POST.getlist("seen"), **given}
         upload = estimating.estimate(site, first, end, **answers, by=request.user, now=now)
         return done(request, f"{counted(upload.added, 'quarter hour')} of {site} estimated.", upload)
 
     context |= {
-        "options": [(each, [fill.in_words() for fill in found.inside.get(each.choice, ())]) for each in options],
+        "options": [
+            (each, [fill.in_words() for fill in found.inside[each.choice]] if each.choice else []) for each in options
+        ],
         "chart": _figure(site, gaps, options),
     }
     return form_page(request, EstimateForm(options, **posted(request)), act, template=TEMPLATE, **context)

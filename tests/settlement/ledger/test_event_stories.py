@@ -15,6 +15,7 @@ from enrollment.tariff.refusal import Refused
 from settlement.events.actions.baselines import adjust_baseline
 from settlement.events.actions.changes import cancel_event, extend_event, void_site
 from settlement.events.actions.revising import tell_changed_sites
+from settlement.events.actions.zeros import rule_on_zeros
 from settlement.events.models import Participation
 from settlement.events.settling import settle_sites, settle_stale
 from settlement.events.told import Announcement
@@ -161,6 +162,7 @@ def test_in_arkansas_staff_adjust_the_baseline_on_a_request_made_ahead(mill, sta
 def test_an_adjustment_takes_no_baseline_below_zero_and_can_be_taken_away(mill, staff):
     part = call(mill).participations.get()
     cuts(mill, 500, 500, 500, 500)
+    rule_on_zeros(part, "real", reason="It ran its generator", by=staff, now=at("2026-07-23 08:00"))
     given = {"requested_at": at("2026-07-19 14:00"), "reason": "Asked", "by": staff, "now": at("2026-07-23 09:00")}
     assert adjust_baseline(part, Decimal(-900), **given).reduction_kwh == 0
     assert adjust_baseline(part, Decimal("-0.001"), **given).reduction_kwh == Decimal("1999.996")

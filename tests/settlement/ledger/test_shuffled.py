@@ -9,6 +9,7 @@ from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from random import Random
 
@@ -56,6 +57,18 @@ class Site:
 
     def __init__(self, agreement):
         self.agreement, self.changes, self.ends, self.events, self.imports = agreement, [], None, {}, []
+
+    def told(self, call):
+        """What a notice of this call asks now. Nothing that changes later makes the site owe more."""
+        earlier = [each for each in self.changes if each["from"] <= str(local_date(call.start))]
+        told = {"told_scl_kw": max(reversed(earlier), key=itemgetter("from"))["scl_kw"] if earlier else "100"}
+        left = HOUR * 40
+        for each in self.events.values():
+            if not each.get("void"):
+                left -= at(each.get("released", each["end"])[:16]) - at(each["start"][:16])
+        if left < call.end - call.start:
+            told["told_voluntary_from"] = local(max(call.start, call.start + left)).isoformat()
+        return told
 
     def fresh(self):
         """Each month's worth."""
@@ -163,7 +176,7 @@ class Program(RuleBasedStateMachine):
                     if fate == "cancel" and site is self.sites[0]:
                         cancel_event(event, site_ids=[part.site_id], **self.who)
                     else:
-                        site.events[part.pk] = dict(record)
+                        site.events[part.pk] = record | site.told(call)
         self.now += DAY * 3
         if read:
             for site in self.sites:

@@ -212,6 +212,7 @@ def test_two_senders_never_claim_one_notice(unwoken, monkeypatch, locking):
     monkeypatch.setattr(sender, "_lease", lease_after_both_have_read)
     if not locking:
         monkeypatch.setattr(QuerySet, "select_for_update", lambda rows, **options: rows)
+        monkeypatch.setattr(sender, "lock_channel", lambda name: None)
     results = race(*[lambda: claim("email", 5, now=clock.now())] * 2)
     # Without the lock both go for it, and only the attempts' unique key stops the second.
     assert any(isinstance(result, Exception) for result in results) != locking

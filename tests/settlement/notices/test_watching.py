@@ -20,7 +20,7 @@ from tests.factories import flat_load, make_contact
 def test_the_board_counts_each_sites_notices_and_puts_the_unreached_on_top(day, client):
     day.site("email", name="Acknowledged")
     day.site("text", name="Delivered")
-    day.site("email", "voice", name="Sent")
+    make_contact(day.site("voice", name="Sent"), address="other@example.com")
     make_contact(day.site(name="Bounced"), address="gone@example.com")
     day.site(name="No contact", scl_kw=200)
     day.mail.refusals["gone@example.com"] = "550 5.1.1 User unknown"
@@ -36,7 +36,7 @@ def test_the_board_counts_each_sites_notices_and_puts_the_unreached_on_top(day, 
         ("Acknowledged", 1, 1, 0),
     ]
     assert list(reach_totals(event).values()) == [2, 1, 1, 1, 5]
-    day.sweep("09:30")
+    day.sweep("09:02", "09:20", "09:30")  # An address is refused again before it is given up.
     assert [todo.text for todo in staff_todos(day.staff, day.at("09:30"))] == [
         "4 sites have not acknowledged the event of Jul 14, 2026, 2:00 PM CDT."
     ]
