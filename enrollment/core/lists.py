@@ -43,6 +43,7 @@ class Column:
     """`value` is an attribute path or a function of the row. A status is a (text, tone) pair.
 
     On a phone a row is a card. `phone` makes this column its one figure, or leaves it to the row's own page.
+    `csv_label` heads the download, where the page has a plainer word than the one that programs read.
     """
 
     label: str
@@ -51,6 +52,7 @@ class Column:
     sort: str | None = None
     link: Callable[[Any], str] | None = None
     phone: Literal["figure", "hide"] | None = None
+    csv_label: str | None = None
 
     @property
     def numeric(self) -> bool:
@@ -109,7 +111,7 @@ def list_page(
         rows = rows.order_by(sort, "pk")
     if request.GET.get("export") == "csv":
         body = ([column.exported(row) for column in columns] for row in rows)
-        return csv_download(f"{slugify(title)}.csv", [[column.label for column in columns], *body])
+        return csv_download(f"{slugify(title)}.csv", [[column.csv_label or column.label for column in columns], *body])
     page = Paginator(rows if rows.ordered else rows.order_by("pk"), PAGE_SIZE).get_page(request.GET.get("page"))
     listing = {
         "title": title,

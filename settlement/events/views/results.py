@@ -85,7 +85,10 @@ def history(request: Request) -> HttpResponse:
         Column("Time", lambda part: formats.hours(part.start, part.end), phone="hide"),
         *result_columns(now, on_bill),
     ]
-    figure = "Buy-through" if charged else "Net"
+    columns = [
+        replace(each, label="Charge", csv_label=each.label) if each.label == "Buy-through" else each for each in columns
+    ]
+    figure = "Charge" if charged else "Net"
     columns = [
         replace(each, phone="figure" if each.label == figure else "hide") if each.numeric else each for each in columns
     ]

@@ -120,9 +120,12 @@ def test_the_history_totals_the_season_and_leaves_out_what_is_held(customer, agr
     page = words(customer.get(reverse("events:history")))
     assert "1 event earned you $58.02 in credits and cost $51.58 in charges for falling short (buy-through)" in page
     assert "4 of 40 hours $58.02 $51.58 +$6.44" in page
+    assert "Buy-through" not in page
+    download = customer.get(reverse("events:history"), {"export": "csv"}).content.decode("utf-8-sig")
+    assert download.splitlines()[0] == "Event,Site,Time,Status,Cut (kWh),Credit,Buy-through,Net"
     hold_buy_through([part.pk], now=part.end)
     page = words(customer.get(reverse("events:history")))
-    assert "$51.58 of buy-through is on hold" in page
+    assert "$51.58 in charges is on hold" in page
     assert "4 of 40 hours $58.02 $0.00 +$58.02" in page
 
 
