@@ -1,4 +1,4 @@
-"""The shared cache, which holds only rate limits and the progress of imports."""
+"""The shared cache, which holds rate limits, the progress of imports, and what event screens would read again."""
 
 import logging
 import time
@@ -11,6 +11,7 @@ from redis import RedisError
 
 logger = logging.getLogger(__name__)
 RETRY_SECONDS = 5
+IN_MEMORY = {"OPTIONS": {"MAX_ENTRIES": 5000}}  # With room for screens, which would else push the limits out.
 
 
 def _with_fallback(name: str) -> Callable[..., Any]:
@@ -21,7 +22,7 @@ def _with_fallback(name: str) -> Callable[..., Any]:
             except RedisError:
                 logger.warning("Redis is unreachable; this process counts rate limits alone.")
                 self.retry_at = time.monotonic() + RETRY_SECONDS
-        return getattr(LocMemCache("fallback", {}), name)(*args, **kwargs)
+        return getattr(LocMemCache("fallback", IN_MEMORY), name)(*args, **kwargs)
 
     return method
 
@@ -31,3 +32,4 @@ class RedisOrMemory(RedisCache):
 
     retry_at = 0.0
     add, get, set, incr, delete = map(_with_fallback, ("add", "get", "set", "incr", "delete"))
+    get_many, set_many = map(_with_fallback, ("get_many", "set_many"))
