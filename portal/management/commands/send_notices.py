@@ -11,6 +11,7 @@ from enrollment.core.background import do_without_the_broker
 from enrollment.core.tasks import send_letters
 from portal.checks import refuse_unfit_start
 from settlement.events.tasks import settle_changed_agreements
+from settlement.live.tasks import alert_sites_over_their_limit
 from settlement.notices.lanes import CHORE_SECONDS, LOOK_SECONDS, in_thread, run_lanes
 from settlement.notices.sender import note_run, stopping
 from settlement.notices.tasks import keep_watch, raise_alarms
@@ -23,6 +24,7 @@ CHORES: dict[Callable[[], object], int] = {
     raise_alarms: CHORE_SECONDS,
     send_letters: CHORE_SECONDS,
     settle_changed_agreements: 60,  # It writes the news that a site's cut has changed.
+    alert_sites_over_their_limit: 60,
 }
 
 

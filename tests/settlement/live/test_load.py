@@ -6,6 +6,7 @@ from decimal import Decimal
 import pytest
 from django.urls import reverse
 
+from portal.management.commands.send_notices import CHORES
 from settlement.events.actions.changes import extend_event
 from settlement.live.actions.load import record_live_load
 from settlement.live.figures import Figure
@@ -16,6 +17,7 @@ from settlement.metering.models import MeterDay
 from settlement.notices.models import Notice, OverLimit
 from tests.factories import make_customer, make_staff, race
 from tests.portal.api.conftest import api as api
+from tests.portal.test_cache import redis_down as redis_down
 from tests.settlement.live.conftest import called, draws, metered, read_meter, signed_in, words
 
 
@@ -93,6 +95,19 @@ def test_the_utilitys_readings_set_off_the_alert_and_its_link_opens_the_screen(d
     day.sweep("14:20")
     assert day.headlines[-1] == "Over your limit"
     assert "Over by 50 kW" in words(client.get(day.link()))
+
+
+def test_the_screen_live_load_and_acknowledging_work_with_redis_dead(day, site, client, redis_down):
+    draws(day, site, {"14:20": 760})
+    assert "Over by 60 kW" in words(client.get(site.link))
+    assert "Acknowledged" in words(client.post(site.link, follow=True))
+
+
+def test_the_senders_own_chores_find_a_site_over_its_limit_with_redis_dead(day, site, redis_down):
+    read_meter(day, site, 800, [50], "14:20", until=14 * 4 + 1)
+    for chore in CHORES:
+        chore()
+    assert OverLimit.objects.get().kw == 750
 
 
 def test_alerts_can_be_turned_off_and_on_again(day, site):
