@@ -1,6 +1,7 @@
 """What follows an announcement as time passes. Any number of sweeps may run this at once."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from datetime import datetime
 from functools import partial
 
@@ -19,12 +20,18 @@ Announcements = QuerySet[Announcement]
 
 
 def follow_up(*, now: datetime) -> None:
-    _tell_those_not_yet_told(now)
-    _when_due("remind_at", partial(write_notices, kind=Kind.REMINDER), now)
-    _when_due("nudge_at", _nudge, now)
-    _when_due("alert_at", _alert, now)
-    _when_due("close_at", partial(write_notices, kind=Kind.ENDED), now)
-    judge_deadlines(now=now)
+    """A step that fails stops no other. Its error is raised once they have all run."""
+    steps = (
+        _tell_those_not_yet_told,
+        partial(_when_due, "remind_at", partial(write_notices, kind=Kind.REMINDER)),
+        partial(_when_due, "nudge_at", _nudge),
+        partial(_when_due, "alert_at", _alert),
+        partial(_when_due, "close_at", partial(write_notices, kind=Kind.ENDED)),
+        judge_deadlines,
+    )
+    with ExitStack() as stack:
+        for step in reversed(steps):
+            stack.callback(step, now=now)
 
 
 @transaction.atomic

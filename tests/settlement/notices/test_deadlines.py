@@ -149,3 +149,12 @@ def test_a_second_missed_deadline_reopens_an_upheld_charge_but_not_a_waived_one(
     extend_event(event, day.at("20:00"), **day.by_staff("13:00"))
     day.sweep("14:05")
     assert hold() == expected
+
+
+def test_a_fault_in_finding_backups_stops_no_later_step(day, monkeypatch):
+    day.site()
+    day.call()
+    monkeypatch.setattr("settlement.notices.follow_up.unwritten", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        follow_up(now=day.move("10:02"))
+    assert (hold(), alerts().count()) == ("held", 1)
