@@ -38,17 +38,22 @@ def test_every_linked_page_fits_a_phone_passes_axe_and_calls_nobody_else(open_pa
     page.on("request", lambda request: hosts.add(urlsplit(request.url).netloc))
     view_as(page, who)
     queue = {"/": "/"}
-    visited = set()
+    visited, faults = set(), []
     while kinds := [kind for kind in queue if kind not in visited]:
         visited.add(kind := kinds[0])
-        assert page.goto(queue[kind]).ok, queue[kind]
+        if not (reply := page.goto(queue[kind])).ok:
+            faults.append(f"{queue[kind]} answers {reply.status}")
         for link in page.evaluate("[...document.links].filter(a => a.origin == location.origin).map(a => a.pathname)"):
             someone_elses = kind == "/demo/inbox/" and not link.startswith("/n/")
             if not (DOWNLOAD.search(link) or someone_elses):
                 queue.setdefault(re.sub(r"(?<=^/n)/.*|/\d+", "/N", link), link)
         if kind == "/" or (kind not in seen and "?next=" not in page.url):
             seen.add(kind)
-            inspect(page, f"{who or 'Visitor'}{kind.rstrip('/').replace('/', '-')}")
+            try:
+                inspect(page, f"{who or 'Visitor'}{kind.rstrip('/').replace('/', '-')}")
+            except AssertionError as fault:
+                faults.append(str(fault))
+    assert not faults, "\n".join(faults)
     assert len(visited) > (20 if who else 3)
     assert hosts - {""} == {urlsplit(demo_url).netloc}
 
