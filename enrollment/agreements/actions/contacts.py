@@ -2,7 +2,7 @@ from collections.abc import Collection, Iterable, Sequence
 from datetime import datetime
 
 from django.db import transaction
-from django.db.models import Count
+from django.db.models import Count, QuerySet
 from django.urls import reverse
 from django.utils.functional import lazy
 
@@ -41,7 +41,8 @@ def add_contact(
     name, address = checked_contact(name, channel, address, consent)
     _require_own(company.pk, sites, by)
     _lock(company.pk, sites)
-    contact = Contact.objects.live().filter(company=company, channel=channel, address=address).first()
+    known = _known_to(by, company.pk).filter(channel=channel, address=address)
+    contact = known.filter(sites__in=sites).first() or known.first()
     contact = contact or Contact(company=company, name=name, channel=channel, address=address)
     _vouch_for(contact, by, now)
     _attach(contact, sites, by, now, backup=backup)
@@ -69,13 +70,13 @@ def change_contact(
     name, address = checked_contact(name, channel, address, consent, agreed_for=contact.address if agreed else "")
     _require_own(contact.company_id, sites, by)
     contact = _lock_contact(contact, sites)
-    twins = Contact.objects.live().filter(company=contact.company_id, channel=channel, address=address)
-    if twin := twins.exclude(pk=contact.pk).first():
+    moved = (channel, address) != (contact.channel, contact.address)
+    if moved and (twin := _known_to(by, contact.company_id).filter(channel=channel, address=address).first()):
         raise Refused(f"{twin} is already a contact. Add your sites to that one.", field="address")
     had, wanted = set(contact.sites.all()), set(sites)
     _detach(contact, had - wanted, by, now)
     before = str(contact)
-    if moved := (channel, address) != (contact.channel, contact.address):
+    if moved:
         contact.consented_at = contact.consented_by = None
     contact.name, contact.channel, contact.address = name, channel, address
     if mend or moved:
@@ -169,6 +170,12 @@ def _require_own(company_id: int, sites: Sequence[Site], by: User) -> None:
         raise Refused("A contact can serve only the sites of its own company.", field="sites")
     if company_id in by.reach.partly and not all(map(by.manages, sites)):
         raise Refused("Choose from the sites that you manage.", field="sites")
+
+
+def _known_to(by: User, company_id: int) -> QuerySet[Contact]:
+    """Someone who has only some sites learns nothing of the others' contacts, so may add the same address anew."""
+    contacts = Contact.objects.live().filter(company=company_id)
+    return contacts.visible_to(by) if company_id in by.reach.partly else contacts
 
 
 def _lock(company_id: int, sites: Iterable[Site]) -> None:

@@ -3,7 +3,7 @@
 import pytest
 from django.urls import reverse
 
-from enrollment.agreements.actions.contacts import add_contact
+from enrollment.agreements.actions.contacts import add_contact, change_contact
 from enrollment.customers.actions import accounts, claims, invitations
 from enrollment.customers.mail import audiences, tell_company, tell_site
 from enrollment.customers.models import Claim, Contact, Invitation, Membership, Site, User
@@ -100,6 +100,18 @@ def test_a_limited_manager_cannot_widen_their_reach(client, company, head, limit
 
     claims.approve_claim(claim, "manager", "The head office confirmed it", by=make_staff(), now=NOW)
     assert sites_of(limited) == {mine, theirs}
+
+
+def test_an_address_that_another_site_uses_tells_a_limited_manager_nothing(company, head, limited, mine, theirs):
+    desk, night = ({"channel": "email", "address": f"{name}@example.com", "now": NOW} for name in ("desk", "night"))
+    hidden = [add_contact(company, [theirs], name="Hidden", **each, by=head) for each in (desk, night)]
+    own = add_contact(company, [mine], name="Desk", **desk, by=limited)
+    assert add_contact(company, [mine], name="Again", **desk, by=head) == own
+    assert change_contact(hidden[0], [theirs], name="Renamed", **desk, by=head).name == "Renamed"
+    change_contact(own, [mine], name="Night", **night, by=limited)
+    assert [(each.name, each.address) for each in mine.contacts.all()] == [("Night", "night@example.com")]
+    assert set(theirs.contacts.all()) == set(hidden)
+    assert not mine.audit_entries.filter(after__icontains="Hidden").exists()
 
 
 def test_a_company_keeps_one_manager_of_the_whole_of_it(head, limited, mine):
