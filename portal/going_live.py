@@ -14,7 +14,7 @@ from django.template.loader import render_to_string
 from django.urls import reverse
 from django.views.decorators.http import require_POST
 
-from enrollment.agreements.models import Agreement, Paper, ProgramYear
+from enrollment.agreements.models import Agreement, ProgramYear
 from enrollment.core import clock, formats
 from enrollment.core.access import Request, Who, allow
 from enrollment.core.forms import done, form_page, posted
@@ -215,10 +215,10 @@ def tell(request: Request) -> HttpResponse:
 
 
 def home_lead(request: Request, now: datetime) -> str:
-    """For a portal that has no agreement yet, or that has imported something and is not done."""
+    """For a portal that has no agreement yet, or that has brought in a running program and is not done."""
     if not request.user.is_staff:
         return ""
-    arriving = Paper.objects.filter(listed=True).exists() and not ClosedMonth.objects.exists()
+    arriving = outside.arrived_running() and not ClosedMonth.objects.exists()
     if not (arriving or any(_untold()) or not Agreement.objects.exists()):
         return ""
     left = [step.title for step in steps(now) if not (step.done or step.optional)]

@@ -10,8 +10,9 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from django.db import connection, transaction
+from django.db.models import Min
 
-from enrollment.agreements.models import Paper
+from enrollment.agreements.models import Agreement, Paper
 from enrollment.core import formats
 from enrollment.customers.audit import entry, record
 from enrollment.customers.models import AuditEntry, Site, User
@@ -24,7 +25,7 @@ from settlement.ledger.models import ClosedMonth, FirstBilledMonth, OutsideAmoun
 from settlement.ledger.sources import items, source_id
 from settlement.rules.items import Item
 
-UNDECIDED = "Agreements were imported, so say first which month is the first that the portal bills (Going live)."
+UNDECIDED = "Agreements ran before the portal, so say which month is the first that the portal bills (Going live)."
 
 
 class Changed(NamedTuple):
@@ -51,11 +52,21 @@ def sentence(first_billed: date) -> str:
     )
 
 
+def arrived_running() -> bool:
+    """Whether agreements came in a list, or a paper ran before the month in which the portal first accepted any."""
+    papers = Paper.objects.order_by("-listed", "agreement__effective")
+    if not (earliest := papers.values_list("listed", "agreement__effective").first()):
+        return False
+    listed, effective = earliest
+    if listed:
+        return True
+    began = Agreement.objects.accepted().aggregate(first=Min("decided_at"))["first"]
+    return bool(began and effective and effective < local_date(began).replace(day=1))
+
+
 def undecided() -> bool:
     """Whether a close could pay again for months that the utility has paid."""
-    return Paper.objects.filter(listed=True).exists() and not (
-        FirstBilledMonth.objects.exists() or ClosedMonth.objects.exists()
-    )
+    return arrived_running() and not (FirstBilledMonth.objects.exists() or ClosedMonth.objects.exists())
 
 
 @transaction.atomic

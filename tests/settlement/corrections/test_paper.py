@@ -9,6 +9,7 @@ from django.core.management import call_command
 from django.urls import reverse
 
 from enrollment.agreements.models import Agreement, Peak
+from enrollment.tariff.refusal import Refused
 from tests.factories import (
     AgreementFactory,
     ProgramYearFactory,
@@ -68,6 +69,16 @@ def test_a_paper_takes_effect_as_it_says_however_late_it_is_entered(client, site
     assert client.get(scan).content == SCAN
     client.force_login(make_customer(other.site.company))
     assert client.get(scan).status_code == 404
+
+
+def test_a_program_that_arrives_paper_by_paper_must_choose_its_first_billed_month(client, site):
+    enter(client, site)
+    with pytest.raises(Refused, match="which month is the first"):
+        close(JUNE)
+    assert reverse("going_live") in client.get("/").text.partition("<main")[2]
+    client.post(reverse("first_month"), {"month": "2026-07-01"})
+    close(JULY)
+    assert (posted(JUNE), posted(JULY)) == ([], [("subscription_credit", "634.67")])
 
 
 def test_a_paper_is_held_to_the_rules_of_any_application(client, site):
