@@ -17,6 +17,7 @@ from enrollment.tariff.refusal import Refused
 from settlement.corrections.effects import Difference, Effect, Proposal, Stale, by_month, run
 from settlement.corrections.models import ChangedItem, Correction
 from settlement.ledger import outside
+from settlement.ledger.actions.telling import take_changed_results
 from settlement.ledger.amounts import in_words, to_cents
 from settlement.ledger.models import Cause, first_billed_month
 
@@ -99,6 +100,8 @@ def _tell(proposal: Proposal, effect: Effect, sites: Collection[Site], now: date
         ):
             news[site.company_id].append(site)
     first_billed = first_billed_month()
+    named = (site.pk for theirs in news.values() for site in theirs[:SITES_IN_A_LETTER])
+    results = take_changed_results([pk for pk in named if money[pk]])
     letters = (
         (addresses, [site for site in all_theirs if site.pk in reach])
         for company_id, all_theirs in news.items()
@@ -106,8 +109,12 @@ def _tell(proposal: Proposal, effect: Effect, sites: Collection[Site], now: date
     )
     for addresses, theirs in letters:
         paragraphs = [
-            "\n".join(_paragraph(site, facts[site.pk] or facts[site.state], money[site.pk]))
+            paragraph
             for site in theirs[:SITES_IN_A_LETTER]
+            for paragraph in (
+                "\n".join(_paragraph(site, facts[site.pk] or facts[site.state], money[site.pk])),
+                *results.get(site.pk, ()),
+            )
         ]
         if more := len(theirs[SITES_IN_A_LETTER:]):
             paragraphs.append(f"And {counted(more, 'more site')}. Each site's history has its figures.")

@@ -98,6 +98,23 @@ def tell_results(company_ids: Collection[int], *, now: datetime) -> list[int]:
     return [mark.pk for mark in marks]
 
 
+def take_changed_results(site_ids: Collection[int]) -> dict[int, list[str]]:
+    """Paragraphs by site, for a letter that the caller writes in place of ours. It has locked the sites.
+
+    Their revisions stay behind, so that the sweep still screens them.
+    """
+    parts = untold().filter(site__in=site_ids, told_result__quiet=False).exclude(told_result__summary="")
+    paragraphs, marks = defaultdict(list), []
+    for part in parts.select_related("site", "told_result").defer("measurement").order_by("start"):
+        mark = part.told_result
+        if (summary := result_summary(part)) != mark.summary:
+            paragraphs[part.site_id].append(_paragraph(part, mark.summary))
+            mark.summary = summary
+            marks.append(mark)
+    ToldResult.objects.bulk_update(marks, ["summary"], batch_size=500)
+    return paragraphs
+
+
 @transaction.atomic
 def end_quiet(*, now: datetime) -> None:
     """Imported results as they stand are old news. From here on, what settles or changes is told."""

@@ -10,11 +10,13 @@ from django.core import mail
 from django.urls import reverse
 
 from enrollment.agreements.actions.amending import change_scl
+from settlement.corrections.actions.agreements import correct_agreement
 from settlement.corrections.actions.phoning import Reached, record_call
 from settlement.corrections.correcting import confirm
 from settlement.corrections.effects import Proposal, Stale, try_out
 from settlement.corrections.models import Correction
 from settlement.ledger.models import ClosedMonth, Line
+from settlement.ledger.tasks import follow_results
 from tests.factories import at, flat_load, make_contact, race
 from tests.letters import letters_to
 from tests.settlement.corrections.helpers import closed_ledger, correct, link_to, preview, put_right
@@ -80,6 +82,20 @@ def test_a_preview_leaves_no_row_no_file_and_no_message(
 def lowering(agreement):
     answers = {"scl_kw": Decimal(80), "starts": date(2026, 7, 1), "reason": "Agreed"}
     return Proposal("SCL changed", partial(change_scl, agreement), answers, [agreement.site_id], told=True)
+
+
+def test_the_letter_of_a_correction_has_the_events_new_result_and_no_second_follows(part, staff, customer):
+    follow_results()
+    heard = len(letters_to(customer.email))
+    answers = {"scl_kw": Decimal(80), "reason": "A typo"}
+    typo = Proposal("Agreement corrected", partial(correct_agreement, part.agreement), answers, [part.site_id])
+    correct(typo, by=staff, now=at(NOW))
+    follow_results()
+    [letter] = letters_to(customer.email)[heard:]
+    assert "Was: Credit $58.02, buy-through $51.58.\nNow: Credit $58.02, buy-through $34.38." in letter.body
+    revise_readings(part)
+    follow_results()
+    assert "$34.38.\nNow: Credit $85.96" in letters_to(customer.email)[-1].body
 
 
 def test_readings_that_arrive_after_the_preview_make_it_stale(part, staff):
