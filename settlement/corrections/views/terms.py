@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from django import forms
+from django.db.models import Q
 from django.http import HttpResponse
 
 from enrollment.agreements.actions import amending, direct_control
@@ -92,6 +93,8 @@ def undo_removal(request: Request, agreement_id: int) -> HttpResponse:
 @allow(Who.PROGRAM)
 def correct_terms(request: Request, agreement_id: int) -> HttpResponse:
     agreement = fetch(request, agreement_id)
+    others = Agreement.objects.filter(Q(taken_over_from=agreement) | Q(pk=agreement.taken_over_from_id))
+    apart = "The same terms under another owner, {}. If they are wrong there too, correct that agreement as well."
     return correction_page(
         request,
         TermsForm(agreement, **posted(request)),
@@ -102,6 +105,7 @@ def correct_terms(request: Request, agreement_id: int) -> HttpResponse:
         title=f"Correct the terms of {agreement.site}",
         lead=f"For what was always wrong in {agreement}. The signed PDF stays as it is, and the customer gets an "
         "amendment beside it. For an SCL that is new from a day, go back and change the SCL instead.",
+        facts=[(each.reference, apart.format(each.site.company)) for each in others.select_related("site__company")],
         button="Correct the terms",
     )
 

@@ -83,6 +83,13 @@ def days_of(site):
     return (str(min(days)), str(max(days))) if days else None
 
 
+def test_staff_who_correct_one_owners_terms_are_sent_to_the_others(desk, site, sell):
+    both = [site.agreements.get(), sell(JULY_16, "2026-07-10 09:00").agreements.get()]
+    for this, other in (both, both[::-1]):
+        page = desk("2026-07-20 09:00").get(reverse("corrections:correct_terms", args=[this.pk])).text
+        assert other.reference in page and f"another owner, {other.site.company}" in page
+
+
 def test_a_sale_learned_of_late_moves_the_money_and_taking_it_back_returns_it(
     client, site, part, customer, buyer, staff, time_machine
 ):
