@@ -12,7 +12,7 @@ def test_a_manager_creates_credentials_that_work_until_revoked(visit, inspect):
     page.get_by_label(site.name).check()
     page.get_by_role("button", name="Create").click()
     inspect(page, "controls-secret")
-    _, token_url, client_id, secret = page.locator("dd code").all_inner_texts()
+    _, token_url, client_id, secret, _ = page.locator("dd code").all_inner_texts()
     form = {"grant_type": "client_credentials", "client_id": client_id, "client_secret": secret}
     assert page.request.post(token_url, form=form).ok
     page.get_by_role("link", name="Done").click()
