@@ -1,13 +1,28 @@
 """Probes for a load balancer and a monitor."""
 
+from collections.abc import Callable
+
 from django.conf import settings
 from django.db import DatabaseError
-from django.http import HttpRequest, JsonResponse
+from django.http import HttpRequest, HttpResponse, JsonResponse
 from redis import Redis, RedisError
 
 from enrollment.core import clock
 from enrollment.core.access import Who, allow
 from settlement.notices.queries import sender_health
+
+PROBES = ("/healthz", "/readyz")
+
+
+def admit_probes(get_response: Callable[[HttpRequest], HttpResponse]) -> Callable[[HttpRequest], HttpResponse]:
+    """A load balancer calls by address, or names no host. The probes make no link, so any host will do."""
+
+    def middleware(request: HttpRequest) -> HttpResponse:
+        if request.path_info in PROBES:
+            request.META["HTTP_HOST"] = "localhost"
+        return get_response(request)
+
+    return middleware
 
 
 def _database_and_sender() -> dict[str, bool]:

@@ -21,6 +21,7 @@ def _kept_secret() -> str:
 SECRET_KEY = env.str("LRPORTAL_SECRET_KEY", "").strip() or _kept_secret()
 SECRET_KEY_FALLBACKS = env.list("LRPORTAL_OLD_SECRET_KEYS", default=[])
 ALLOWED_HOSTS = [urlsplit(PUBLIC_URL).hostname, "127.0.0.1", "localhost"]
+SECURE_REDIRECT_EXEMPT = [r"^(healthz|readyz)$"]
 CSRF_TRUSTED_ORIGINS = [PUBLIC_URL]
 CSRF_COOKIE_HTTPONLY = True
 CSRF_FAILURE_VIEW = "enrollment.core.typed.expired_form"
@@ -42,7 +43,6 @@ if PRODUCTION:
     ALLAUTH_TRUSTED_PROXY_COUNT = env.int("LRPORTAL_PROXY_COUNT", 1)
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https") if ALLAUTH_TRUSTED_PROXY_COUNT else None
     SECURE_SSL_REDIRECT = True
-    SECURE_REDIRECT_EXEMPT = [r"^(healthz|readyz)$"]
     SECURE_HSTS_SECONDS = 365 * 24 * 3600
     SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
     SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True

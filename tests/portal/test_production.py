@@ -98,7 +98,7 @@ def test_gunicorn_serves_production_with_secure_headers_and_json_logs(tmp_path):
         assert "lrportal migrate" in refusal(env)
         assert lrportal("migrate", env=env).returncode == 0
         with running("-m", "gunicorn", "portal.wsgi", "-b", f"127.0.0.1:{port}", env=env, log=log, ready="Listening"):
-            assert client.get("/healthz").json() == {"alive": True}
+            assert client.get("/healthz", headers={"Host": "10.0.3.7:8000"}).json() == {"alive": True}
             assert client.get("/readyz").json().items() >= {"database": True, "redis": True}.items()
             assert client.get("/accounts/login/").headers["Location"].startswith("https://")
             assert client.get("/static/theme.css", headers=PROXIED).status_code == 200
