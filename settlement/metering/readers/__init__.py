@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from settlement.metering.readers.model import Gap, MeterFile, Options, Question, Series, Unreadable
+from settlement.metering.readers.processor import load_polars
 
 __all__ = ["Gap", "MeterFile", "Options", "Question", "Series", "Unreadable", "only_series", "read", "read_one"]
 
@@ -13,7 +14,7 @@ NO_ANSWERS = Options()
 
 def read(path: Path, options: Options = NO_ANSWERS, *, progress: Callable[[float], None] | None = None) -> MeterFile:
     """Every meter in the file that has delivered electricity. `progress` hears fractions from 0 to 1."""
-    # Importing polars takes longer than starting Django, so only a read pays for it.
+    load_polars()
     from settlement.metering.readers.pipeline import read_file
 
     return read_file(Path(path), options, progress or (lambda fraction: None))

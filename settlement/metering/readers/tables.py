@@ -6,6 +6,7 @@ from typing import Any
 
 from settlement.metering.readers.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, Allowance
 from settlement.metering.readers.model import Unreadable
+from settlement.metering.readers.processor import load_polars
 
 
 def read_table(source: Path | bytes) -> list[list[str]]:
@@ -18,7 +19,7 @@ def read_tables(source: Path | bytes) -> list[list[list[str]]]:
 
     Blank rows are kept as empty lists, so a row's number is its index plus one. The others have equal lengths.
     """
-    # Importing polars takes longer than starting Django, so only a read pays for it.
+    load_polars()
     from settlement.metering.readers import archives, text
     from settlement.metering.readers.formats import delimited, workbook
 
