@@ -8,7 +8,6 @@ import io
 import os
 import pickle
 import re
-import resource
 import sys
 from contextlib import suppress
 
@@ -26,6 +25,10 @@ def load(data: bytes) -> list[tuple[str, list[list]]]:
 def _cap_memory(more: int) -> None:
     # With no memory left, the library hangs if it tries to print a backtrace.
     os.environ["RUST_BACKTRACE"] = "0"
+    try:
+        import resource
+    except ImportError:  # Windows. The time limit still holds.
+        return
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     # macOS has no such limit, and a lower one may be in force already.
     with suppress(OSError, ValueError), open("/proc/self/statm") as sizes:
