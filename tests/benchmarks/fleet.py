@@ -19,9 +19,11 @@ from settlement.events.settling import settle_sites
 from settlement.metering.models import MeterDay
 from settlement.rules.calling import Call
 from settlement.rules.load import MISSING, quarters_in
+from tests.benchmarks.databases import restore
 from tests.factories import PASSWORD, ProgramYearFactory, make_staff
 
 LAST_EVENT_DAY = date(2026, 8, 20)
+NOW = midnight(LAST_EVENT_DAY + DAY) + HOUR * 6
 EVENT_HOURS = range(13, 19)
 SHAPES = 97  # Days of readings repeat, so that few have to be made.
 GAP_EVERY = 50  # One site in this many lacks a reading on a likely baseline day.
@@ -40,19 +42,25 @@ class Fleet:
 
 
 def build_fleet(sites, days, events=7):
-    """Empties the database first. Events are a week apart; those that `days` gives no baseline are left waiting."""
+    """Replaces the database. Events are a week apart; those that `days` gives no baseline are left waiting."""
+    restore(f"{sites}_{days}_{events}", lambda: _build(sites, days, events))
+    staff, *users = User.objects.order_by("pk")
+    made, called = Site.objects.select_related("company").order_by("pk"), Event.objects.order_by("start")
+    return Fleet(ProgramYear.objects.get(), staff, list(made), users, list(called), NOW)
+
+
+def _build(sites, days, events):
     call_command("flush", interactive=False, verbosity=0)
-    now = midnight(LAST_EVENT_DAY + DAY) + HOUR * 6
     with transaction.atomic():
         year, staff = ProgramYearFactory(), make_staff()
         made, users = _accounts(sites)
         agreements = _agreements(year, made, users)
-        called = [_event(year, LAST_EVENT_DAY - DAY * 7 * back, agreements, staff) for back in reversed(range(events))]
+        for back in reversed(range(events)):
+            _event(year, LAST_EVENT_DAY - DAY * 7 * back, agreements, staff)
         _readings(made, days, {LAST_EVENT_DAY - DAY * 7 * back for back in range(events)})
     _analyze()
-    settle_sites([site.pk for site in made], cause="The fleet was built", now=now)
+    settle_sites([site.pk for site in made], cause="The fleet was built", now=NOW)
     _analyze()
-    return Fleet(year, staff, made, users, called, now)
 
 
 def _analyze():
@@ -135,7 +143,6 @@ def _event(year, day, agreements, staff):
             for each in agreements
         ),
     )
-    return event
 
 
 def _readings(sites, days, event_days):
