@@ -51,4 +51,5 @@ urlpatterns: list[URLPattern | URLResolver] = [
 if settings.DEMO:
     urlpatterns.append(path("demo/", include("portal.demo.urls")))
 
+handler400 = "portal.bounds.bad_request"
 handler500 = "portal.api.errors.server_error"

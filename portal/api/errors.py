@@ -1,6 +1,5 @@
 """Every error has one shape: a code, a message, and details that name the fields."""
 
-from collections.abc import Iterator
 from http import HTTPStatus
 from typing import Any
 
@@ -14,6 +13,7 @@ from rest_framework.response import Response
 from rest_framework.views import exception_handler
 
 from enrollment.core.access import Who, allow
+from enrollment.core.bodies import MOST_FAULTS, faults, in_words
 from enrollment.core.limits import TooMany
 from enrollment.tariff.refusal import Refused
 from settlement.notices.openadr.problems import Problem
@@ -35,37 +35,32 @@ class ErrorSerializer(serializers.Serializer):
 def _body(status: int, details: list[tuple[str | None, str]]) -> dict[str, Any]:
     return {
         "code": CODES.get(status, HTTPStatus(status).name.lower()),
-        "message": " ".join(f"{field}: {message}" if field else message for field, message in details[:10]),
+        "message": in_words(details),
         "details": [{"field": field, "message": message} for field, message in details],
     }
 
 
-def _flattened(errors: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str | None, str]]:
-    if isinstance(errors, str):
-        yield ".".join(path) or None, errors
-        return
-    for name, inner in errors.items() if isinstance(errors, dict) else enumerate(errors):
-        unnamed = name == "non_field_errors" or (isinstance(errors, list) and isinstance(inner, str))
-        yield from _flattened(inner, path if unnamed else (*path, str(name)))
+def reply(status: int, message: str) -> JsonResponse:
+    return JsonResponse(_body(status, [(None, message)]), status=status)
 
 
 def handle(error: Exception, context: dict[str, Any]) -> Response | None:
     if isinstance(error, Refused):
         status, headers = (429, {"Retry-After": "60"}) if isinstance(error, TooMany) else (409, {})
-        details = [(error.field or None, reason) for reason in error.reasons]
+        details = [(error.field or None, reason) for reason in error.reasons[:MOST_FAULTS]]
         return Response(_body(status, details), status=status, headers=headers)
     if isinstance(error, RequestDataTooBig):
         return Response(_body(413, [(None, "A JSON body may have 2.5 MB. Send less, or send a file.")]), status=413)
     if response := exception_handler(error, context):
         errors = response.data if isinstance(error, ValidationError) else response.data["detail"]
-        response.data = _body(response.status_code, list(_flattened(errors)))
+        response.data = _body(response.status_code, faults(errors))
     return response
 
 
 @csrf_exempt
 @allow(Who.ANYONE)
 def no_such_route(request: HttpRequest) -> JsonResponse:
-    return JsonResponse(_body(404, [(None, "There is no such route. Routes end with a slash.")]), status=404)
+    return reply(404, "There is no such route. Routes end with a slash.")
 
 
 def server_error(request: HttpRequest) -> HttpResponse:
@@ -73,4 +68,4 @@ def server_error(request: HttpRequest) -> HttpResponse:
         return Problem(500, "Something went wrong on our side. Try again.").response()
     if not request.path.startswith("/api/"):
         return defaults.server_error(request)
-    return JsonResponse(_body(500, [(None, "Something went wrong on our side. Try again.")]), status=500)
+    return reply(500, "Something went wrong on our side. Try again.")

@@ -28,9 +28,34 @@ class Moment(serializers.DateTimeField):
     default_validators = [date_in_range]
 
 
+class Day(serializers.DateField):
+    default_validators = [date_in_range]
+
+
 class Id(serializers.IntegerField):
     def __init__(self, **options: Any) -> None:
         super().__init__(min_value=1, max_value=LARGEST_ID, **options)
+
+
+class Ids(serializers.ListField):
+    """Only the first that is at fault is told."""
+
+    child = Id()
+
+    def run_child_validation(self, data: Any) -> list[int]:
+        ids: list[int] = []
+        try:
+            ids.extend(map(self.child.run_validation, data))
+        except serializers.ValidationError as error:
+            raise serializers.ValidationError({str(len(ids)): error.detail}) from None
+        return ids
+
+
+class EachOnce(serializers.ManyRelatedField):
+    """Each id costs a query, so one that is repeated is looked up once."""
+
+    def to_internal_value(self, data: Any) -> Any:
+        return super().to_internal_value(list(dict.fromkeys(Ids().run_validation(data))))
 
 
 class Visible(serializers.PrimaryKeyRelatedField):

@@ -1,6 +1,5 @@
 """The OpenADR 3.1 routes. A client reads its own sites' programs and events, and writes its own VENs and reports."""
 
-import json
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,8 +17,10 @@ from rest_framework.serializers import Serializer
 from enrollment.agreements.models import Agreement, ProgramYear
 from enrollment.core import clock
 from enrollment.core.access import Who, allow
+from enrollment.core.bodies import faults, in_words, read_json, too_large
 from enrollment.core.limits import TooMany, throttle
 from enrollment.customers.models import Site
+from enrollment.tariff.refusal import Refused
 from settlement.controls.usage import take_report
 from settlement.events.models import Participation
 from settlement.notices.openadr import objects, schemas
@@ -93,20 +94,18 @@ COLLECTIONS = {
 def _checked(serializer: type[Serializer], data: Any) -> dict[str, Any]:
     checked = serializer(data=data)
     if not checked.is_valid():
-        raise Problem(400, json.dumps(checked.errors))
+        raise Problem(400, in_words(faults(checked.errors)))
     return checked.validated_data
 
 
 def _body(request: HttpRequest) -> Any:
-    """Null fields are dropped, and whatever PostgreSQL cannot keep in JSON is refused."""
+    """Null fields are dropped."""
     try:
-        body = json.loads(request.body, object_hook=lambda fields: {k: v for k, v in fields.items() if v is not None})
-        storable = b"\\u0000" not in json.dumps(body, allow_nan=False, ensure_ascii=False).encode()
-    except (ValueError, RecursionError, RequestDataTooBig):
-        storable = False
-    if not storable:
-        raise Problem(400, "The body must be JSON of at most 2.5 MB, with finite numbers and no NUL character.")
-    return body
+        return read_json(request.body, object_hook=lambda fields: {k: v for k, v in fields.items() if v is not None})
+    except RequestDataTooBig:
+        raise Problem(400, too_large()) from None
+    except Refused as refusal:
+        raise Problem(400, in_words([(refusal.field, str(refusal))])) from None
 
 
 def _targeted(rows: QuerySet[Any], sites: QuerySet[Site]) -> QuerySet[Any]:

@@ -6,11 +6,10 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from enrollment.core.forms import date_in_range
 from enrollment.customers.actions import accounts
 from enrollment.customers.models import Company, RateChange, Site
 from portal.api import scopes
-from portal.api.fields import IdFilter, Visible
+from portal.api.fields import Day, IdFilter, Visible
 from portal.api.resource import Readable
 
 ABOUT_A_CHANGE = ("starts", "always_wrong", "reason")
@@ -61,10 +60,9 @@ class RateChangeSerializer(serializers.ModelSerializer):
 
 class SiteSerializer(serializers.ModelSerializer):
     company = Visible(queryset=Company.objects.all())
-    starts = serializers.DateField(
+    starts = Day(
         write_only=True,
         required=False,
-        validators=[date_in_range],
         help_text="In a PATCH: when a new account, schedule or service level starts. Today, unless `always_wrong`.",
     )
     always_wrong = serializers.BooleanField(

@@ -11,7 +11,7 @@ from enrollment.agreements.models import ProgramYear
 from enrollment.core import clock
 from enrollment.core.access import Who
 from portal.api import scopes
-from portal.api.fields import Exact, Id, IdFilter, Moment, Money, Visible
+from portal.api.fields import Exact, Id, IdFilter, Ids, Moment, Money, Visible
 from portal.api.resource import Readable
 from portal.api.resources.events import PeriodFilter
 from settlement.events.actions import calling, changes
@@ -40,9 +40,7 @@ class CallSerializer(fields.ModelSerializer):
 
 
 class SitesSerializer(fields.Serializer):
-    sites = fields.ListField(
-        child=Id(), source="site_ids", required=False, min_length=1, help_text="Leave out for all."
-    )
+    sites = Ids(source="site_ids", required=False, min_length=1, help_text="Leave out for all.")
 
 
 class ProposalSerializer(SitesSerializer):

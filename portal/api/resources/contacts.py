@@ -11,20 +11,19 @@ from enrollment.agreements.actions import contacts
 from enrollment.customers.models import Company, Contact, Site
 from enrollment.tariff.refusal import Refused
 from portal.api import scopes
-from portal.api.fields import IdFilter, Visible
+from portal.api.fields import EachOnce, IdFilter, Visible
 from portal.api.resource import Readable
 
 
 class ContactSerializer(serializers.ModelSerializer):
-    sites = Visible(queryset=Site.objects.all(), many=True, allow_empty=False)
+    sites = EachOnce(Visible(queryset=Site.objects.all()), allow_empty=False)
     consent = serializers.BooleanField(
         write_only=True,
         default=False,
         help_text="The person has agreed to texts or calls on the terms at `/texts/terms/`. A new number needs it.",
     )
-    backup_for = Visible(
-        queryset=Site.objects.all(),
-        many=True,
+    backup_for = EachOnce(
+        Visible(queryset=Site.objects.all()),
         required=False,
         help_text="Those of `sites` at which it is told only when nobody answers. Left out, each place stays as it is.",
     )

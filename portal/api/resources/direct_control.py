@@ -11,7 +11,7 @@ from rest_framework.response import Response
 from enrollment.agreements.actions import direct_control
 from enrollment.agreements.models import Agreement, ControlMessage, ControlRequest
 from portal.api import scopes
-from portal.api.fields import IdFilter, Money, ReasonSerializer, Visible
+from portal.api.fields import Day, IdFilter, Money, ReasonSerializer, Visible
 from portal.api.resource import Readable
 
 
@@ -34,7 +34,7 @@ class DirectControlSerializer(fields.ModelSerializer):
 
 
 class ApprovalSerializer(ReasonSerializer):
-    starts = fields.DateField()
+    starts = Day()
     method_agreed = fields.BooleanField()
     equipment_cost = Money(min_value=Decimal(0), required=False)
 

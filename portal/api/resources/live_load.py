@@ -8,6 +8,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from enrollment.core import clock
+from enrollment.core.bodies import Items
 from enrollment.customers.models import Site
 from portal.api import scopes
 from portal.api.fields import Id, Moment
@@ -32,7 +33,7 @@ class FigureSerializer(serializers.Serializer):
 
 
 class FiguresSerializer(serializers.Serializer):
-    figures = FigureSerializer(many=True, allow_empty=False, max_length=MOST_FIGURES)
+    figures = Items(child=FigureSerializer(), allow_empty=False, max_length=MOST_FIGURES)
 
 
 class RecordedSerializer(serializers.Serializer):

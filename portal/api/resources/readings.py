@@ -15,6 +15,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from enrollment.core.access import Who
+from enrollment.core.bodies import Items
 from enrollment.customers.models import Site
 from enrollment.tariff.calendar import midnight
 from enrollment.tariff.refusal import Refused
@@ -81,7 +82,7 @@ class ReadingSerializer(fields.Serializer):
 class BatchSerializer(fields.Serializer):
     site = Visible(queryset=Site.objects.all())
     minutes = fields.ChoiceField([1, 5, 15, 30, 60], default=15)
-    readings = ReadingSerializer(many=True, allow_empty=False)
+    readings = Items(child=ReadingSerializer(), allow_empty=False)
     meter = fields.CharField(max_length=60, required=False, help_text="Its number. Needed if the site has several.")
 
 

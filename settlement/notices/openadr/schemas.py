@@ -4,6 +4,8 @@ from typing import Any
 
 from rest_framework import serializers as fields
 
+from enrollment.core.bodies import Items
+
 OPTIONAL: dict[str, Any] = {"required": False, "allow_null": True}
 DURATION = r"^-?P(?=\d|T\d)(\d+Y)?(\d+M)?(\d+[DW])?(T(\d+H)?(\d+M)?(\d+(\.\d+)?S)?)?$"
 ID = r"^[0-9]{1,18}$"
@@ -31,8 +33,8 @@ class ValuesMap(fields.Serializer):
 
 class IntervalPeriod(fields.Serializer):
     start = name(required=False)
-    duration = fields.RegexField(DURATION, required=False)
-    randomizeStart = fields.RegexField(DURATION, required=False)
+    duration = fields.RegexField(DURATION, max_length=128, required=False)
+    randomizeStart = fields.RegexField(DURATION, max_length=128, required=False)
 
     def validate_start(self, start: str) -> str:
         fields.DateTimeField().run_validation(start)
@@ -42,13 +44,13 @@ class IntervalPeriod(fields.Serializer):
 class Interval(fields.Serializer):
     id = fields.IntegerField()
     intervalPeriod = IntervalPeriod(**OPTIONAL)
-    payloads = ValuesMap(many=True)
+    payloads = Items(child=ValuesMap())
 
 
 class Resource(fields.Serializer):
     resourceName = name()
     intervalPeriod = IntervalPeriod(**OPTIONAL)
-    intervals = Interval(many=True)
+    intervals = Items(child=Interval())
 
 
 class PayloadDescriptor(fields.Serializer):
@@ -62,12 +64,12 @@ class PayloadDescriptor(fields.Serializer):
 
 class VenRequest(fields.Serializer):
     venName = name()
-    attributes = ValuesMap(many=True, **OPTIONAL)
+    attributes = Items(child=ValuesMap(), **OPTIONAL)
 
 
 class ReportRequest(fields.Serializer):
     eventID = fields.RegexField(ID, error_messages={"invalid": "There is no such event."})
     clientName = name()
     reportName = name(**OPTIONAL)
-    payloadDescriptors = PayloadDescriptor(many=True, **OPTIONAL)
-    resources = Resource(many=True)
+    payloadDescriptors = Items(child=PayloadDescriptor(), **OPTIONAL)
+    resources = Items(child=Resource())

@@ -124,7 +124,7 @@ def import_prices(request: Request) -> HttpResponse:
         try:
             if upload.size > LARGEST_FILE:
                 raise Refused("The file is larger than 50 MB. Import fewer days at a time.")
-            days = read_day_ahead(upload.read())
+            days = read_day_ahead(upload)
         except Refused as refusal:
             raise Refused(*refusal.reasons, field="file") from refusal
         result = actions.post_prices(

@@ -31,7 +31,8 @@ class Command(BaseCommand):
 
     def _import(self, path: Path, options: dict[str, Any]) -> str:
         try:
-            days = read_day_ahead(path.read_bytes(), options["location"])
+            with path.open("rb") as file:
+                days = read_day_ahead(file, options["location"])
         except OSError as error:
             raise Refused(f"Cannot read it: {error.strerror}.") from error
         if options["dry_run"]:

@@ -1,6 +1,5 @@
 """Random readings in random layouts come back exactly, and damage to such files never ends in a crash."""
 
-import os
 from collections import defaultdict
 from datetime import UTC, timedelta
 from fractions import Fraction
@@ -10,9 +9,8 @@ import pytest
 
 from settlement.metering.readers import Options, Unreadable, read
 from settlement.rules.load import MISSING, reading
+from tests.fuzzing import SEEDS, damaged
 from tests.meter_files import random_file, random_sample
-
-SEEDS = int(os.environ.get("LRPORTAL_SEEDS", "120"))
 
 
 def quarter_hours(sample, meter):
@@ -46,42 +44,6 @@ def test_a_random_series_in_a_random_layout_is_read_back(seed, saved):
         load, wanted = series.load(), quarter_hours(sample, meter)
         assert sum(value != MISSING for day in load.values() for value in day) == len(wanted)
         assert all(abs(reading(load, start) - energy) < 1 for start, energy in wanted.items())
-
-
-JUNK = [
-    b"\0",
-    b'"',
-    b"\n",
-    b",",
-    b";",
-    b"\xff",
-    b"9" * 40,
-    b"-",
-    b"e999",
-    b"<",
-    b"&",
-    b"9999-12-31",
-    b"{}",
-    "٣²".encode(),
-]
-
-
-def damaged(random, data):
-    data = bytearray(data)
-    for _ in range(random.choice([1, 1, 3, 30])):
-        at, size = random.randrange(min(len(data), random.choice([200, len(data)])) or 1), random.choice([1, 5, 300])
-        match random.randrange(6):
-            case 0:
-                del data[at:]
-            case 1:
-                del data[at : at + size]
-            case 2:
-                data[at : at + size] = random.randbytes(size)
-            case 3:
-                data[at:at] = data[random.randrange(len(data) or 1) :][:size]
-            case _:
-                data[at:at] = random.choice(JUNK)
-    return bytes(data)
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
