@@ -6,6 +6,7 @@ from typing import Any
 from enrollment.agreements import overview as agreements
 from enrollment.core.overview import Link, Overview
 from enrollment.customers import overview as customers
+from enrollment.jobs import overview as jobs
 from portal import overview as portal
 from portal.api import overview as api
 from settlement.corrections import overview as corrections
@@ -35,6 +36,7 @@ OVERVIEWS: list[Overview] = [
     notices.OVERVIEW,
     openadr.OVERVIEW,
     api.OVERVIEW,
+    jobs.OVERVIEW,
 ]
 
 

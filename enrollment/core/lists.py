@@ -13,7 +13,7 @@ from django.utils.html import format_html
 from django.utils.text import slugify
 from django_filters import FilterSet
 
-from enrollment.core import formats
+from enrollment.core import formats, progress
 from enrollment.core.finding import has_words, typed_query
 from enrollment.core.spreadsheets import csv_download
 from enrollment.core.templatetags import components
@@ -110,7 +110,7 @@ def list_page(
     if sort.removeprefix("-") in {column.sort for column in columns}:
         rows = rows.order_by(sort, "pk")
     if request.GET.get("export") == "csv":
-        body = ([column.exported(row) for column in columns] for row in rows)
+        body = ([column.exported(row) for column in columns] for row in progress.counting(rows, "Writing the rows"))
         return csv_download(f"{slugify(title)}.csv", [[column.csv_label or column.label for column in columns], *body])
     page = Paginator(rows if rows.ordered else rows.order_by("pk"), PAGE_SIZE).get_page(request.GET.get("page"))
     listing = {

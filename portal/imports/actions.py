@@ -8,6 +8,7 @@ from typing import Any
 
 from django.db import transaction
 
+from enrollment.core import progress
 from enrollment.core.imports.columns import Place, match
 from enrollment.core.imports.outcome import Outcome
 from enrollment.core.imports.sheet import FaultyFile, Table, heading_row, read_sheet
@@ -32,12 +33,20 @@ def _draft(kind: Kind, name: str, table: Table, answers: Mapping[str, str], by: 
     return ListImport(kind=kind.slug, name=name, table=table, layout=layout, answers=dict(answers), by=by, at=now)
 
 
+def extent(kind: Kind, table: Table, answers: Mapping[str, str]) -> int:
+    """About how many sites loading it takes in: one for each row, and all of them if it can move money."""
+    questions = kind.questions(answers)
+    moves_money = questions.is_valid() and kind.moves_money(questions.cleaned_data)
+    return len(table) + (Site.objects.count() if moves_money else 0)
+
+
 def _load(draft: ListImport, *, by: User, now: datetime) -> None:
     """Writes the rows, and describes them on the draft, unsaved. The caller's transaction decides if they are kept."""
     kind = KINDS[draft.kind]
     questions = kind.questions(draft.answers)
     if not questions.is_valid():
         raise Refused("Upload the file again, and answer the questions beside it.")
+    progress.step("Reading the rows")
     sheet = read_sheet(draft.table, kind.columns, things=kind.things, places=draft.places)
     answers, months = questions.cleaned_data, []
     with unsent():

@@ -8,6 +8,7 @@ from django.apps import apps
 from django.db import connection, transaction
 from django.db.models import ForeignObjectRel, Model, QuerySet
 
+from enrollment.core import progress
 from enrollment.core.imports.outcome import Edit
 from enrollment.customers.actions.locks import lock_readings, lock_register, lock_sites
 from enrollment.customers.audit import entry, record
@@ -90,12 +91,13 @@ def undo(imported: ListImport, *, reason: str, by: User, now: datetime) -> None:
     lock_readings()
     lock_register()
     lock_sites()
+    progress.step("Checking that nothing depends on it")
     require(undo_obstacles(imported))
     kind = KINDS[imported.kind]
     for model, field in ((Site, "site"), (Company, "company")):
         for entries in _batches(AuditEntry, imported.ids(model), field):
             entries.update(site=None, company=None)
-    for label, ids in reversed(imported.made):
+    for label, ids in progress.counting(reversed(imported.made), "Taking away what it added"):
         for rows in _batches(apps.get_model(label), ids):
             rows.delete()
     for edit, row in _edited(imported):

@@ -10,6 +10,7 @@ from django.core.paginator import Paginator
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
+from django.utils.functional import SimpleLazyObject
 from django.views.decorators.http import require_POST
 from xlsxwriter import Workbook
 
@@ -20,6 +21,7 @@ from enrollment.core.imports.outcome import Change
 from enrollment.core.imports.sheet import Fault, FaultyFile
 from enrollment.core.lists import PAGE_SIZE, Column, list_page, table
 from enrollment.core.spreadsheets import XLSX, csv_download, download
+from enrollment.jobs.starting import as_job
 from enrollment.tariff.money import counted
 from enrollment.tariff.refusal import Refused
 from portal.imports import actions
@@ -57,7 +59,8 @@ def upload_page(request: Request, kind: Kind, *, at_once: bool = False) -> HttpR
         }
         given = kind, str(request.FILES["file"]), answers["file"], typed
         if not at_once:
-            return redirect(actions.start(*given, by=request.user, now=clock.now()))
+            later = as_job(request, f"Preview {given[1]}", sites=actions.extent(kind, answers["file"], typed))
+            return later or redirect(actions.start(*given, by=request.user, now=clock.now()))
         try:
             return _imported(request, actions.import_at_once(*given, by=request.user, now=clock.now()))
         except FaultyFile as refusal:
@@ -155,10 +158,15 @@ def columns(request: Request, listimport_id: int) -> HttpResponse:
         return redirect(draft)
     kind = KINDS[draft.kind]
     form = ColumnsForm(kind, draft.table, draft.places, **posted(request))
+
+    def act(answers: dict[str, Any]) -> HttpResponse:
+        later = as_job(request, f"Preview {draft}", sites=actions.extent(kind, draft.table, draft.answers))
+        return later or redirect(actions.choose_columns(draft, form.places(), by=request.user, now=clock.now()))
+
     return form_page(
         request,
         form,
-        lambda answers: redirect(actions.choose_columns(draft, form.places(), by=request.user, now=clock.now())),
+        act,
         template="imports/columns.html",
         title="Which column is which?",
         lead=f"The headings of {draft} are in row {form.heading_row}. Your choices hold for later files like it.",
@@ -171,6 +179,9 @@ def columns(request: Request, listimport_id: int) -> HttpResponse:
 @require_POST
 def confirm(request: Request, listimport_id: int) -> HttpResponse:
     draft, now = _find(listimport_id, cells=True), clock.now()
+    sites = actions.extent(KINDS[draft.kind], draft.table, draft.answers)
+    if later := as_job(request, f"Import {draft}", sites=sites, back=draft.get_absolute_url()):
+        return later
     try:
         imported = actions.confirm(draft, fingerprint=request.POST.get("fingerprint", ""), by=request.user, now=now)
     except Refused:
@@ -187,6 +198,9 @@ def undo(request: Request, listimport_id: int) -> HttpResponse:
         return redirect(found)
 
     def act(answers: dict[str, Any]) -> HttpResponse:
+        sites = len(found.report["changes"]) + len(found.priced_sites)
+        if later := as_job(request, f"Undo the import of {found}", sites=sites):
+            return later
         undo_import(found, **answers, by=request.user, now=clock.now())
         return done(request, f"The import of {found} is undone.", found)
 
@@ -197,7 +211,7 @@ def undo(request: Request, listimport_id: int) -> HttpResponse:
         template="imports/undo.html",
         title=f"Undo the import of {found}",
         found=found,
-        obstacles=list(undo_obstacles(found)),
+        obstacles=SimpleLazyObject(lambda: list(undo_obstacles(found))),
         button="Undo the import",
         danger=True,
         back=found.get_absolute_url(),

@@ -17,6 +17,7 @@ INSTALLED_APPS = [
     *([] if PRODUCTION else ["portal.demo"]),
     "enrollment.core",
     "enrollment.customers",
+    "enrollment.jobs",
     "enrollment.agreements",
     "settlement.metering",
     "settlement.events",
@@ -64,6 +65,7 @@ MIDDLEWARE = [
     "enrollment.customers.sessions.end_stale_sessions",
     "enrollment.customers.second_factor.require_second_factor",
     "enrollment.core.charts.allow_chart_styles",
+    "enrollment.jobs.views.show_made_pages",
 ]
 
 _PACKAGE = Path(__file__).resolve().parent.parent

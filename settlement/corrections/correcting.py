@@ -7,7 +7,7 @@ from datetime import datetime
 from django.db import transaction
 from django.urls import reverse
 
-from enrollment.core import formats
+from enrollment.core import formats, progress
 from enrollment.core.letters import write_letter
 from enrollment.customers.audit import entry
 from enrollment.customers.mail import audiences
@@ -104,7 +104,7 @@ def _tell(proposal: Proposal, effect: Effect, sites: Collection[Site], now: date
     results = take_changed_results([pk for pk in named if money[pk]])
     letters = (
         (addresses, [site for site in all_theirs if site.pk in reach])
-        for company_id, all_theirs in news.items()
+        for company_id, all_theirs in progress.counting(news.items(), "Writing to customers")
         for reach, addresses in audiences(company_id, {site.pk for site in all_theirs}).items()
     )
     for addresses, theirs in letters:
@@ -137,6 +137,7 @@ def confirm(proposal: Proposal, *, seen: Collection[str] | None, by: User, now: 
     effect = run(proposal, by=by, now=now)
     if seen is not None and effect.fingerprint not in seen:
         raise Stale(CHANGED)
+    progress.step("Recording the correction")
     money = _by_site(effect)
     concerned = {*money, *(fact.site_id for fact in effect.facts if fact.site_id)}
     sites = list(Site.objects.filter(pk__in=concerned or proposal.site_ids).order_by("name", "pk"))

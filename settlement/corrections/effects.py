@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from django.db import connection, transaction
 from django.db.models import Max, Sum
 
+from enrollment.core import progress
 from enrollment.core.forms import YEARS
 from enrollment.customers.actions.locks import lock_readings, lock_register, lock_sites
 from enrollment.customers.models import AuditEntry, User
@@ -182,17 +183,21 @@ def _differences(before: dict[str, Item], after: dict[str, Item], first_open: da
 def run(proposal: Proposal, *, by: User, now: datetime) -> Effect:
     """The caller's transaction decides whether it is kept."""
     site_ids = sorted(Sales().with_later(proposal.site_ids))
+    progress.step("Waiting for other changes to finish")
     lock_ledger(connection)
     if proposal.readings:
         lock_readings()
     lock_register()
     lock_sites(pk__in={*site_ids, *proposal.also_locks})
     settle_stale(now=now, site_ids=site_ids)
+    progress.step("Adding up the amounts as they stand")
     before, read = _worth(site_ids, now), _quarters_read(proposal, site_ids)
     logged = AuditEntry.objects.aggregate(last=Max("pk", default=0))["last"]
+    progress.step("Working through the change")
     result = proposal.action(**proposal.answers, by=by, now=now)
     compared = Sales().with_later(site_ids)  # A sale adds its buyer's.
     settle_stale(now=now, site_ids=compared, cause=proposal.cause)
+    progress.step("Comparing the amounts")
     first_open, gained = open_month(), _quarters_read(proposal, compared) - read
     differences = sorted(
         _differences(before, _worth(compared, now), first_open),

@@ -11,6 +11,7 @@ from enrollment.core import clock
 from enrollment.core.access import Request
 from enrollment.core.forms import done, form_page
 from enrollment.core.spreadsheets import csv_download
+from enrollment.jobs.starting import as_job
 from settlement.corrections.correcting import confirm
 from settlement.corrections.effects import Effect, Proposal, Stale, try_out
 from settlement.corrections.models import Correction
@@ -67,6 +68,9 @@ def correction_page(
         return render(request, template, page | {"effect": effect, "stale": stale} | explain(answers))
 
     def act(answers: Answers) -> HttpResponse:
+        title = f"{page.get('title', what)}{'' if seen else ' (preview)'}"
+        if not at_once and (later := as_job(request, title, sites=len(proposal(answers).site_ids))):
+            return later
         if seen and asks_why and not answers["reason"]:
             form.add_error("reason", "Give a reason.")
         elif seen or at_once:

@@ -10,6 +10,7 @@ from typing import Any
 from django.db import connection, transaction
 from django.db.models import F, Q
 
+from enrollment.core import progress
 from enrollment.customers.actions.locks import lock_sites
 from enrollment.customers.sales import Sales
 from enrollment.tariff.calendar import DAY, midnight
@@ -136,7 +137,7 @@ def settle_sites(
 
     Only the participations in `telling` can come to owe more, so the caller must announce them in this transaction.
     """
-    for batch in _batches(Sales().with_later(site_ids)):
+    for batch in progress.counting(_batches(Sales().with_later(site_ids)), "Settling events"):
         lock_sites(pk__in=batch)
         rows = Participation.objects.filter(site__in=batch)
         parts = read_parts(rows.filter(start__gte=since) if since else rows)
@@ -175,5 +176,5 @@ def settle_stale(
                 rows = Participation.objects.filter(site__in=batch, stale_cause=upgrade)
                 _store(read_parts(rows), cause=upgrade, now=now)
                 rows.update(stale_cause="")
-    for batch in _batches(site_id for upgrade, site_id in found if not upgrade):
+    for batch in progress.counting(_batches(site for upgrade, site in found if not upgrade), "Settling events"):
         settle_sites(batch, cause=cause, now=now)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from xlsxwriter import Workbook
 
+from enrollment.core import progress
 from settlement.ledger.models import ClosedMonth, Line
 from settlement.ledger.statements import Statement, in_kind_order, summed
 
@@ -59,7 +60,8 @@ def statement_rows(statement: Statement) -> Iterator[list[object]]:
 
 
 def posted_lines(closed: ClosedMonth) -> Iterator[Line]:
-    return closed.lines.prefetch_related("original").iterator(2000)
+    lines = closed.lines.prefetch_related("original").iterator(2000)
+    return iter(progress.counting(lines, "Writing the lines", lambda: closed.line_count))
 
 
 def _last_column(closed: ClosedMonth) -> list[str]:

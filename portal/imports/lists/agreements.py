@@ -7,7 +7,7 @@ from enrollment.agreements.actions.paper import PapersRefused, PaperTerms, execu
 from enrollment.agreements.models import Agreement, Amendment, Paper
 from enrollment.agreements.projection import Choices
 from enrollment.agreements.queries import reachable_sites
-from enrollment.core import formats
+from enrollment.core import formats, progress
 from enrollment.core.imports.cells import yes_or_no
 from enrollment.core.imports.columns import Column
 from enrollment.core.imports.outcome import Outcome
@@ -144,7 +144,7 @@ COLUMNS = (
 
 def load(sheet: Sheet, *, by: User, now: datetime) -> Outcome:
     register, outcome, papers, made = Register(), Outcome(), {}, dict[int, Agreement]()
-    for row, values in sheet.sound_rows().items():
+    for row, values in progress.counting(sheet.sound_rows().items(), "Checking the rows"):
         terms = {name: value for name, value in values.items() if name not in (ACCOUNT.name, "standing", "status")}
         if (standing := values.get("standing")) is Standing.DIRECT_CONTROL:
             terms["direct_control"] = True

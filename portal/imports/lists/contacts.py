@@ -8,7 +8,7 @@ from django import forms
 
 from enrollment.agreements.actions.contacts import checked_contact, contact_facts
 from enrollment.agreements.queries import binding_agreements
-from enrollment.core import clock
+from enrollment.core import clock, progress
 from enrollment.core.imports.cells import identifier, yes_or_no
 from enrollment.core.imports.columns import Column
 from enrollment.core.imports.outcome import Outcome
@@ -132,7 +132,7 @@ def load(sheet: Sheet, *, consent: bool, by: User, now: datetime) -> Outcome:
     contacts = {(each.company_id, each.channel, each.address): each for each in Contact.objects.live()}
     linked = set(ContactSite.objects.values_list("contact__channel", "contact__address", "site"))
     stopped = dict(Contact.objects.stopped().values_list("address", "broken_at"))
-    for row, values in sheet.sound_rows().items():
+    for row, values in progress.counting(sheet.sound_rows().items(), "Checking the rows"):
         ways = list(_ways(sheet, row, values, consent))
         with sheet.checking(row):
             sites, earlier, backup = register.sites(values), len(links), values.get("backup", False)

@@ -2,6 +2,7 @@ from dataclasses import replace
 from datetime import datetime
 from functools import partial
 
+from enrollment.core import progress
 from enrollment.core.imports.columns import Column
 from enrollment.core.imports.outcome import Outcome
 from enrollment.core.imports.sheet import Sheet
@@ -39,7 +40,7 @@ def load(sheet: Sheet, *, by: User, now: datetime) -> Outcome:
         *Invitation.objects.filter(expires_at__gt=now).values_list("company", "email"),
         *HeldInvitation.objects.values_list("company", "email"),
     }
-    for row, values in sheet.sound_rows().items():
+    for row, values in progress.counting(sheet.sound_rows().items(), "Checking the rows"):
         with sheet.checking(row):
             company, email, role = register.sites(values)[0].company, values["email"], values.get("role", Role.MANAGER)
             if email in staff:

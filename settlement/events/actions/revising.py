@@ -11,6 +11,7 @@ from django.db.models.functions import Coalesce
 from enrollment.agreements.actions.years import set_demonstration_date
 from enrollment.agreements.models import Agreement, ProgramYear
 from enrollment.core import clock
+from enrollment.core.right_of_way import take_right_of_way
 from enrollment.customers.actions.locks import lock_sites
 from enrollment.customers.audit import record
 from enrollment.customers.models import Site, User
@@ -42,6 +43,7 @@ def lock_year(year: ProgramYear) -> None:
 def wait_for_year(year: ProgramYear, now: datetime) -> datetime:
     """Lock the year, and give the time as it then is: notice counts from when the wait ended."""
     began = clock.now()
+    take_right_of_way()
     lock_year(year)
     waited = clock.now() - began
     return now + waited if waited >= NOTICEABLE_WAIT else now

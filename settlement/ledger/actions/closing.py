@@ -7,7 +7,7 @@ from django.db import connection, transaction
 from django.urls import reverse
 
 from enrollment.agreements.actions.equipment import mark_billed
-from enrollment.core import formats
+from enrollment.core import formats, progress
 from enrollment.customers.actions.account_numbers import bring_numbers_into_force
 from enrollment.customers.audit import record
 from enrollment.customers.mail import tell_sites
@@ -40,6 +40,7 @@ def close_obstacles(month: date, now: datetime) -> Iterator[str]:
 def preview(month: date, *, now: datetime) -> Pending:
     """What closing the open month would post now."""
     settle_stale(now=now)
+    progress.step("Adding up the month")
     return pending(month, month)
 
 
@@ -57,6 +58,7 @@ def _tell_customers(month: date, now: datetime) -> None:
 @transaction.atomic
 def close_month(month: date, *, fingerprint: str, by: User, now: datetime) -> ClosedMonth:
     """Post exactly the preview that had this fingerprint. Closing a closed month changes nothing."""
+    progress.step("Waiting for other changes to finish")
     guards.lock_ledger(connection)
     if closed := ClosedMonth.objects.filter(month=month).first():
         return closed
@@ -66,6 +68,7 @@ def close_month(month: date, *, fingerprint: str, by: User, now: datetime) -> Cl
     draft = preview(month, now=now)
     if draft.fingerprint != fingerprint:
         raise Refused(CHANGED)
+    progress.step("Checking each line against its readings")
     bring_numbers_into_force(now=now)
     add_names(draft.lines)
     if unexplained := add_workings(draft.lines):
@@ -74,6 +77,7 @@ def close_month(month: date, *, fingerprint: str, by: User, now: datetime) -> Cl
             f"Nothing was closed: {line.site_name}'s “{line.description}” does not match its stored readings. "
             "If it still does not when you try again, have `lrportal verify` run."
         )
+    progress.step("Posting the lines")
     for number, line in enumerate(draft.lines, 1):
         line.number = number
     Line.objects.bulk_create(draft.lines, batch_size=2000)
@@ -93,5 +97,6 @@ def close_month(month: date, *, fingerprint: str, by: User, now: datetime) -> Cl
     )
     after = {"Lines": totals.count, "Credits": dollars(totals.credits), "Charges": dollars(totals.charges)}
     record(f"{closed} closed", by=by, now=now, after=after | {"Left waiting": closed.left_waiting})
+    progress.step("Writing to customers")
     _tell_customers(month, now)
     return closed

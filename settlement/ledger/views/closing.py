@@ -9,11 +9,13 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 from django.views.decorators.http import require_POST
 
-from enrollment.core import clock
+from enrollment.core import clock, formats
 from enrollment.core.access import Request, Who, allow
 from enrollment.core.forms import done
 from enrollment.core.lists import PAGE_SIZE, Column, list_page, table
 from enrollment.core.spreadsheets import XLSX, csv_download, download
+from enrollment.customers.models import Site
+from enrollment.jobs.starting import as_job
 from enrollment.tariff.refusal import Refused
 from settlement.ledger import exports, outside
 from settlement.ledger.actions.closing import close_month, close_obstacles, preview
@@ -63,6 +65,7 @@ def months(request: Request) -> HttpResponse:
         empty="No month has been closed yet.",
         template="ledger/months.html",
         due=due,
+        sites=Site.objects.count(),
         first_billed=FirstBilledMonth.objects.first(),
         obstacles=list(close_obstacles(due, clock.now())) if due else [],
     )
@@ -100,6 +103,7 @@ def _preview(request: Request, month: date) -> HttpResponse:
     add_names(page)
     context = {
         "month": month,
+        "sites": Site.objects.count(),
         "draft": draft,
         "by_kind": kind_totals(draft.lines),
         "corrections": sum(bool(line.original_id) for line in draft.lines),
@@ -123,7 +127,12 @@ def month(request: Request, year: int, month: int) -> HttpResponse:
 @allow(Who.BILLING)
 @require_POST
 def close(request: Request, year: int, month: int) -> HttpResponse:
+    """A POST that is not from the page closes at once, as it always has."""
     first, now = month_or_404(year, month), clock.now()
+    if "previews" in request.POST:
+        title, back = f"Close {formats.month(first)}", reverse("ledger:months")
+        if later := as_job(request, title, sites=Site.objects.count(), back=back):
+            return later
     try:
         closed = close_month(first, fingerprint=request.POST.get("fingerprint", ""), by=request.user, now=now)
     except Refused as refusal:

@@ -1,0 +1,1 @@
+"""Long work: a request that the worker answers, while its sender watches."""
