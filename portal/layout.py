@@ -79,5 +79,6 @@ def layout(request: HttpRequest) -> dict[str, Any]:
         "utility": {
             key.lower(): getattr(settings, f"UTILITY_{key}") for key in ("NAME", "EMAIL", "PHONE", "LOGO", "COLOR")
         },
+        "sign_on_name": settings.OIDC_ISSUER and settings.OIDC_NAME,
         "demo_now": clock.now if settings.DEMO else None,
     }

@@ -3,6 +3,7 @@ from django.urls import URLPattern, URLResolver, include, path
 
 from enrollment.agreements import urls as agreements
 from enrollment.customers import urls as customers
+from enrollment.customers.views import sign_on
 from enrollment.customers.views.profile import activate_second_factor
 from portal import assets, going_live, health, views
 from portal.search import views as search
@@ -29,7 +30,10 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("healthz", health.alive, name="healthz"),
     path("readyz", health.ready, name="readyz"),
     path("accounts/2fa/totp/activate/", activate_second_factor, name="mfa_activate_totp"),
-    path("accounts/", include("allauth.urls")),
+    path("accounts/", include("allauth.account.urls")),
+    path("accounts/2fa/", include("allauth.mfa.urls")),
+    path("accounts/sso/", sign_on.begin, name="sign_on"),
+    path("accounts/sso/callback/", sign_on.finish, {"provider_id": sign_on.PROVIDER_ID}, "openid_connect_callback"),
     path("staff/going-live/", going_live.page, name="going_live"),
     path("staff/going-live/first-month/", going_live.first_month, name="first_month"),
     path("staff/going-live/tell/", going_live.tell, name="going_live_tell"),

@@ -7,13 +7,17 @@ from urllib.parse import urlsplit
 
 from allauth.account.adapter import DefaultAccountAdapter
 from allauth.account.models import EmailAddress
+from django.conf import settings
+from django.contrib import messages
 from django.contrib.auth import update_session_auth_hash
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
 from django.urls import reverse
 
 from enrollment.core import clock
 from enrollment.core.letters import write_letter
 from enrollment.customers.actions.accounts import end_sessions
+from enrollment.customers.actions.sign_on import log_staff_sign_in, password_will_do
 from enrollment.customers.audit import record
 from enrollment.customers.models import User
 from enrollment.customers.queries import unproven_users
@@ -21,6 +25,7 @@ from enrollment.customers.sessions import SIGNED_IN_AT
 
 logger = logging.getLogger(__name__)
 
+BY_PROVIDER = "by_provider"  # Marks a sign-in for which the utility's identity provider has vouched.
 IGNORE = "If it was not you, ignore this message."
 CONFIRM = (
     "Confirm your e-mail address",
@@ -73,6 +78,10 @@ def _name(template: str) -> str:
     return template.rpartition("/")[2].removesuffix(".txt")
 
 
+def _by_provider(login: dict[str, Any]) -> bool:
+    return BY_PROVIDER in (login["signal_kwargs"] or {})
+
+
 class AccountAdapter(DefaultAccountAdapter):
     error_messages = DefaultAccountAdapter.error_messages | {
         "email_password_mismatch": "The e-mail address or the password is not right.",
@@ -114,6 +123,18 @@ class AccountAdapter(DefaultAccountAdapter):
         if (ours := MESSAGES.get(_name(message_template or ""))) is not None:
             message_template, message = None, ours.format_map(message_context or {})
         super().add_message(request, level, message_template, message_context, extra_tags, message)
+
+    def pre_login(self, request: HttpRequest, user: User, **login: Any) -> HttpResponse | None:
+        if not user.is_active or _by_provider(login) or password_will_do(user):
+            return super().pre_login(request, user, **login)
+        messages.error(request, "Your account signs in with the button for utility staff, not with a password.")
+        then = login["redirect_url"]
+        return redirect(reverse("account_login", query={"next": then} if then else None))
+
+    def post_login(self, request: HttpRequest, user: User, **login: Any) -> HttpResponse:
+        if settings.OIDC_ISSUER and user.is_staff:
+            log_staff_sign_in(user, by_provider=_by_provider(login), now=clock.now())
+        return super().post_login(request, user, **login)
 
     def login(self, request: HttpRequest, user: User) -> None:
         super().login(request, user)

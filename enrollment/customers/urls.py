@@ -43,6 +43,7 @@ urlpatterns = [
     path("staff/users/<int:user_id>/deactivate/", users.deactivate, name="deactivate"),
     path("staff/users/<int:user_id>/reactivate/", users.reactivate, name="reactivate"),
     path("staff/users/<int:user_id>/reset-second-factor/", users.reset_second_factor, name="reset_second_factor"),
+    path("staff/users/<int:user_id>/unlink-sign-on/", users.unlink_sign_on, name="unlink_sign_on"),
     path("search/choices/", suggestions.suggest, name="suggest"),
     path("texts/terms/", texting.terms, name="texting_terms"),
     path("texts/privacy/", texting.privacy, name="texting_privacy"),

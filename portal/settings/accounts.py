@@ -1,6 +1,6 @@
 """Signing in. docs/accounts.md sets these beside OWASP ASVS."""
 
-from portal.settings.environment import PRODUCTION
+from portal.settings.environment import PRODUCTION, env
 
 AUTH_USER_MODEL = "customers.User"
 AUTHENTICATION_BACKENDS = ["allauth.account.auth_backends.AuthenticationBackend"]
@@ -58,3 +58,11 @@ MFA_TOTP_ISSUER = "Load Reduction Portal"
 MFA_TOTP_TOLERANCE = 1
 MFA_RECOVERY_CODES_SHOW_ONCE = True
 MFA_ALLOW_UNVERIFIED_EMAIL = True  # It lets a user change address. Nobody signs in with an unverified one.
+
+OIDC_ISSUER = env.str("LRPORTAL_OIDC_ISSUER", "").strip().rstrip("/")
+OIDC_CLIENT_ID = env.str("LRPORTAL_OIDC_CLIENT_ID", "").strip()
+OIDC_CLIENT_SECRET = env.str("LRPORTAL_OIDC_CLIENT_SECRET", "").strip()
+OIDC_NAME = env.str("LRPORTAL_OIDC_NAME", "").strip() or "Single sign-on"
+OIDC_DOMAINS = [domain.strip().lower() for domain in env.list("LRPORTAL_OIDC_DOMAINS", default=[])]
+OIDC_REQUIRED = env.bool("LRPORTAL_OIDC_REQUIRED", False)
+SOCIALACCOUNT_ADAPTER = "enrollment.customers.views.sign_on.ProviderAdapter"

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from allauth.socialaccount.models import SocialAccount
 from django.db.models import Exists, OuterRef, QuerySet
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, render
@@ -13,7 +14,7 @@ from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow
 from enrollment.core.forms import ReasonForm, done, form_page, posted
 from enrollment.core.lists import Button, Column, list_page
-from enrollment.customers.actions import invitations
+from enrollment.customers.actions import invitations, sign_on
 from enrollment.customers.actions import staff as actions
 from enrollment.customers.forms.access import InviteStaffForm, StaffRolesForm
 from enrollment.customers.models import Invitation, User
@@ -74,7 +75,8 @@ def customers(request: Request) -> HttpResponse:
 def user(request: Request, user_id: int) -> HttpResponse:
     person = get_object_or_404(_users().prefetch_related("memberships__company"), pk=user_id)
     back = reverse("customers:staff" if person.is_staff else "customers:users")
-    return render(request, "customers/user.html", {"title": str(person), "person": person, "back": back})
+    link = SocialAccount.objects.filter(user=person).first()
+    return render(request, "customers/user.html", {"title": str(person), "person": person, "link": link, "back": back})
 
 
 @allow(Who.ADMIN)
@@ -149,4 +151,18 @@ def reset_second_factor(request: Request, user_id: int) -> HttpResponse:
         lead="Their password alone will then sign them in. Make sure who is asking, and say below how you did.",
         button="Reset",
         danger=True,
+    )
+
+
+@allow(Who.ADMIN)
+def unlink_sign_on(request: Request, user_id: int) -> HttpResponse:
+    return _with_reason(
+        request,
+        user_id,
+        sign_on.unlink,
+        "Single sign-on is unlinked.",
+        title="Unlink single sign-on?",
+        lead="They are signed out, and whoever next comes from the provider with their address is linked instead. "
+        "To shut them out, deactivate the account.",
+        button="Unlink",
     )
