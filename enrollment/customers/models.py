@@ -15,6 +15,7 @@ from enrollment.core import clock
 from enrollment.core.access import STAFF_ROLES, Owned, Reach, Who
 from enrollment.customers.dated import DatedDetail, value_on
 from enrollment.customers.phones import STOPPED, readable_number
+from enrollment.customers.shares import Share, Shares, covers
 from enrollment.tariff.calendar import local_date, midnight, window_start
 from enrollment.tariff.editions import SERVICE_LEVELS, STATES
 
@@ -63,6 +64,25 @@ class User(AbstractBaseUser):
     @cached_property
     def managed_reach(self) -> Reach:
         return _reach([each for each in self._access if each.role == Membership.Role.MANAGER])
+
+    @property
+    def shares(self) -> Shares:
+        found, reach = {}, self.reach
+        for company, role, limited in {(each.company_id, each.role, each.limited) for each in self._access}:
+            named = reach.sites.intersection(each.site_id for each in self._access if each.company_id == company)
+            found[company] = Share(role == Membership.Role.MANAGER, named if limited else None)
+        return found
+
+    def keep_to(self, shares: Shares) -> None:
+        """From now on, this object has no other access. Nothing is stored."""
+        role = {True: Membership.Role.MANAGER, False: Membership.Role.READER}
+        self._access = [
+            _Access(company, role[manager], sites is not None, site, company)
+            for company, (manager, sites) in shares.items()
+            for site in sites or [None]
+        ]
+        for name in ("reach", "managed_reach"):
+            self.__dict__.pop(name, None)
 
     def sees(self, site: Any) -> bool:
         return self.is_staff or self.reach.takes_in(site)
@@ -439,6 +459,57 @@ class Claim(models.Model):
 
     def __str__(self) -> str:
         return f"Claim on account {self.account_number}"
+
+
+class Concerns(Owned["Concern"]):
+    def for_user(self, user: User) -> "list[Concern]":
+        """Those that this person must see to, their own first."""
+        own = self.filter(company=None, person=user)
+        if not user.is_staff:
+            return sorted(own | self.managed_by(user), key=lambda each: each.company_id is not None)
+        found = list(self.filter(company=None, person__is_staff=True) if Who.ADMIN.admits(user) else own)
+        if Who.PROGRAM.admits(user):
+            managed = Membership.objects.active_managers().whole().values("company")
+            unsure = self.filter(company__isnull=False).exclude(company__in=managed).select_related("company")
+            found += [each for each in unsure if not each.managers()]
+        return found
+
+
+class Concern(Limitable):
+    """Something about a key or a building's controls that someone must see to. It is deleted once they have.
+
+    A company's is for its managers, or for the program's if none can act. With no company it is for `person`,
+    and for the administrators too if that is a member of staff.
+    """
+
+    about = models.CharField(max_length=60, db_index=True, help_text="A row of any model, such as api.apikey:12.")
+    company = models.ForeignKey(Company, models.CASCADE, null=True, related_name="+")
+    person = models.ForeignKey(User, models.CASCADE, related_name="+", help_text="Whose access gave rise to it.")
+    text = models.TextField()
+    advice = models.TextField()
+    urgent = models.BooleanField(default=False)
+    button = models.CharField(max_length=20, blank=True)
+    url = models.CharField(max_length=200, blank=True, help_text="Where it is settled. With none, it is dismissed.")
+    letter_key = models.CharField(max_length=60)
+    raised_at = models.DateTimeField()
+
+    company_path, site_path = "company", "sites"
+    objects = Concerns.as_manager()
+
+    class Meta:
+        ordering = ["pk"]
+
+    def __str__(self) -> str:
+        return self.text
+
+    def get_absolute_url(self) -> str:
+        return self.url or reverse("customers:concern", args=[self.pk])
+
+    def managers(self) -> list[User]:
+        """Those who manage all that it is about."""
+        needed = Share(True, frozenset(self.sites.values_list("pk", flat=True)) if self.limited else None)
+        members = Membership.objects.active_managers().filter(company=self.company_id).select_related("user")
+        return [each.user for each in members if not each.limited or covers(each.user.shares[each.company_id], needed)]
 
 
 class AuditEntry(models.Model):

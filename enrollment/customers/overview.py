@@ -10,7 +10,7 @@ from enrollment.core.access import Request, Who
 from enrollment.core.overview import Link, Overview, Section, Todo
 from enrollment.customers.actions.claims import UNDECIDED
 from enrollment.customers.dated import standing
-from enrollment.customers.models import Claim, Contact, Site, User, review_began
+from enrollment.customers.models import Claim, Concern, Contact, Site, User, review_began
 from enrollment.customers.people import people_at
 from enrollment.customers.queries import may_change_site, site_history
 
@@ -44,7 +44,17 @@ def _way_in(user: User) -> Todo:
     return Todo(f"The program staff are checking your claim on account {claim.account_number}.", "See the claim", url)
 
 
+def _concerns(user: User) -> Iterator[Todo]:
+    seen = set()
+    for each in Concern.objects.for_user(user):
+        if each.about not in seen:
+            seen.add(each.about)
+            text = f"{each.company} has no manager for this: {each}" if user.is_staff and each.company_id else each.text
+            yield Todo(text, each.button or "See why", each.get_absolute_url(), each.urgent)
+
+
 def customer_todos(user: User, now: datetime) -> Iterator[Todo]:
+    yield from _concerns(user)
     if not user.company_ids:
         yield _way_in(user)
         return
@@ -63,6 +73,7 @@ def customer_todos(user: User, now: datetime) -> Iterator[Todo]:
 
 
 def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
+    yield from _concerns(user)
     if count := Claim.objects.filter(status=Claim.Status.WAITING).count():
         text = f"{count} account claim{pluralize(count, ' is,s are')} waiting."
         yield Todo(text, "See claims", reverse("customers:claims"))

@@ -1,6 +1,7 @@
 from django.urls import path
 
 from enrollment.customers.views import (
+    concerns,
     history,
     joining,
     profile,
@@ -18,6 +19,7 @@ urlpatterns = [
     path("accounts/", profile.account, name="account"),
     path("accounts/name/", profile.change_name, name="change_name"),
     path("accounts/sign-out-elsewhere/", profile.sign_out_elsewhere, name="sign_out_elsewhere"),
+    path("to-do/<int:concern_id>/", concerns.concern, name="concern"),
     path("sites/claim/", joining.claim, name="claim"),
     path("sites/claim/<int:claim_id>/ask/", joining.claim_note, name="claim_note"),
     path("companies/", team.companies, name="companies"),

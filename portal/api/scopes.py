@@ -28,6 +28,7 @@ READINGS = Scope("readings:write", "Import meter readings", IMPORTERS)
 EVENTS = Scope("events:write", "Call, extend, release and cancel events", (Who.DISPATCH,))
 BILLING = Scope("billing:read", "Read the billing export", (Who.BILLING,))
 
+FOR_MANAGERS = {scope.name for scope in (APPLICATIONS, CONTACTS, LOAD)}  # Of no use to a read-only member.
 SCOPES = {
     scope.name: scope
     for scope in (READ, APPLICATIONS, CONTACTS, NOTICES, LOAD, ACCOUNTS, APPROVALS, READINGS, EVENTS, BILLING)

@@ -43,6 +43,7 @@ urlpatterns = [
     path("api-keys/", views.keys, name="keys"),
     path("api-keys/new/", views.create_key, name="create_key"),
     path("api-keys/<int:apikey_id>/revoke/", views.revoke_key, name="revoke_key"),
+    path("api-keys/<int:apikey_id>/renew/", views.renew_key, name="renew_key"),
     path("api/v1/", views.reference, name="reference"),
     path("api/v1/schema/", allow(Who.ANYONE)(SpectacularJSONAPIView.as_view()), name="schema"),
     path("api/v1/", include(router.urls)),

@@ -11,6 +11,7 @@ urlpatterns = [
     path("controls/", views.credentials, name="credentials"),
     path("controls/new/", views.create, name="create"),
     path("controls/<int:credential_id>/revoke/", views.revoke, name="revoke"),
+    path("controls/<int:credential_id>/review/", views.review, name="review"),
     path(f"{ROOT}auth/server", oauth.server, name="server"),
     path(f"{ROOT}auth/token", oauth.token, name="token"),
     path(f"{ROOT}<slug:collection>", api.endpoint, name="collection"),

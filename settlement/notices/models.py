@@ -6,6 +6,7 @@ from django.db import models
 from django.db.models import Q
 
 from enrollment.core.access import Owned
+from enrollment.customers.grants import PersonalGrant
 from enrollment.customers.models import Contact, Site, User
 from settlement.events.models import Participation
 from settlement.events.told import ASKS_A_CUT as ASKS_A_CUT
@@ -220,14 +221,24 @@ class ChannelState(models.Model):
         return self.channel
 
 
-class CalendarFeed(models.Model):
+class CalendarFeed(PersonalGrant):
     """A user's private calendar address is this row's number, signed. Deleting the row revokes it."""
 
     user = models.OneToOneField(User, models.CASCADE, related_name="+")
     created_at = models.DateTimeField()
 
+    noun, list_route, holder_field = "calendar address", "notices:calendar", "user"
+    ended_entry, in_company_history = "Calendar address turned off", False
+
     def __str__(self) -> str:
         return f"Calendar of {self.user}"
+
+    @classmethod
+    def resting_on(cls, user: User) -> models.QuerySet[Self]:
+        return cls.objects.filter(user=user)
+
+    def close(self, now: datetime) -> bool:
+        return bool(CalendarFeed.objects.filter(pk=self.pk).delete()[0])
 
 
 class OnCalls(models.QuerySet["OnCall"]):

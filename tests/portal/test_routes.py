@@ -21,7 +21,7 @@ from tests.factories import AgreementFactory, make_customer, make_staff
 from tests.portal.access import ANY, ONLY_THEIR_OWN, ROWS, TABLE, Row, row_for
 from tests.portal.routes import DOORS, PAGES, ROUTES
 
-TRACES = 'django_session|api_apikey" SET "last_used|openadr_credential" SET "last_seen'
+TRACES = 'django_session|(?:api_apikey|notices_calendarfeed)" SET "last_used|openadr_credential" SET "last_seen'
 WRITE = re.compile(rf'\s*(?:INSERT INTO|UPDATE|DELETE FROM) "?(?!{TRACES})(\w+)')
 # What a read-only user may change: their own sign-in, keys and feed, and a notice's acknowledgement or test.
 THEIR_OWN = {"customers:sign_out_elsewhere", "notices:calendar", "notices:acknowledge_event", "api:events-acknowledge"}

@@ -11,6 +11,7 @@ from django.db.models import F
 
 from enrollment.core.letters import write_letter
 from enrollment.customers.actions.account_numbers import record_number, require_free
+from enrollment.customers.actions.grants import following_access
 from enrollment.customers.actions.locks import lock_company, lock_register, lock_site
 from enrollment.customers.actions.rate_changes import change_rate, dating
 from enrollment.customers.audit import record
@@ -176,7 +177,8 @@ def grant_access(
     elif (member.role, member.limited, set(member.only or ())) != (role, sites is not None, set(sites or ())):
         _step_down(member)
         before, member.role = {user.email: member.access}, role
-        member.limit_to(sites)
+        with following_access([user], f"{user} now has a narrower role or fewer sites", by=by, now=now):
+            member.limit_to(sites)
         record("Access changed", before=before, after={user.email: member.access}, **told)
         write_letter([user.email], f"Your role at {company} changed", f"Your role is now: {member.access}.", now=now)
     return member
@@ -200,7 +202,8 @@ def revoke_access(membership: Membership, *, by: User, now: datetime) -> None:
     if current := Membership.objects.filter(pk=membership.pk).first():
         _step_down(current)
         access = current.access
-        current.delete()
+        with following_access([current.user], f"{current.user} has left the company's team", by=by, now=now):
+            current.delete()
         email = current.user.email
         record("Access removed", company=company, by=by, now=now, before={email: access})
         write_letter([email], f"Your access to {company} ended", f"{by} took you off the team of {company}.", now=now)

@@ -30,6 +30,11 @@ def lock_company(company_id: int) -> Company:
     return Company.objects.select_for_update(no_key=True).get(pk=company_id)
 
 
+def lock_user(user_id: int) -> User:
+    """Making a person's keys takes turns with changing their access. It comes after their company's lock."""
+    return User.objects.select_for_update(no_key=True).get(pk=user_id)
+
+
 def lock_register() -> None:
     """Changes to staff accounts, and to the names and numbers that must not repeat, take turns.
 

@@ -9,6 +9,7 @@ from django.db import transaction
 from enrollment.core.access import STAFF_ROLES, Who
 from enrollment.core.letters import write_letter
 from enrollment.customers.actions.accounts import create_user, end_sessions
+from enrollment.customers.actions.grants import end_grants, following_access
 from enrollment.customers.actions.locks import lock_register
 from enrollment.customers.audit import record
 from enrollment.customers.checks import email_address, given_reason, one_line
@@ -53,7 +54,8 @@ def set_roles(user: User, roles: Iterable[str], *, by: User, now: datetime) -> N
     if not Who.ADMIN.admits(user):
         _keep_an_administrator(user)
         Invitation.objects.filter(invited_by=user, company=None).delete()
-    user.save(update_fields=["roles"])
+    with following_access([user], f"{user} has lost a staff role", by=by, now=now):
+        user.save(update_fields=["roles"])
     record("Staff roles changed", by=by, now=now, before={user.email: before}, after={user.email: user.role_names})
     write_letter([user.email], "Your roles changed", f"{by} changed your roles to: {user.role_names}.", now=now)
 
@@ -70,6 +72,8 @@ def set_active(user: User, active: bool, reason: str, *, by: User, now: datetime
     user.is_active = active
     user.save(update_fields=["is_active"])
     end_sessions(user)
+    if not active:
+        end_grants(user, f"the account of {user} was deactivated", by=by, now=now)
     what, states = ("reactivated", ("Off", "Active")) if active else ("deactivated", ("Active", "Off"))
     before, after = ({user.email: state} for state in states)
     for company in [membership.company for membership in user.memberships.all()] or [None]:  # type: ignore[list-item]
@@ -85,6 +89,7 @@ def reset_second_factor(user: User, reason: str, *, by: User | None, now: dateti
     if not Authenticator.objects.filter(user=user).delete()[0]:
         raise Refused(f"{user} has no second factor to reset.")
     end_sessions(user)
+    end_grants(user, f"the two-step sign-in of {user} was reset", by=by, now=now, staying=True)
     record("Second factor reset", by=by, now=now, before={user.email: "On"}, after={user.email: "Off"}, reason=reason)
     news = "An administrator turned off two-step sign-in for your account. Sign in and set it up again."
     write_letter([user.email], "Two-step sign-in was reset", f"{news} If you did not ask for this, tell us.", now=now)

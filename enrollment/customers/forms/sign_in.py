@@ -11,6 +11,8 @@ from django.db import IntegrityError, transaction
 from django.http import HttpRequest
 from django.shortcuts import redirect
 
+from enrollment.core import clock
+from enrollment.customers.actions.grants import end_grants
 from enrollment.customers.models import User
 from enrollment.customers.passwords import ADVICE
 
@@ -75,6 +77,11 @@ class ResetPasswordForm(Worded, account.ResetPasswordForm):
 
 class ResetPasswordKeyForm(Worded, account.ResetPasswordKeyForm):
     words = NEW_PASSWORD
+
+    @transaction.atomic
+    def save(self) -> None:
+        super().save()
+        end_grants(self.user, f"the password of {self.user} was reset", by=self.user, now=clock.now(), staying=True)
 
 
 class ReauthenticateForm(Worded, account.ReauthenticateForm):

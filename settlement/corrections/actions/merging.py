@@ -4,6 +4,7 @@ from datetime import datetime
 
 from django.db import transaction
 
+from enrollment.customers.actions.grants import following_access
 from enrollment.customers.actions.locks import lock_company, lock_register, lock_sites
 from enrollment.customers.audit import record, record_for_each
 from enrollment.customers.checks import given_reason
@@ -57,10 +58,12 @@ def merge_companies(gone: Company, *, into: Company, reason: str, by: User, now:
     sites = list(gone.sites.all())
     people = User.objects.filter(memberships__company__in=[gone, into], memberships__limited=False).distinct()
     after = {"Sites moved": len(sites), "People who see both": ", ".join(sorted(each.email for each in people))}
-    _join_teams(gone, into)
-    _join_contacts(gone, into, now)
-    for model, field in references(Company):
-        model._base_manager.filter(**{field: gone}).update(**{field: into})
+    members, why = User.objects.filter(memberships__company__in=[gone, into]), "a merge of companies narrowed a role"
+    with following_access(members, why, by=by, now=now, heirs={gone.pk: into.pk}):
+        _join_teams(gone, into)
+        _join_contacts(gone, into, now)
+        for model, field in references(Company):
+            model._base_manager.filter(**{field: gone}).update(**{field: into})
     Company.objects.filter(pk=gone.pk).update(merged_into=into, archived_at=now)
     record(f"{gone} merged into {into}", company=into, by=by, now=now, after=after, reason=reason)
     for site in sites:

@@ -12,6 +12,7 @@ from enrollment.agreements.models import Agreement
 from enrollment.agreements.queries import reachable_sites
 from enrollment.core import formats
 from enrollment.customers.actions.account_numbers import record_number, require_free, take_back_number
+from enrollment.customers.actions.grants import follow_handover
 from enrollment.customers.actions.locks import lock_company, lock_readings, lock_register, lock_site, lock_sites
 from enrollment.customers.audit import record
 from enrollment.customers.checks import given_reason
@@ -195,6 +196,7 @@ def sell_site(
     if heirs and not reachable_sites([bought.pk]):
         raise Refused(NOBODY, field="email")
     _hand_over(sold, bought, day, heirs, f"The site was sold on {formats.day(day)}", meant)
+    follow_handover(sold, bought, day, "the site has changed hands", by=by, now=now)
     for each in tariffs:
         _end_tariff(each, max(day, each.starts), SOLD, meant)
     settle_sites([sold.pk], cause=f"The site was sold on {formats.day(day)}", now=now)
@@ -244,6 +246,7 @@ def take_back_sale(site: Site, *, reason: str, by: User, now: datetime) -> Site:
         if agreement not in heirs.values():
             put_back_events(agreement, day, "Sale taken back", reason=meant.reason, by=by, now=now)
     settle_sites([sold.pk, bought.pk], cause=cause, now=now)
+    follow_handover(bought, sold, day, "the sale of the site was taken back", by=by, now=now)
     _clear(bought, by, now)
     _give_back_the_number(sold, bought, meant)
     return sold

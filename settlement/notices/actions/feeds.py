@@ -2,7 +2,8 @@ from datetime import datetime
 
 from django.db import transaction
 
-from enrollment.customers.audit import record
+from enrollment.customers.actions.grants import announce_made, end_grant, lock_holder, log
+from enrollment.customers.actions.locks import lock_user
 from enrollment.customers.models import User
 from settlement.notices.models import CalendarFeed
 
@@ -10,13 +11,15 @@ from settlement.notices.models import CalendarFeed
 @transaction.atomic
 def open_feed(*, by: User, now: datetime) -> CalendarFeed:
     """A new private address. Any earlier one stops working."""
-    close_feed(by=by, now=now)
-    record("Calendar address made", by=by, now=now)
-    return CalendarFeed.objects.create(user=by, created_at=now)
+    holder = lock_holder(by)
+    replaced = CalendarFeed.resting_on(holder).delete()[0]
+    feed = CalendarFeed.objects.create(user=holder, created_at=now)
+    log("Calendar address made", feed, by=by, now=now)
+    announce_made(feed, "Your earlier address has stopped working." if replaced else "", now=now)
+    return feed
 
 
 @transaction.atomic
 def close_feed(*, by: User, now: datetime) -> None:
-    User.objects.select_for_update(no_key=True).get(pk=by.pk)
-    if CalendarFeed.objects.filter(user=by).delete()[0]:
-        record("Calendar address turned off", by=by, now=now)
+    for feed in CalendarFeed.resting_on(lock_user(by.pk)):
+        end_grant(feed, "you turned it off", by=by, now=now, asked=True)

@@ -1,11 +1,17 @@
+from datetime import datetime
+from typing import Self
+
 from django.db import models
+from django.db.models import Q
+from django.urls import reverse
 
 from enrollment.core.access import Owned
-from enrollment.customers.models import Company, Site
+from enrollment.customers.grants import BuildingGrant
+from enrollment.customers.models import Company, Site, User
 from settlement.events.models import Participation
 
 
-class Credential(models.Model):
+class Credential(BuildingGrant):
     """An OAuth client that may read the events of some of one company's sites."""
 
     company = models.ForeignKey(Company, models.PROTECT, related_name="+")
@@ -17,6 +23,7 @@ class Credential(models.Model):
     fingerprint = models.CharField(max_length=29, blank=True, db_default="", help_text="Of a client certificate.")
     last_seen_at = models.DateTimeField(null=True)
     revoked_at = models.DateTimeField(null=True)
+    replaced_by = models.ForeignKey("self", models.PROTECT, null=True, related_name="+")
 
     company_path, site_path = "company", "sites"
     objects = Owned.as_manager()
@@ -33,6 +40,19 @@ class Credential(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+    @classmethod
+    def resting_on(cls, user: User) -> models.QuerySet[Self]:
+        theirs = Q(made_by=user) | Q(pk__in=cls.objects.filter(sites__in=Site.objects.managed_by(user)))
+        return cls.objects.filter(theirs, company__in=user.company_ids, revoked_at=None)
+
+    @classmethod
+    def serving(cls, site: Site, now: datetime) -> list[Self]:
+        return list(cls.objects.filter(sites=site, revoked_at=None))
+
+    @property
+    def review_url(self) -> str:
+        return reverse("openadr:review", args=[self.pk])
 
     def own_sites(self) -> models.QuerySet[Site]:
         return self.sites.filter(company=self.company_id)

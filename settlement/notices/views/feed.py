@@ -27,17 +27,18 @@ def calendar_page(request: Request) -> HttpResponse:
         return done(request, "Here is your new calendar address.", "notices:calendar")
     row = CalendarFeed.objects.filter(user=request.user).first()
     url = public_url(reverse("notices:feed", args=[Token.FEED.make(row.pk)])) if row else ""
-    context = {"title": "Events in your calendar", "url": url, "webcal": f"webcal:{url.partition(':')[2]}"}
+    context = {"title": "Events in your calendar", "feed": row, "url": url, "webcal": f"webcal:{url.partition(':')[2]}"}
     return render(request, "notices/calendar.html", context)
 
 
 @allow(Who.ANYONE)
 def feed(request: HttpRequest, token: str) -> HttpResponse:
-    """It shows what its owner may see today, so it follows their access."""
+    """It shows what its owner may see today, less any site that it has once lost."""
     row = CalendarFeed.objects.filter(pk=Token.FEED.read(token), user__is_active=True, user__is_staff=False).first()
     if row is None:
         raise Http404
-    current = Announcement.objects.all().visible_to(row.user).filter(~revised(), end__gt=clock.now() - LOOKS_BACK)
+    row.note_use(clock.now())
+    current = Announcement.objects.all().visible_to(row.actor()).filter(~revised(), end__gt=clock.now() - LOOKS_BACK)
     shown = list(
         current.select_related("participation__site").defer("participation__measurement").order_by("start", "pk")
     )

@@ -49,7 +49,7 @@ class Play:
         self._post_rates_and_prices()
         time_machine.move_to(self.now)
         scopes = [name for name, scope in SCOPES.items() if scope.admits(self.staff)]
-        self.key = create_key("Years", scopes, **self.who)[1]
+        self.key = create_key("Years", scopes, days=730, **self.who)[1]
 
     def _add_site(self, edition):
         year = self.years[edition.code, 2026]
