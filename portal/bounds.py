@@ -20,7 +20,7 @@ from settlement.notices.openadr.problems import Problem
 LARGEST_REQUEST = MAX_BYTES + 10 * MEGABYTE  # The largest file that a form takes, and room for the rest.
 IN_A_PATH = {"year": YEARS, "month": range(1, 13)}
 IDS = range(2**63)
-# Python also knows codecs that are not for text, or that yield text which cannot be stored.
+# Python also knows codecs that can spell a lone surrogate, which cannot be stored.
 CHARSETS = ("utf-8", "utf-16", "utf-32", "ascii", "iso8859", "cp125")
 
 

@@ -77,7 +77,9 @@ def damaged_xml(random, data):
     if random.random() < 0.15:
         return damaged(random, data)
     for _ in range(random.choice([1, 1, 2])):
-        leaf = random.choice(list(re.finditer(rb"<[^/>]+>([^<]*)</[^>]+>", data)))
+        if not (leaves := list(re.finditer(rb"<[^/>][^>]*(?<!/)>([^<]*)</[^>]+>", data))):
+            break
+        leaf = random.choice(leaves)
         if random.random() < 0.25:
             data = data[: leaf.start()] + leaf[0] * random.choice([0, 2]) + data[leaf.end() :]
         else:

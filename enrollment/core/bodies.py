@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from datetime import datetime
 from itertools import islice
 from math import isfinite
 from typing import Any
@@ -70,6 +71,14 @@ class Items(serializers.ListSerializer):
         except serializers.ValidationError:
             found.append(data)
             raise
+
+
+class MomentField(serializers.DateTimeField):
+    def enforce_timezone(self, value: datetime) -> datetime:
+        try:
+            return super().enforce_timezone(value)
+        except OverflowError:  # The last hours of 9999, with no offset.
+            self.fail("overflow")
 
 
 def _flattened(errors: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str | None, str]]:

@@ -7,6 +7,7 @@ from django_filters import NumberFilter
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
+from enrollment.core.bodies import MomentField
 from enrollment.core.forms import date_in_range
 
 LARGEST_ID = 2**31 - 1
@@ -24,7 +25,7 @@ class Money(serializers.DecimalField):
         super().__init__(15, 2, **options)
 
 
-class Moment(serializers.DateTimeField):
+class Moment(MomentField):
     default_validators = [date_in_range]
 
 

@@ -16,29 +16,45 @@ T = TypeVar("T")
 Reader = Callable[[Any, str], T]
 
 YEARS = range(1970, 2200)
+MOST_CHARACTERS, MOST_MARKS, MOST_OBJECTS = 50_000_000, 4_000_000, 100_000
+MOST_ITEMS, LONGEST_TEXT = 1000, 2000
 # Few enough digits that no sum in the rules outgrows the 28 that Decimal keeps.
 DECIMAL = re.compile(r"[-+]?[0-9]{1,10}(\.[0-9]{1,12})?")
 # As programs and spreadsheets write them: 5e-05, 0E-7, .25.
 WRITTEN = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]{1,2})?")
 
 
+def _shown(value: object) -> str:
+    try:
+        shown = json.dumps(value, default=str)
+    except (RecursionError, ValueError):
+        return "something that large"
+    return shown if len(shown) <= 60 else shown[:60] + "…"
+
+
 def refuse(where: str, wanted: str, value: object) -> Refused:
-    shown = json.dumps(value, default=str)
-    return Refused(f"{where} must be {wanted}, not {shown if len(shown) <= 60 else shown[:60] + '…'}.")
+    return Refused(f"{where} must be {wanted}, not {_shown(value)}.")
 
 
 def read_text(path: Path) -> str:
+    """Its values are counted before they are parsed, since each takes many times its length in memory."""
     try:
-        return path.read_text(encoding="utf-8-sig")
+        with path.open(encoding="utf-8-sig") as file:
+            content = file.read(MOST_CHARACTERS + 1)
     except OSError as error:
         raise Refused(f"Cannot read {path}: {error.strerror}.") from error
     except ValueError as error:
         raise Refused(f"Cannot read {str(path)!r} as UTF-8 text.") from error
+    if len(content) > MOST_CHARACTERS:
+        raise Refused(f"{path.name} is larger than {MOST_CHARACTERS // 10**6} MB.")
+    if sum(map(content.count, "\n,[")) > MOST_MARKS or content.count("{") > MOST_OBJECTS:
+        raise Refused(f"{path.name} may have {MOST_MARKS:,} lines, values and lists, and {MOST_OBJECTS:,} objects.")
+    return content
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if repeated := [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]:
-        raise Refused(f"The key {json.dumps(repeated[0])} appears twice in one object.")
+        raise Refused(f"The key {_shown(repeated[0])} appears twice in one object.")
     return dict(pairs)
 
 
@@ -58,7 +74,8 @@ class Fields:
         self.values = value
         self.prefix = f"{where}." if where else ""
         if unknown := [key for key in value if key not in {*known.split(), "about"}]:
-            raise Refused(f"{self.prefix}{unknown[0]} is not a known key. Use {either(known.split())}.")
+            name = _shown(unknown[0]).strip('"')
+            raise Refused(f"{self.prefix}{name} is not a known key. Use {either(known.split())}.")
 
     def required(self, key: str, read: Reader[T]) -> T:
         if key not in self.values:
@@ -78,10 +95,12 @@ def fields(known: str) -> Reader[Fields]:
     return lambda value, where: Fields(value, where, known)
 
 
-def list_of(read: Reader[T]) -> Reader[list[T]]:
+def list_of(read: Reader[T], most: int = MOST_ITEMS) -> Reader[list[T]]:
     def read_all(value: Any, where: str) -> list[T]:
         if not isinstance(value, list | tuple):
             raise refuse(where, "a list", value)
+        if len(value) > most:
+            raise Refused(f"{where} may have {most:,} items, not {len(value):,}.")
         return [read(item, f"{where}[{index}]") for index, item in enumerate(value)]
 
     return read_all
@@ -99,6 +118,8 @@ def choice(options: Collection[str]) -> Reader[str]:
 def text(value: Any, where: str) -> str:
     if not isinstance(value, str) or not value or not value.isprintable():
         raise refuse(where, "printable text", value)
+    if len(value) > LONGEST_TEXT:
+        raise refuse(where, f"at most {LONGEST_TEXT:,} characters", value)
     return value
 
 

@@ -36,9 +36,11 @@ ANSWERS |= dict.fromkeys(("no", "n", "false", "f", "0"), False)
 def unwrapped(cell: str) -> str:
     """Without the marks that keep a spreadsheet from taking text for a number or a formula."""
     cell = cell.strip(UNSEEN)
+    if cell.isascii() and not cell.startswith(("=", "'", '"', "`")):
+        return cell
     if guarded := GUARDED.fullmatch(cell):
         cell = guarded[1].replace('""', '"')
-    elif quoted := re.fullmatch(r"""['"`“‘]([^'"`]*)['"`”’]|['`’‘] *([\w.-]*\d[\w.-]*)""", cell):
+    elif quoted := re.fullmatch(r"""['"`“‘]([^'"`]*)['"`”’]|['`’‘] *(?=\D*\d)([\w.-]+)""", cell):
         cell = quoted[1] or quoted[2] or ""
     elif cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS):
         cell = cell[1:]

@@ -34,8 +34,9 @@ LONGEST_HEADING = 80
 Words = frozenset[str]
 
 
+@lru_cache(maxsize=4096)
 def _split(word: str) -> list[str]:
-    """CUSTNAME and ACCTNO are two words each."""
+    """CUSTNAME and ACCTNO are two words each. Without the cache, each word of a heading would double the time."""
     if word in WORDS or word in FILLERS:
         return [WORDS.get(word, word)]
     for cut in range(len(word) - 2, 1, -1):

@@ -5,14 +5,16 @@ from datetime import UTC, datetime, timedelta
 from enum import IntEnum
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError
+from xml.parsers import expat
 
-from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 from django.template.loader import render_to_string
 
+from enrollment.core.bodies import DEEPEST
+
 OADR = "{http://openadr.org/oadr-2.0b/2012/07}"
 VTN_ID = "LRPORTAL"  # Some clients refuse one in lower case.
-LONGEST_ID = 128
+LONGEST_ID, LONGEST_NAMESPACE = 128, 256
 
 
 class Code(IntEnum):
@@ -63,13 +65,34 @@ class Node:
         return int(found) if found.isdecimal() and len(found) < 10 else None
 
 
+def _check_shape(body: bytes) -> None:
+    """A parser copies a namespace into each name that uses it, so this pass knows nothing of namespaces."""
+    parser, depth = expat.ParserCreate(), 0
+
+    def opened(name: str, attributes: dict[str, str]) -> None:
+        nonlocal depth
+        if (depth := depth + 1) > DEEPEST:
+            raise Fault(Code.NOT_COMPLIANT, f"An oadrPayload may be nested {DEEPEST} deep.", 400)
+        if any(len(value) > LONGEST_NAMESPACE for key, value in attributes.items() if key.startswith("xmlns")):
+            raise Fault(Code.NOT_COMPLIANT, f"A namespace may have {LONGEST_NAMESPACE} characters.", 400)
+
+    def closed(name: str) -> None:
+        nonlocal depth
+        depth -= 1
+
+    def declared(*doctype: Any) -> None:
+        raise Fault(Code.NOT_COMPLIANT, "A message may have no DTD.", 400)
+
+    parser.StartElementHandler, parser.EndElementHandler, parser.StartDoctypeDeclHandler = opened, closed, declared
+    parser.Parse(body, True)
+
+
 def read(body: bytes) -> Node:
     """The message inside the envelope. A signature is not checked: the connection says who is speaking."""
     try:
+        _check_shape(body)
         root = fromstring(body, forbid_dtd=True)
-    except DefusedXmlException:
-        raise Fault(Code.NOT_COMPLIANT, "A message may have no DTD.", 400) from None
-    except (ParseError, ValueError, LookupError):
+    except (expat.ExpatError, ParseError, ValueError, LookupError):
         raise Fault(Code.NOT_COMPLIANT, "The body is not well-formed XML.", 400) from None
     if root.tag != f"{OADR}oadrPayload" or (message := root.find(f"{OADR}oadrSignedObject/*")) is None:
         raise Fault(Code.NOT_COMPLIANT, "Send an OpenADR 2.0b oadrPayload.", 400)

@@ -1,11 +1,19 @@
 """A small CSV, TSV or .xlsx file as rows of text, for imports other than meter readings."""
 
-from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from settlement.metering.readers.limits import MAX_TABLE_BYTES, MAX_TABLE_CELLS, Allowance
+from settlement.metering.readers.limits import (
+    MAX_TABLE_BYTES,
+    MAX_TABLE_CELLS,
+    MAX_TABLE_LINES,
+    MAX_TABLE_ROWS,
+    Allowance,
+)
 from settlement.metering.readers.model import Unreadable
+
+if TYPE_CHECKING:
+    import polars as pl
 from settlement.metering.readers.processor import load_polars
 
 
@@ -17,7 +25,8 @@ def read_table(source: Path | bytes) -> list[list[str]]:
 def read_tables(source: Path | bytes) -> list[list[list[str]]]:
     """Trimmed cells of the file, or of each sheet of a workbook with the fullest first.
 
-    Blank rows are kept as empty lists, so a row's number is its index plus one. The others have equal lengths.
+    Blank rows above the last are kept as empty lists, so a row's number is its index plus one. The others have equal
+    lengths.
     """
     load_polars()
     from settlement.metering.readers import archives, text
@@ -36,12 +45,17 @@ def read_tables(source: Path | bytes) -> list[list[list[str]]]:
         raise Unreadable("The file is XML or a web page, not a CSV, TSV or .xlsx table.")
     else:
         grids = [delimited.grid(data, max_cells=MAX_TABLE_CELLS)]
-    return [_table(grid.cells.iter_rows()) for grid in grids]
+    return [_table(grid.cells) for grid in grids]
 
 
-def _table(rows: Iterable[tuple[Any, ...]]) -> list[list[str]]:
+def _table(grid: "pl.DataFrame") -> list[list[str]]:
+    import polars as pl
+
+    filled = grid.filter(pl.any_horizontal(pl.exclude("line").is_not_null()))
+    if filled.height > MAX_TABLE_ROWS or (filled.height and filled["line"][-1] > MAX_TABLE_LINES):
+        raise Unreadable(f"The table has too many rows: the limit is {MAX_TABLE_ROWS:,}. Split it into smaller files.")
     table: list[list[str]] = []
-    for line, *cells in rows:
+    for line, *cells in filled.iter_rows():
         table += [[] for _ in range(line - 1 - len(table))]
         row = [(cell or "").strip() for cell in cells]
         table.append(row if any(row) and not (line == 1 and row[0].lower().startswith("sep=")) else [])

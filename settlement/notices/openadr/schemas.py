@@ -4,7 +4,7 @@ from typing import Any
 
 from rest_framework import serializers as fields
 
-from enrollment.core.bodies import Items
+from enrollment.core.bodies import Items, MomentField
 
 OPTIONAL: dict[str, Any] = {"required": False, "allow_null": True}
 DURATION = r"^-?P(?=\d|T\d)(\d+Y)?(\d+M)?(\d+[DW])?(T(\d+H)?(\d+M)?(\d+(\.\d+)?S)?)?$"
@@ -37,7 +37,7 @@ class IntervalPeriod(fields.Serializer):
     randomizeStart = fields.RegexField(DURATION, max_length=128, required=False)
 
     def validate_start(self, start: str) -> str:
-        fields.DateTimeField().run_validation(start)
+        MomentField().run_validation(start)
         return start
 
 

@@ -15,6 +15,8 @@ from enrollment.core.access import Who, allow
 from settlement.notices.actions.bounces import record_tracking
 
 logger = logging.getLogger(__name__)
+# Anymail trusts a report to have the shape that its provider documents.
+MISSHAPEN = (ValueError, LookupError, TypeError, AttributeError, OverflowError, OSError, RecursionError)
 PROVIDERS = {
     "amazon_ses": "AmazonSES",
     "brevo": "Brevo",
@@ -43,7 +45,7 @@ def tracking(request: HttpRequest, provider: str) -> HttpResponseBase:
     except ImproperlyConfigured:
         logger.exception("A report from %s could not be checked.", provider)
         return HttpResponse("This provider is not set up.", status=404, content_type="text/plain")
-    except (AnymailAPIError, ValueError, LookupError, TypeError, AttributeError):
+    except (AnymailAPIError, *MISSHAPEN):
         return HttpResponse("The report could not be read.", status=400, content_type="text/plain")
     for event in events:
         record_tracking(event, now=clock.now())

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from settlement.rules.dynamic.tariffs import TARIFFS
 from settlement.rules.peak import on_peak_maximum
 
 FORMAT = 1
+MOST_OBSTACLES, MOST_CO_SUBSCRIPTIONS = 20, 50
 LONGEST_OTHER_EVENT = DAY * 366
 CASE = (
     "format edition contract_year prices agreement demonstrated_on holidays meter events co_subscription "
@@ -152,7 +154,7 @@ def parse_case(data: Any, folder: Path) -> Case:
             )
     peak_kw = measured.kw if measured else agreement.optional("peak_kw", read.quantity)
     co_subscription = top.optional("co_subscription", CO_SUBSCRIPTION)
-    others = top.optional("other_co_subscriptions", read.list_of(CO_SUBSCRIPTION)) or ()
+    others = top.optional("other_co_subscriptions", read.list_of(CO_SUBSCRIPTION, MOST_CO_SUBSCRIPTIONS)) or ()
     if others and not co_subscription:
         raise Refused("other_co_subscriptions needs a co_subscription.")
     case = Case(
@@ -171,5 +173,5 @@ def parse_case(data: Any, folder: Path) -> Case:
         other_co_subscriptions=tuple(_co_subscription(each, folder) for each in others),
         signed_in_window=bool(agreement.optional("signed_in_window", read.flag)),
     )
-    require(dict.fromkeys(case_obstacles(case)))
+    require(dict.fromkeys(islice(case_obstacles(case), MOST_OBSTACLES)))
     return case

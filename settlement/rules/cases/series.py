@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -18,19 +19,23 @@ from settlement.rules import fields as read
 from settlement.rules.load import KWH_PER_MILLIWATT_HOUR, MISSING, Load, quarters_in, slot
 
 Rows = Iterable[tuple[Any, str]]
+MOST_ROWS = 500_000  # Fourteen years of quarter hours.
 IMPORTER_KEYS = tuple(vars(Options()))
 
 
 def _inline(section: read.Fields, key: str) -> Rows:
-    return section.required(key, read.list_of(lambda row, where: (row, where)))
+    return section.required(key, read.list_of(lambda row, where: (row, where), MOST_ROWS))
 
 
 def _file_rows(path: Path) -> Rows:
+    lines = enumerate(csv.reader(read.read_text(path).splitlines()), 1)
+    filled = (([cell.strip() for cell in row], number) for number, row in lines if any(map(str.strip, row)))
     try:
-        lines = [[cell.strip() for cell in row] for row in csv.reader(read.read_text(path).splitlines())]
+        rows = [(row, f"{path.name} line {number}") for row, number in islice(filled, MOST_ROWS + 1)]
     except csv.Error as error:
         raise Refused(f"{path.name} is not a CSV file: {error}.") from error
-    rows = [(row, f"{path.name} line {number}") for number, row in enumerate(lines, 1) if any(row)]
+    if len(rows) > MOST_ROWS:
+        raise Refused(f"{path.name} may have {MOST_ROWS:,} rows.")
     return rows if rows and rows[0][0][0][:1].isdigit() else rows[1:]
 
 

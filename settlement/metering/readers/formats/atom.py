@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
+from settlement.metering.readers.limits import MAX_ENTRIES, MAX_XML_READINGS
 from settlement.metering.readers.model import NotIntervalData, Unreadable
 from settlement.metering.readers.text import WANTED, to_utf8
 
@@ -29,7 +30,7 @@ class _Feed:
         self.entry = Entry()
         self.in_entry = False
         self.reading: dict[str, str] | None = None
-        self.line = self.depth = 0
+        self.line = self.depth = self.readings = 0
         self.text = ""
         self.parser = expat.ParserCreate("utf-8")
         self.parser.buffer_text = True
@@ -55,8 +56,14 @@ class _Feed:
             raise Unreadable("The XML is nested too deeply to be a Green Button file.")
         if self.reading is not None:
             return
+        if len(self.entries) > MAX_ENTRIES or self.readings > MAX_XML_READINGS:
+            raise Unreadable(
+                f"The XML is too large: the limit is {MAX_ENTRIES:,} entries and {MAX_XML_READINGS:,} readings. "
+                "Split it into smaller files."
+            )
         if name == "IntervalReading":
             self.reading, self.line = {}, self.parser.CurrentLineNumber
+            self.readings += 1
         elif name == "entry":
             self.entry, self.in_entry = Entry(), True
         elif name == "link":

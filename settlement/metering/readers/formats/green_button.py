@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import replace
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import polars as pl
 
@@ -80,6 +80,10 @@ class _Links:
                 self.named.setdefault((entry.kind, href), []).append(entry)
             self.latest[id(entry)] = latest = latest | {entry.kind: entry}
 
+    @cached_property
+    def types_agree(self) -> bool:
+        return len({_meaning(one, None) for one in self.of_kind.get("ReadingType", ())}) <= 1
+
     def linked(self, entry: Entry, kind: str) -> Entry | None:
         own = _path(entry.link("self") or entry.link("up"))
         above = [own.rsplit("/", steps)[0] for steps in (1, 2)]
@@ -102,7 +106,7 @@ class _Links:
                     return found[0]
         if linked := self.linked(meter_reading or block, "ReadingType"):
             return linked
-        if len({_meaning(one, None) for one in types}) <= 1:
+        if self.types_agree:
             return next(iter(types), None)
         if not block.links and (before := self.latest[id(block)].get("ReadingType")):
             return before

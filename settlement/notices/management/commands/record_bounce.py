@@ -4,7 +4,7 @@ from typing import Any
 from django.core.management.base import BaseCommand
 
 from enrollment.core import clock
-from settlement.notices.actions.bounces import record_bounce
+from settlement.notices.actions.bounces import BYTES_READ, record_bounce
 
 
 class Command(BaseCommand):
@@ -12,5 +12,7 @@ class Command(BaseCommand):
 
     def handle(self, *args: str, **options: Any) -> None:
         # It succeeds either way: a mail server would answer a failure with another bounce.
-        recorded = record_bounce(sys.stdin.buffer.read(), now=clock.now())
+        recorded = record_bounce(sys.stdin.buffer.read(BYTES_READ), now=clock.now())
+        while sys.stdin.buffer.read(BYTES_READ):  # The server would take a broken pipe for a failure, too.
+            pass
         self.stdout.write("The bounce was recorded." if recorded else "This is not the bounce of a notice.")

@@ -9,6 +9,8 @@ import pytest
 import xlsxwriter
 
 from settlement.metering.readers import Unreadable, limits, pipeline, read
+from settlement.metering.readers.formats import atom
+from settlement.metering.readers.tables import read_table
 from tests.meter_files import workbook, zipped
 
 ROWS = ["Start,kWh", "2026-07-13 00:00,1", "2026-07-13 00:15,2"]
@@ -96,6 +98,7 @@ peak = lambda who: resource.getrusage(who).ru_maxrss // 1000
 held = lambda name: int(Path("/proc/self/status").read_text().split(name)[1].split()[0])
 before, cap = held("VmRSS:") // 1000, held("VmSize:") * 1024 + 500_000_000
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
 for path in sys.argv[1:]:
     for reader in (read, read_table):
         try:
@@ -148,6 +151,19 @@ def test_the_sample_workbooks_are_refused_in_little_memory(shared):
 def test_a_shape_that_no_meter_file_has_is_refused(content, cause, series_of):
     with pytest.raises(Unreadable, match=cause):
         series_of(content)
+
+
+@pytest.mark.parametrize(("limit", "element"), [("MAX_ENTRIES", "UsagePoint"), ("MAX_XML_READINGS", "IntervalReading")])
+def test_a_feed_is_refused_as_soon_as_it_has_too_much(limit, element, series_of, monkeypatch):
+    monkeypatch.setattr(atom, limit, 1000)
+    with pytest.raises(Unreadable, match=r"limit is .*1,000"):
+        series_of(f"<feed>{f'<{element}/>' * 1002}<never closed".encode())
+
+
+@pytest.mark.parametrize("content", [b"a\n" * 200_001, b"\n" * 2**20 + b"a"], ids=["filled", "far down"])
+def test_a_list_of_too_many_rows_is_refused_before_its_cells_are_copied(content):
+    with pytest.raises(Unreadable, match="200,000"):
+        read_table(content)
 
 
 def test_a_path_that_is_no_file_is_refused(tmp_path):
