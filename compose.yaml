@@ -1,7 +1,16 @@
 # Settings come from .env: see docs/deployment.md. Put a proxy that ends TLS in front of port 8000.
-x-portal: &portal
-  build: .
+x-service: &service
   restart: unless-stopped
+  stop_grace_period: 1m  # After the usual 10 seconds, the messages and requests in hand would be killed.
+  logging: {driver: local}  # The usual driver never rotates its files.
+
+x-portal: &portal
+  <<: *service
+  build:
+    context: .
+    args:
+      EXTRAS: ${EXTRAS:-}
+  init: true
   env_file: .env
   environment:
     DATABASE_URL: postgres://portal:${POSTGRES_PASSWORD:?Set it in .env}@postgres/portal
@@ -19,27 +28,35 @@ services:
     restart: "no"
     depends_on:
       postgres: {condition: service_healthy}
+  restore:  # It reads the backup from standard input, and does not wait for `migrate`: the database must be empty.
+    <<: *portal
+    profiles: [restore]
+    command: sh -c "cat >/tmp/backup.zip && exec lrportal restore /tmp/backup.zip"
+    restart: "no"
+    depends_on:
+      postgres: {condition: service_healthy}
   web:
     <<: *portal
     ports:
       - 127.0.0.1:8000:8000
     healthcheck:
       test: [CMD, python, -c, "from urllib.request import urlopen; urlopen('http://127.0.0.1:8000/readyz')"]
+      start_period: 1m
   worker:
     <<: *portal
     command: celery -A portal.celery worker --concurrency 3
   sender:
     <<: *portal
     command: lrportal send_notices
-    stop_grace_period: 1m
     depends_on:
       migrate: {condition: service_completed_successfully}
   beat:
     <<: *portal
     command: celery -A portal.celery beat --schedule /tmp/beat
   postgres:
-    image: postgres:15
-    restart: unless-stopped
+    <<: *service
+    image: postgres:15  # No newer than the Dockerfile's client tools.
+    shm_size: 256mb  # Parallel queries can outgrow a container's 64 MB.
     environment:
       POSTGRES_USER: portal
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD}
@@ -49,8 +66,8 @@ services:
       test: [CMD, pg_isready, --host, 127.0.0.1, --username, portal]
       interval: 5s
   redis:
+    <<: *service
     image: redis:7
-    restart: unless-stopped
     command: redis-server --save ""
 
 volumes:
