@@ -2,7 +2,7 @@ from celery import current_app
 from django.apps import AppConfig
 from django.core import checks
 
-from portal.checks import check_settings
+from portal.checks import check_processor, check_settings
 
 
 class PortalConfig(AppConfig):
@@ -10,6 +10,7 @@ class PortalConfig(AppConfig):
 
     def ready(self) -> None:
         checks.register(check_settings)
+        checks.register(check_processor, deploy=True)
         # Web processes and commands hand tasks to the same broker that the workers read.
         current_app.config_from_object("django.conf:settings", namespace="CELERY")
         current_app.set_default()

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from django.conf import settings
-from django.core.checks import Error
+from django.core.checks import WARNING, CheckMessage, Error
 from django.core.exceptions import ImproperlyConfigured
 from django.core.mail import get_connection
 from django.db import connection
@@ -16,6 +16,8 @@ from django.db.migrations.executor import MigrationExecutor
 from enrollment.core import clock
 from enrollment.core.wording import wording_faults
 from portal.demo import cast
+from settlement.metering.readers import Unreadable
+from settlement.metering.readers.processor import load_polars
 
 LEAST_CONTRAST = 4.5  # WCAG 2.2 AA.
 PAGE_LUMINANCE = 0.88  # The darkest background on which the theme sets the accent as text.
@@ -68,6 +70,15 @@ def check_settings(**kwargs: Any) -> list[Error]:
         *(_production_faults() if settings.PRODUCTION else ()),
     ]
     return [Error(fault, id="portal.E001") for fault in faults]
+
+
+def check_processor(**kwargs: Any) -> list[CheckMessage]:
+    """It stops no process from starting, since notices need no polars."""
+    try:
+        load_polars()
+    except Unreadable as refusal:
+        return [CheckMessage(WARNING, str(refusal), id="portal.W001")]
+    return []
 
 
 def is_migrated() -> bool:

@@ -10,6 +10,7 @@ from unicodedata import normalize
 from enrollment.core.forms import YEARS
 from enrollment.tariff.calendar import CENTRAL
 from enrollment.tariff.refusal import Refused
+from settlement.metering.readers.processor import load_polars
 
 Value = TypeVar("Value")
 SERIAL = re.compile(r"([3-7]\d{4}|0)([.,]\d{1,20})?")
@@ -38,7 +39,7 @@ class Stamp(NamedTuple):
 
 def stamp(cell: str) -> Stamp:
     """A date, a time or both. The month comes before the day, as it does in the United States."""
-    # Importing the meter readers takes longer than starting Django, so only a read pays for it.
+    load_polars()
     from settlement.metering.readers.table.cells import clean, midnights, split_stamp, time_of_day
 
     if SERIAL.fullmatch(cell):

@@ -2,11 +2,13 @@
 
 import re
 import warnings
+from functools import cache
 from importlib import import_module, metadata
 
 from settlement.metering.readers.model import Unreadable
 
 
+@cache
 def load_polars() -> None:
     """Call this before importing a module that uses polars. It takes longer than starting Django."""
     warnings.filterwarnings("error", "Missing required CPU features", RuntimeWarning)

@@ -1,3 +1,4 @@
+import os
 import threading
 from argparse import ArgumentParser
 from typing import Any
@@ -13,6 +14,8 @@ from enrollment.customers.models import User
 from portal.demo import cast
 from portal.demo.story import fill
 from portal.demo.worker import work
+from settlement.metering.readers import Unreadable
+from settlement.metering.readers.processor import load_polars
 
 
 class Command(BaseCommand):
@@ -25,7 +28,11 @@ class Command(BaseCommand):
         if not settings.DEMO:
             raise CommandError(f"The demo does not run with LRPORTAL_MODE={settings.MODE}.")
         try:
-            server = ThreadedWSGIServer(("127.0.0.1", port), WSGIRequestHandler)
+            load_polars()  # The demo's story imports meter files.
+            # On Windows, reuse would take a port that another program is serving.
+            server = ThreadedWSGIServer(("127.0.0.1", port), WSGIRequestHandler, allow_reuse_address=os.name != "nt")
+        except Unreadable as refusal:
+            raise CommandError(str(refusal)) from refusal
         except (OSError, OverflowError) as error:
             raise CommandError(f"Cannot serve on port {port} ({error}). Choose another with --port.") from error
         with server, override_settings(PUBLIC_URL=f"http://127.0.0.1:{server.server_port}"):

@@ -1,0 +1,4 @@
+import os
+import signal
+
+os._exit(128 + signal.SIGILL)
