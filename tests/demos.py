@@ -17,6 +17,7 @@ from portal.demo.story import fill
 from settlement.ledger.models import ClosedMonth
 from tests.databases import copy_database
 from tests.factories import at
+from tests.hosts import LIKE_WINDOWS
 from tests.processes import demo
 
 MADE_BY_MIGRATING = ("contenttypes", "auth")
@@ -73,7 +74,7 @@ def served_demo(folder, run_folder, *, afresh=False):
     copy, data = run_folder / "demo-folder", folder / "data"
     if copy.exists() and not afresh:
         shutil.copytree(copy, data)
-    with demo(folder) as url:
+    with demo(folder, **LIKE_WINDOWS) as url:  # So that every page is also shown to need nothing of POSIX.
         if not copy.exists():
             with _leaving(copy) as draft:
                 shutil.copytree(data, draft, ignore=shutil.ignore_patterns("*.sqlite3*"), dirs_exist_ok=True)

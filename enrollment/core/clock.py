@@ -2,10 +2,13 @@
 
 from datetime import datetime, timedelta
 from pathlib import Path
+from threading import Lock
 from uuid import uuid4
 
 from django.conf import settings
 from django.utils import timezone
+
+_offset_lock = Lock()  # Windows cannot replace a file that another thread is reading.
 
 
 def offset_file() -> Path:
@@ -14,7 +17,8 @@ def offset_file() -> Path:
 
 def now() -> datetime:
     if settings.DEMO and offset_file().exists():
-        return timezone.now() + timedelta(seconds=float(offset_file().read_text()))
+        with _offset_lock:
+            return timezone.now() + timedelta(seconds=float(offset_file().read_text()))
     return timezone.now()
 
 
@@ -22,4 +26,5 @@ def move_demo_clock(to: datetime) -> None:
     """The demo's clock runs on from this moment. No other mode reads the offset."""
     draft = offset_file().with_suffix(f".{uuid4().hex}")
     draft.write_text(str((to - timezone.now()).total_seconds()))
-    draft.replace(offset_file())
+    with _offset_lock:
+        draft.replace(offset_file())

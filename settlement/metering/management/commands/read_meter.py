@@ -1,4 +1,5 @@
 import json
+import os
 import shlex
 from dataclasses import fields
 from pathlib import Path
@@ -29,6 +30,16 @@ SHOWN = 20
 
 def _flag(option: str) -> str:
     return "--" + option.replace("_", "-")
+
+
+def _as_typed(value: str) -> str:
+    """Windows' command prompt takes single quotes to be part of the value."""
+    quoted = shlex.quote(value)
+    return '"{}"'.format(value.replace('"', '""')) if os.name == "nt" and quoted != value else quoted
+
+
+def answer_lines(question: Question) -> list[str]:
+    return [f"  {_flag(question.option)} {_as_typed(value)}  {label}" for value, label in question.choices]
 
 
 def _as_json(series: Series) -> dict[str, Any]:
@@ -86,7 +97,7 @@ class Command(BaseCommand):
             file = read(options["file"], Options(**{option.name: options[option.name] for option in fields(Options)}))
             series = only_series(file)
         except Question as question:
-            answers = [f"  {_flag(question.option)} {shlex.quote(value)}  {label}" for value, label in question.choices]
+            answers = answer_lines(question)
             raise CommandError("\n".join([f"{question} Answer with one of:", *answers[:SHOWN]])) from question
         except Unreadable as refusal:
             raise CommandError(str(refusal)) from refusal

@@ -1,5 +1,4 @@
 import json
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from enrollment.agreements.queries import current_calendar
 from enrollment.tariff.calendar import Calendar
 from enrollment.tariff.editions import SERVICE_LEVELS, either
 from enrollment.tariff.refusal import Refused
+from settlement.metering.management.commands.read_meter import answer_lines
 from settlement.metering.readers import Options, Question, read_one
 from settlement.pricing import queries
 from settlement.rules import fields as read
@@ -102,7 +102,6 @@ class Command(BaseCommand):
             self.stdout.write(self._bill(options))
         except Question as question:
             flag = f"--{question.option.replace('_', '-')}"
-            answers = [f"  {flag} {shlex.quote(value)}  {label}" for value, label in question.choices]
-            raise CommandError("\n".join([f"{question} Answer with {flag}.", *answers])) from question
+            raise CommandError("\n".join([f"{question} Answer with {flag}.", *answer_lines(question)])) from question
         except Refused as refusal:
             raise CommandError("\n".join(refusal.reasons)) from refusal
