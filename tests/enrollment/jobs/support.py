@@ -13,9 +13,7 @@ def press(client, page, label, **typed):
     for form in re.findall(r"<form .*?</form>", page.text, re.S):
         if button := re.search(rf"<button([^>]*)>(?:\s|<svg.*?</svg>)*{re.escape(label)}\s*</button>", form, re.S):
             tags = " ".join([*re.findall(r'<input type="hidden"[^>]*>', form), button[1]])
-            sent = {
-                name: unescape(value) for name, value in re.findall(r'name="(\w+)" value="([^"]*)"', " ".join(tags))
-            }
+            sent = {name: unescape(value) for name, value in re.findall(r'name="(\w+)" value="([^"]*)"', tags)}
             action = re.match(r'<form [^>]*action="([^"]+)"', form)
             return client.post(action[1] if action else page.wsgi_request.get_full_path(), sent | typed)
     raise AssertionError(f"No button “{label}” in: {words(page)}")
