@@ -56,7 +56,7 @@ def _production_faults() -> Iterator[str]:
         yield "DATABASE_URL must name a PostgreSQL database."
     if "smtp" not in settings.EMAIL_BACKEND and "anymail" not in settings.EMAIL_BACKEND:
         yield "EMAIL_URL must name an SMTP server, or a provider as anymail://NAME."
-    if not os.access(settings.DATA_DIR, os.W_OK):
+    if not (settings.BUCKET or os.access(settings.DATA_DIR, os.W_OK)):
         yield f"The data folder {settings.DATA_DIR} cannot be written to."
     if clock.offset_file().exists():
         yield f"{settings.DATA_DIR} holds the demo clock. Give production a data folder of its own."

@@ -7,7 +7,7 @@ from django.db import DatabaseError
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from redis import Redis, RedisError
 
-from enrollment.core import clock
+from enrollment.core import clock, files
 from enrollment.core.access import Who, allow
 from settlement.notices.queries import sender_health
 
@@ -52,5 +52,7 @@ def ready(request: HttpRequest) -> JsonResponse:
     parts = _database_and_sender()
     if settings.REDIS_URL:
         parts["redis"] = _redis_answers()
+    if "all" in request.GET and files.in_a_bucket():  # A load balancer's probe must not wait for it.
+        parts["bucket"] = files.reachable()
     fit = all(parts.values()) if "all" in request.GET else parts["database"]
     return JsonResponse(parts, status=200 if fit else 503)

@@ -365,6 +365,10 @@ class Scan(AttachedFile):
     by = models.ForeignKey(User, models.PROTECT, related_name="+")
     at = models.DateTimeField()
 
+    @classmethod
+    def lasting(cls) -> models.QuerySet["Scan"]:
+        return cls.objects.exclude(agreement=None)
+
 
 class Erratum(models.Model):
     """The amendment that stands beside a signed agreement once it is corrected. It holds all that its PDF says."""

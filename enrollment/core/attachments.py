@@ -1,20 +1,29 @@
-"""Files that people attach: checked on the way in, kept in the database, and only ever handed back as downloads."""
+"""Files that people attach: checked on the way in, and only ever handed back as downloads.
+
+They are written to the database, with the action that they belong to. If there is a bucket, a sweep moves them there.
+"""
 
 import re
 from collections.abc import Mapping
+from hashlib import sha256
+from io import BytesIO
 from pathlib import PureWindowsPath
 from typing import Any, NamedTuple
 
 from django import forms
+from django.apps import apps
+from django.core.files.storage import default_storage
 from django.db import models
-from django.http import HttpResponse
+from django.http import Http404, HttpResponse
 
+from enrollment.core import files
 from enrollment.core.spreadsheets import XLSX, download
 from enrollment.tariff.editions import either
 from enrollment.tariff.refusal import Refused
 
 MOST_MEGABYTES = 10
 LONGEST_NAME = 120
+MOVED_AT_ONCE = 50
 
 
 class Kind(NamedTuple):
@@ -60,6 +69,7 @@ class AttachedFile(models.Model):
     content_type = models.CharField(max_length=100)
     size = models.PositiveIntegerField()
     content = models.BinaryField()
+    moved_to = models.FileField(blank=True, max_length=200, help_text="Where the content is, once it has left the row.")
 
     class Meta:
         abstract = True
@@ -68,7 +78,34 @@ class AttachedFile(models.Model):
         return self.name
 
     def download(self) -> HttpResponse:
-        return download(self.name, self.content_type, bytes(self.content))
+        try:
+            content = _stored(self.moved_to.name) if self.moved_to else bytes(self.content)
+        except FileNotFoundError:
+            raise Http404("The file is no longer kept.") from None
+        return download(self.name, self.content_type, content)
+
+    @classmethod
+    def lasting(cls) -> models.QuerySet[Any]:
+        """Those that will not be deleted, and so leave nothing behind in a bucket."""
+        return cls._base_manager.all()
+
+
+def _stored(name: str) -> bytes:
+    with default_storage.open(name) as file:
+        return file.read()
+
+
+def move_to_bucket() -> None:
+    """A row gives up its content only once the bucket has given the same bytes back."""
+    for model in apps.get_models():
+        if issubclass(model, AttachedFile):
+            waiting = model.lasting().filter(moved_to="")
+            for pk in waiting.order_by("pk").values_list("pk", flat=True)[:MOVED_AT_ONCE]:
+                for content in map(bytes, waiting.filter(pk=pk).values_list("content", flat=True)):
+                    name = f"attachments/{model._meta.model_name}/{pk}-{sha256(content).hexdigest()}"
+                    files.put(name, BytesIO(content))
+                    if _stored(name) == content:
+                        waiting.filter(pk=pk).update(moved_to=name, content=b"")
 
 
 def _offered(kinds: Mapping[str, Kind]) -> str:

@@ -3,7 +3,7 @@
 import posixpath
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePath
 from tempfile import TemporaryDirectory
 from typing import IO
@@ -26,6 +26,15 @@ class Unavailable(Refused):
 
 def in_a_bucket() -> bool:
     return not isinstance(default_storage, FileSystemStorage)
+
+
+def reachable() -> bool:
+    try:
+        with suppress(FileNotFoundError):
+            default_storage.open("probe").close()
+    except Unavailable:
+        return False
+    return True
 
 
 def for_the_operator(error: Exception) -> str:

@@ -4,21 +4,25 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from threading import Semaphore
+from typing import Any
 from zlib import crc32
 
-from django.db import Error, connection
+import psycopg
+from django.db import connection
+
+from enrollment.core.pooling import second_connection
 
 
-def _advisory(function: str, name: str, number: int = 0) -> object:
-    with connection.cursor() as cursor:
-        cursor.execute(f"SELECT {function}(%s::int, %s::int)", [crc32(name.encode()) >> 1, number])
-        return cursor.fetchone()[0]
+def _advisory(cursor: Any, function: str, name: str, number: int = 0) -> object:
+    cursor.execute(f"SELECT {function}(%s::int, %s::int)", [crc32(name.encode()) >> 1, number])
+    return cursor.fetchone()[0]
 
 
 def take_in_turn(name: str) -> None:
     """Wait for this lock, and hold it until the transaction ends. SQLite has only one writer anyway."""
     if connection.vendor == "postgresql":
-        _advisory("pg_advisory_xact_lock", name)
+        with connection.cursor() as cursor:
+            _advisory(cursor, "pg_advisory_xact_lock", name)
 
 
 @cache
@@ -32,13 +36,16 @@ def seat(name: str, seats: int | None) -> Iterator[bool]:
     if not seats:
         yield True
     elif connection.vendor == "postgresql":
-        mine = next((each for each in range(seats) if _advisory("pg_try_advisory_lock", name, each)), None)
-        try:
-            yield mine is not None
-        finally:
-            if mine is not None:
-                with suppress(Error):  # A lost connection has given it up already.
-                    _advisory("pg_advisory_unlock", name, mine)
+        # Held by a transaction of its own: behind a pooler, a session's lock would pass to another client and stay.
+        with second_connection() as holder:
+            with connection.wrap_database_errors:
+                cursor = holder.execute("BEGIN; SET LOCAL idle_in_transaction_session_timeout = 0")
+                seated = any(_advisory(cursor, "pg_try_advisory_xact_lock", name, each) for each in range(seats))
+            try:
+                yield seated
+            finally:
+                with suppress(psycopg.Error):  # A lost connection has given it up already.
+                    holder.rollback()
     else:
         free = _seats_in_this_process(name, seats)
         seated = free.acquire(blocking=False)

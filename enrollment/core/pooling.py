@@ -30,5 +30,6 @@ def do_without_server_cursors(connection: Any, **kwargs: Any) -> None:
 def sessions_are_shared() -> bool:
     """Whether two clients land in one session, or one client in two, as under transaction pooling."""
     with second_connection() as one, second_connection() as other, connection.wrap_database_errors:
-        ones, others = map(set, zip(*[(_session(one), _session(other)) for _ in range(10)], strict=True))
-    return len(ones) > 1 or len(others) > 1 or ones == others
+        # Each asks twice running, or a pool of two that takes its sessions in turn would look like one each.
+        seen = {(client is one, _session(client)) for client in (one, one, other, other) * 5}
+    return len(seen) > 2 or len({session for _, session in seen}) < 2

@@ -1,11 +1,12 @@
 import logging
+from contextlib import suppress
 from datetime import timedelta
 
 from anymail.exceptions import AnymailError
 from django.conf import settings
 from django.utils.module_loading import import_string
 
-from enrollment.core import clock
+from enrollment.core import attachments, clock, files
 from enrollment.core.background import sweep
 from enrollment.core.mail import email
 from enrollment.core.models import Letter
@@ -37,3 +38,10 @@ def _send(letter: Letter) -> None:
         row.update(due_at=None, sent_at=clock.now())
     if letter.secret:
         row.filter(due_at=None).update(body="")
+
+
+@sweep(seconds=60)
+def move_attachments() -> None:
+    if files.in_a_bucket():
+        with suppress(files.Unavailable):  # They are safe where they are.
+            attachments.move_to_bucket()

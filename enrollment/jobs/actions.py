@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Iterable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from datetime import datetime
 from hashlib import sha256
 from typing import Any
@@ -19,6 +19,7 @@ from django.http import Http404
 from django.utils.datastructures import MultiValueDict
 
 from enrollment.core import clock, progress
+from enrollment.core.files import Unavailable
 from enrollment.core.locks import take_in_turn
 from enrollment.core.progress import Step
 from enrollment.core.right_of_way import give_way
@@ -140,7 +141,8 @@ def attempt(job: Job) -> None:
     try:
         _answer(job)
     except _Unwanted:
-        default_storage.delete(job.reply_file())
+        with suppress(Unavailable):  # It goes when the job is forgotten.
+            default_storage.delete(job.reply_file())
     except (OperationalError, InterfaceError):
         logger.warning("Job %s gave way to a call, or lost the database. It will start again.", job.pk)
         connection.close_if_unusable_or_obsolete()
@@ -166,4 +168,5 @@ def expire(*, now: datetime) -> None:
     """What was confirmed days ago, and never begun, must not surprise anyone when a worker comes back."""
     overdue = Job.objects.unfinished().filter(at__lt=now - KEPT)
     overdue.update(status=Status.FAILED, failure=NOT_REACHED, finished_at=now, form="")
-    forget(Job.objects.filter(finished_at__lt=now - KEPT))
+    with suppress(Unavailable):  # Most jobs need no file, and must not wait for the bucket.
+        forget(Job.objects.filter(finished_at__lt=now - KEPT))

@@ -15,6 +15,7 @@ from django.views.decorators.http import require_POST
 
 from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow
+from enrollment.core.files import Unavailable
 from enrollment.core.lists import Column, list_page
 from enrollment.jobs import actions
 from enrollment.jobs.models import KEPT, Job
@@ -125,7 +126,11 @@ def show_made_pages(get_response: Callable[[HttpRequest], HttpResponse]) -> Call
     def middleware(request: HttpRequest) -> HttpResponse:
         made = request.method == "GET" and REPLY in request.GET and _theirs(request.user, request.GET[REPLY])
         here = made and not made.is_download and made.address.partition("?")[0] == request.path
-        if not (made and here and (reply := _reply(made, request.user))):
+        try:
+            reply = made and here and _reply(made, request.user)
+        except Unavailable:
+            return render(request, "503.html", status=503)
+        if not reply:
             return get_response(request)
         with reply:
             response = HttpResponse(CSRF_FIELD.sub(get_token(request), reply.read().decode()))

@@ -14,6 +14,7 @@ from rest_framework.views import exception_handler
 
 from enrollment.core.access import Who, allow
 from enrollment.core.bodies import MOST_FAULTS, faults, in_words
+from enrollment.core.files import Unavailable
 from enrollment.core.limits import TooMany
 from enrollment.tariff.refusal import Refused
 from settlement.notices.openadr.problems import Problem
@@ -46,7 +47,8 @@ def reply(status: int, message: str) -> JsonResponse:
 
 def handle(error: Exception, context: dict[str, Any]) -> Response | None:
     if isinstance(error, Refused):
-        status, headers = (429, {"Retry-After": "60"}) if isinstance(error, TooMany) else (409, {})
+        status = 429 if isinstance(error, TooMany) else 503 if isinstance(error, Unavailable) else 409
+        headers = {} if status == 409 else {"Retry-After": "60"}
         details = [(error.field or None, reason) for reason in error.reasons[:MOST_FAULTS]]
         return Response(_body(status, details), status=status, headers=headers)
     if isinstance(error, RequestDataTooBig):

@@ -55,6 +55,7 @@ MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "portal.logs.log_requests",
+    "portal.outages.FilesUnavailable",
     "csp.middleware.CSPMiddleware",
     "portal.bounds.Bounds",
     "django.contrib.sessions.middleware.SessionMiddleware",

@@ -14,10 +14,12 @@ if MODE not in ("local", "demo", "production"):
 DEMO = MODE == "demo"
 PRODUCTION = MODE == "production"
 
+BUCKET = "" if DEMO else env.str("LRPORTAL_S3_BUCKET", "").strip()
+
 _REQUIRED = (
     "LRPORTAL_SECRET_KEY",
     "LRPORTAL_PUBLIC_URL",
-    "LRPORTAL_DATA_DIR",
+    *([] if BUCKET else ["LRPORTAL_DATA_DIR"]),
     "LRPORTAL_UTILITY_NAME",
     "LRPORTAL_UTILITY_EMAIL",
     "DATABASE_URL",

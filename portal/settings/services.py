@@ -1,6 +1,7 @@
 """The database, the cache, background work and mail."""
 
 import os
+import ssl
 from urllib.parse import urlsplit
 
 from django.core.exceptions import ImproperlyConfigured
@@ -32,6 +33,8 @@ if REDIS_URL:
 
 BACKGROUND = "celery" if REDIS_URL else "thread" if DEMO else "inline"
 CELERY_BROKER_URL = REDIS_URL
+if REDIS_URL.startswith("rediss:"):  # Left to itself, Celery would take any certificate.
+    CELERY_BROKER_USE_SSL = {"ssl_cert_reqs": ssl.CERT_REQUIRED, "ssl_check_hostname": True}
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_WORKER_HIJACK_ROOT_LOGGER = False
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1

@@ -114,6 +114,10 @@ class Upload(models.Model):
         return self.status in (self.Status.READING, self.Status.IMPORTING)
 
     @property
+    def waits_for_bucket(self) -> bool:
+        return self.busy and not self.attempts and "waits_for_bucket" in self.report
+
+    @property
     def pending(self) -> bool:
         """Nothing has been stored, and the next step is the user's."""
         return self.status in (self.Status.QUESTION, self.Status.PREVIEW, self.Status.REFUSED, self.Status.REPEAT)

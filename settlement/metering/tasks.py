@@ -9,6 +9,7 @@ from django.core.cache import cache
 
 from enrollment.core import clock
 from enrollment.core.background import sweep, wake
+from enrollment.core.files import Unavailable, local_path
 from settlement.metering.actions import importing, uploading, working
 from settlement.metering.models import Upload
 
@@ -19,10 +20,20 @@ ZIP_RATIO = 20  # Meter data shrinks about this much, in a zip or in an .xlsx, w
 
 def begin(upload: Upload) -> None:
     """A small file is done at once; a large one goes to the worker."""
-    if upload.size * (ZIP_RATIO if is_zipfile(upload.original.path) else 1) > LARGE_BYTES:
+    if _is_large(upload):
         wake(work_on_upload, upload.pk)
     else:
         work_on_upload(upload.pk)
+
+
+def _is_large(upload: Upload) -> bool:
+    if not upload.size <= LARGE_BYTES < upload.size * ZIP_RATIO:
+        return upload.size > LARGE_BYTES
+    try:
+        with local_path(upload.original.name) as path:
+            return is_zipfile(path)
+    except (FileNotFoundError, Unavailable):
+        return False  # The work itself will say so.
 
 
 @shared_task
@@ -38,6 +49,8 @@ def work_on_upload(upload_id: int) -> None:
 
     try:
         working.work(upload_id, now=clock.now(), progress=tell)
+    except Unavailable:
+        logger.warning("Upload %s waits for the bucket.", upload_id)
     except Exception:
         logger.exception("Work on upload %s stopped; the sweep will try it again.", upload_id)
     if told_at:

@@ -248,7 +248,7 @@ def undo_import(upload: Upload, *, reason: str, by: User, now: datetime) -> None
         _lay_again(deliveries, cause=f"The import of {upload.name} was undone", now=now)
     else:
         CustomerDay.objects.filter(delivery__upload=upload).delete()
-        transaction.on_commit(upload.original.delete)
+        transaction.on_commit(lambda: upload.original.delete(), robust=True)  # A sweep tries again.
 
 
 @transaction.atomic

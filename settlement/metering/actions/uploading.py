@@ -13,6 +13,7 @@ from django.core.files import File
 from django.db import transaction
 from django.db.models import Sum
 
+from enrollment.core.files import Unavailable
 from enrollment.customers.models import Site, User
 from enrollment.tariff.refusal import Refused
 from settlement.metering import memory
@@ -120,7 +121,9 @@ def discard(upload: Upload, *, by: User | None) -> None:
         raise Refused("This file has been imported, so it is kept. The import can be undone.")
     original = upload.original
     upload.delete()
-    transaction.on_commit(lambda: original.delete(save=False))
+    if original:
+        original.storage.exists(original.name)  # Refused while the bucket is down, so that no file is left behind.
+        transaction.on_commit(lambda: original.delete(save=False), robust=True)
 
 
 def discard_abandoned(*, now: datetime) -> None:
@@ -128,6 +131,9 @@ def discard_abandoned(*, now: datetime) -> None:
     for upload in abandoned.defer("report"):
         with suppress(Refused):  # Someone has just taken it up again.
             discard(upload, by=None)
+    with suppress(Unavailable):
+        for upload in Upload.objects.filter(status=Status.UNDONE, company__isnull=False).exclude(original=""):
+            upload.original.delete()
 
 
 def discard_earlier_tries(upload: Upload) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from django.db import transaction
 
+from enrollment.core.files import Unavailable, local_path
 from enrollment.customers.actions.locks import lock_readings
 from enrollment.tariff.refusal import Refused
 from settlement.metering import matching, memory, readers
@@ -37,6 +38,10 @@ def work(upload_id: int, *, now: datetime, progress: Progress = lambda share: No
         asked = {"text": str(question), "option": question.option, "choices": question.choices}
         asked |= {"unknown_meter": question.unknown} if isinstance(question, matching.WhichMeter) else {}
         _finish(upload, Status.QUESTION, {"question": asked})
+    except Unavailable:  # No fault of the file's, so the attempt is not counted and the sweep tries again.
+        waiting = upload.report | {"waits_for_bucket": True}
+        _still_wanted(upload).update(attempts=upload.attempts - 1, due_at=now, report=waiting)
+        raise
     except Refused as refusal:
         _finish(upload, Status.REFUSED, {"refusal": str(refusal)})
 
@@ -63,11 +68,15 @@ def _finish(upload: Upload, status: str, report: dict[str, Any]) -> None:
 
 
 def _read(upload: Upload, progress: Progress) -> MeterFile:
-    """The layout is known only once the file has been tried, so remembered answers need a further reading."""
-    path = Path(upload.original.path)
-    if not path.is_file():
-        raise Refused("The file is no longer in the uploads folder. Upload it again.")
+    try:
+        with local_path(upload.original.name) as path:
+            return _read_path(upload, path, progress)
+    except FileNotFoundError:
+        raise Refused("The file is no longer in the uploads folder. Upload it again.") from None
 
+
+def _read_path(upload: Upload, path: Path, progress: Progress) -> MeterFile:
+    """The layout is known only once the file has been tried, so remembered answers need a further reading."""
     while True:
         try:
             file = readers.read(

@@ -1,6 +1,6 @@
 """Uploading a file, answering for it, previewing it, importing it and undoing that."""
 
-from pathlib import Path
+from contextlib import suppress
 from typing import Any
 
 from django import forms
@@ -187,7 +187,8 @@ def undo(request: Request, upload_id: int) -> HttpResponse:
 @allow(Who.SIGNED_IN)
 def original(request: Request, upload_id: int) -> HttpResponseBase:
     upload = visible(request, Upload.objects.defer("report"), upload_id)
-    if not (upload.original and Path(upload.original.path).is_file()):
-        raise Http404("No file is kept for this import.")
-    file = upload.original.open("rb")
-    return FileResponse(file, as_attachment=True, filename=upload.name, content_type="application/octet-stream")
+    with suppress(FileNotFoundError):
+        if upload.original:
+            file = upload.original.open("rb")
+            return FileResponse(file, as_attachment=True, filename=upload.name, content_type="application/octet-stream")
+    raise Http404("No file is kept for this import.")

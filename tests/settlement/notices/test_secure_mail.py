@@ -1,34 +1,16 @@
 """The mail server as production meets it: STARTTLS, a checked certificate and a login, all set by EMAIL_URL."""
 
 import ssl
-from datetime import UTC, datetime
-from ipaddress import ip_address
 
 import pytest
 from aiosmtpd.smtp import AuthResult
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes
-from cryptography.hazmat.primitives.asymmetric import ec
-from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 from environ import Env
 
 from enrollment.customers.models import Contact
 from settlement.notices.models import Notice
+from tests.providers.servers import self_signed
 
 pytestmark = pytest.mark.filterwarnings("ignore:Session.login_data")
-
-
-def self_signed(path):
-    key, name = ec.generate_private_key(ec.SECP256R1()), x509.Name.from_rfc4514_string("CN=mail.test")
-    valid = datetime(2000, 1, 1, tzinfo=UTC), datetime(2100, 1, 1, tzinfo=UTC)
-    certificate = (
-        x509.CertificateBuilder(name, name, key.public_key(), 1, *valid)
-        .add_extension(x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))]), critical=False)
-        .sign(key, hashes.SHA256())
-    )
-    private = key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption())
-    path.write_bytes(private + certificate.public_bytes(Encoding.PEM))
-    return str(path)
 
 
 def check_login(server, session, envelope, mechanism, given):

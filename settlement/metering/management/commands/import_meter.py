@@ -3,6 +3,7 @@ import time
 from argparse import ArgumentParser
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from django.db import DatabaseError
 from tqdm import tqdm
 
 from enrollment.core import clock
+from enrollment.core.files import Unavailable, for_the_operator
 from enrollment.core.letters import public_url
 from enrollment.customers.models import Site
 from enrollment.tariff.money import counted
@@ -117,12 +119,17 @@ class Command(BaseCommand):
                     file, site=self.site, answers=self.answers, preview=self.dry_run, by=None, now=clock.now()
                 )
         except (OSError, Refused) as error:
-            self.stderr.write(f"{path}: not imported. {getattr(error, 'strerror', None) or error}")
+            self.stderr.write(f"{path}: not imported. {getattr(error, 'strerror', None) or for_the_operator(error)}")
             return REFUSED
-        self.work(upload)
+        try:
+            self.work(upload)
+        except Unavailable as error:
+            self.stderr.write(f"{path}: left for the worker, as upload {upload.pk}. {error.cause}")
+            return REFUSED
         outcome = self.tell(path, upload)
         if self.dry_run or upload.status == Status.REPEAT:
-            uploading.discard(upload, by=None)
+            with suppress(Unavailable):  # It goes with the abandoned ones.
+                uploading.discard(upload, by=None)
         if not self.dry_run:
             uploading.discard_earlier_tries(upload)
         return outcome
