@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from tests.browser.steps import follow, press, shows
 from tests.demos import served_demo
 
-DOWNLOAD = re.compile(r"\.(csv|pdf|xlsx|json|ics)$|/(download|original|pdf|template|schema)/$")
+DOWNLOAD = re.compile(r"\.(csv|pdf|xlsx|json|ics)$|/(download|original|pdf|template|schema|files/\d+)/$")
 
 
 @pytest.fixture(scope="module")

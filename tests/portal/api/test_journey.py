@@ -79,7 +79,8 @@ def test_a_season_from_account_to_billing_export(api, set_clock):
     assert statement["totals"] == {"lines": 3, "credits": "756.16", "charges": "51.58", "net": "704.58"}
     assert ok(staff.get("billing/2026-07/"))["totals"] == statement["totals"]
     assert ok(staff.get("billing/2026-07/lines/"))["results"] == statement["lines"]
-    assert staff.get("billing/2026-07/csv/", HTTP_ACCEPT="text/csv").text.rstrip().endswith("3,756.16,51.58,704.58")
+    control_row = staff.get("billing/2026-07/csv/", HTTP_ACCEPT="text/csv").text.splitlines()[-1]
+    assert control_row.endswith("3,756.16,51.58,704.58,")  # It has no earned account.
 
 
 def test_direct_load_control_is_asked_for_questioned_and_approved(api, set_clock):

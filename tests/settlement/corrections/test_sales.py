@@ -86,7 +86,7 @@ def days_of(site):
 def test_staff_who_correct_one_owners_terms_are_sent_to_the_others(desk, site, sell):
     both = [site.agreements.get(), sell(JULY_16, "2026-07-10 09:00").agreements.get()]
     for this, other in (both, both[::-1]):
-        page = desk("2026-07-20 09:00").get(reverse("corrections:correct_terms", args=[this.pk])).text
+        page = desk("2026-07-20 09:00").get(reverse("corrections:terms", args=[this.pk])).text
         assert other.reference in page and f"another owner, {other.site.company}" in page
 
 
