@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from django.core.management import BaseCommand, CommandError, call_command
+from django.db import connection
 
 from enrollment.core import clock
 from enrollment.core.background import do_without_the_broker
@@ -34,6 +35,8 @@ class BackupCommand(BaseCommand):
     def bring_up_to_date(self) -> None:
         """What the worker had yet to do would otherwise be reported as damage."""
         do_without_the_broker()  # A copy sends nothing, and gives the running portal's workers no work.
+        with connection.cursor() as cursor:
+            cursor.execute("ANALYZE")  # A dump has none of the planner's statistics.
         call_command("migrate", verbosity=0)
         settle_stale(now=clock.now())
 

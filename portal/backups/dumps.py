@@ -5,7 +5,7 @@ import re
 import shutil
 import subprocess
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import takewhile
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -19,10 +19,15 @@ from psycopg.conninfo import make_conninfo
 from enrollment.core.pooling import second_connection, sessions_are_shared
 from enrollment.tariff.refusal import Refused
 
-PORTABLE = ("--no-owner", "--no-privileges", "--no-comments", "--no-tablespaces")
+PORTABLE = tuple(
+    f"--no-{what}" for what in ("owner", "privileges", "comments", "tablespaces", "publications", "subscriptions")
+)
 SETTING = re.compile(rb"SET (\w+) = (.*);")
 COPY = re.compile(rb"COPY .* FROM stdin;")
 FOR_PSQL = (b"\\restrict ", b"\\unrestrict ")
+KIND_OF_TEXT = """
+    SELECT format('ENCODING %L LC_COLLATE %L LC_CTYPE %L', pg_encoding_to_char(encoding), datcollate, datctype)
+    FROM pg_database WHERE datname = current_database()"""
 
 
 class NoScratchDatabase(Refused):
@@ -90,7 +95,7 @@ def load(sql: IO[bytes]) -> None:
     """Run a dump in the caller's transaction, but for the settings that only a newer server has."""
     with connection.cursor() as cursor, connection.wrap_database_errors:
         known = {name.encode() for (name,) in cursor.execute("SELECT name FROM pg_settings").fetchall()}
-        lines, waiting = iter(sql), []
+        lines, waiting = iter(sql), list[bytes]()
         for line in lines:
             if COPY.match(line):
                 cursor.execute(b"".join(waiting).decode())
@@ -98,6 +103,9 @@ def load(sql: IO[bytes]) -> None:
                 with cursor.copy(line) as copy:
                     for rows in _blocks(takewhile(lambda row: row not in (b"\\.\n", b"\\.\r\n"), lines)):
                         copy.write(rows)
+            elif line.startswith(b"CREATE EXTENSION "):  # The operator's, such as pg_stat_statements.
+                with suppress(DatabaseError), transaction.atomic():
+                    cursor.execute(line.decode())
             elif not (line.startswith(FOR_PSQL) or ((setting := SETTING.match(line)) and setting[1] not in known)):
                 waiting.append(line)
         cursor.execute(b"".join(waiting).decode())
@@ -118,8 +126,10 @@ def _blocks(rows: Iterator[bytes]) -> Iterator[bytearray]:
 def scratch_database() -> Iterator[None]:
     """Within the block this process's database is a new one on the same server, which is then dropped."""
     real, name = connection.settings_dict["NAME"], f"lrportal_trial_{uuid4().hex}"
+    with connection.cursor() as cursor:
+        kind = cursor.execute(KIND_OF_TEXT).fetchone()[0]
     try:
-        _on_the_server(f"CREATE DATABASE {name} TEMPLATE template0")
+        _on_the_server(f"CREATE DATABASE {name} TEMPLATE template0 {kind}")
     except DatabaseError as error:
         raise _no_scratch(error) from error
     try:

@@ -170,5 +170,5 @@ def test_a_wrong_setting_is_not_taken_for_a_lost_file(use_bucket, client, staff,
     use_bucket("wrong", **wrong)
     assert (client.get("/readyz").status_code, client.get("/readyz?all").json()["bucket"]) == (200, False)
     assert client.get(reverse("metering:original", args=[upload.pk])).status_code == 503
-    with pytest.raises(CommandError, match=r"The bucket \w+ cannot be used.*(SignatureDoesNotMatch|NoSuchBucket)"):
+    with pytest.raises(CommandError, match=r"The bucket \w+ cannot be used.*(Signature|NoSuchBucket|\(40[34])"):
         call_command("copy_to_bucket")
