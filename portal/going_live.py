@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from django import forms
 from django.contrib import messages
 from django.db import transaction
-from django.db.models import Count, Q
+from django.db.models import Count, Exists, OuterRef, Q
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.template.loader import render_to_string
@@ -90,7 +90,7 @@ def _events_and_readings(enrolled: Any, now: datetime) -> Iterator[Step]:
     words = "Any that were called this year. They count toward hours, baselines and the season report."
     words = f"{counted(count, 'event')} so far this year." if count else words
     yield Step("Past events", bool(count), words, _list("events"), optional=True)
-    unread = enrolled.exclude(pk__in=MeterDay.objects.read().values("site"))
+    unread = enrolled.exclude(Exists(MeterDay.objects.read().filter(site=OuterRef("pk"))))
     waiting = Participation.objects.filter(status=Participation.Status.WAITING, end__lte=now - DAY * 2)
     words = "From 45 days before the year's first event, or before today, so that every baseline has its days."
     if unread.exists():

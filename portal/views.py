@@ -7,6 +7,7 @@ from enrollment.core import clock
 from enrollment.core.access import Request, Who, allow, visible
 from enrollment.core.glossary import TERMS
 from enrollment.customers.models import Site
+from enrollment.customers.rare import idle_parts
 from portal.overviews import OVERVIEWS
 
 TODOS_UNFOLDED = 2  # More would push what was earned off a phone's first screen.
@@ -17,8 +18,9 @@ def home(request: Request) -> HttpResponse:
     if not request.user.is_authenticated:
         return redirect("agreements:program")
     now = clock.now()
+    idle = idle_parts(request.user, now)
     listers = (each.staff_todos if request.user.is_staff else each.customer_todos for each in OVERVIEWS)
-    todos = [todo for lister in listers if lister for todo in lister(request.user, now)]
+    todos = [todo for lister in listers if lister and lister not in idle for todo in lister(request.user, now)]
     todos.sort(key=lambda todo: not todo.urgent)
     unfolded = len(todos) if request.user.is_staff else max(TODOS_UNFOLDED, sum(todo.urgent for todo in todos))
     leads = [each.home_alert for each in OVERVIEWS] + [each.home_lead for each in OVERVIEWS]
@@ -27,8 +29,8 @@ def home(request: Request) -> HttpResponse:
         "todos": todos,
         "unfolded": unfolded,
         "folded": todos[unfolded:],
-        "leads": [lead(request, now) for lead in leads if lead],
-        "panels": [panel(request, now) for panel in panels if panel],
+        "leads": [lead(request, now) for lead in leads if lead and lead not in idle],
+        "panels": [panel(request, now) for panel in panels if panel and panel not in idle],
     }
     return render(request, "portal/home.html", context)
 

@@ -46,6 +46,10 @@ LEFT JOIN agreements_agreement a
 {where}
 ORDER BY s.name, s.id
 """
+NOT_ENROLLED = """
+AND NOT EXISTS (SELECT 1 FROM agreements_agreement held JOIN agreements_programyear its ON its.id = held.program_year_id
+                WHERE held.site_id = s.id AND its.year = %s AND held.status = 'accepted' AND held.ends IS NULL)
+"""
 
 
 class Stage(Enum):
@@ -149,7 +153,12 @@ class SiteStanding:
 
 
 def standings(
-    today: date, *, companies: Collection[int] | None = None, site_id: int | None = None, user: User | None = None
+    today: date,
+    *,
+    companies: Collection[int] | None = None,
+    site_id: int | None = None,
+    user: User | None = None,
+    enrolled_too: bool = True,
 ) -> list[SiteStanding]:
     """For the contract year that begins in this calendar year: of one site, or of the current sites that a user sees.
 
@@ -167,6 +176,9 @@ def standings(
     if not site_id:
         where += " AND s.archived_at IS NULL AND (s.sold_on IS NULL OR s.sold_on > %s)"
         arguments.append(day(today))
+    if not enrolled_too:
+        where += NOT_ENROLLED
+        arguments.append(today.year)
     with connection.cursor() as cursor:
         cursor.execute(STANDINGS.format(where=where), arguments)
         return [SiteStanding(today, *row) for row in cursor.fetchall()]

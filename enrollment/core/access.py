@@ -95,6 +95,10 @@ class Owned(models.QuerySet[Row]):
     def visible_to(self, user: "User") -> Self:
         return self if user.is_staff else self._of(user.reach, changing=False)
 
+    def within(self, reach: Reach | None, *, changing: bool = False) -> Self:
+        """`visible_to` and `managed_by` for a `prepared` query, which cannot be given a user. None is the staff's."""
+        return self if reach is None else self._of(reach, changing=changing)
+
     def managed_by(self, user: "User") -> Self:
         return self._of(user.managed_reach, changing=True)
 

@@ -1,13 +1,14 @@
 from collections.abc import Iterator
 from datetime import datetime
 
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 from django.template.defaultfilters import pluralize
 from django.template.loader import render_to_string
 from django.urls import reverse
 
-from enrollment.core.access import Request, Who
+from enrollment.core.access import Reach, Request, Who
 from enrollment.core.overview import Link, Overview, Section, Todo
+from enrollment.core.prepared import prepared
 from enrollment.customers.actions.claims import UNDECIDED
 from enrollment.customers.dated import standing
 from enrollment.customers.models import Claim, Concern, Contact, Site, User, review_began
@@ -53,14 +54,24 @@ def _concerns(user: User) -> Iterator[Todo]:
             yield Todo(text, each.button or "See why", each.get_absolute_url(), each.urgent)
 
 
+@prepared
+def _any_concern(user_id: int, companies: list[int]) -> QuerySet[Concern, tuple[int]]:
+    return Concern.objects.filter(Q(person=user_id) | Q(company__in=companies)).order_by().values_list("pk")[:1]
+
+
+@prepared
+def _faulty_contacts(managed: Reach, review: datetime) -> QuerySet[Contact]:
+    wanting = Q(broken_at__isnull=False) | Q(confirmed_at__lt=review, company__in=managed.companies)
+    return Contact.objects.within(managed, changing=True).live().filter(wanting).order_by().only("name", "broken_at")
+
+
 def customer_todos(user: User, now: datetime) -> Iterator[Todo]:
-    yield from _concerns(user)
+    if _any_concern(user.pk, user.company_ids):
+        yield from _concerns(user)
     if not user.company_ids:
         yield _way_in(user)
         return
-    wanting = Q(broken_at__isnull=False) | Q(confirmed_at__lt=review_began(now), company__in=user.managed_company_ids)
-    contacts = Contact.objects.managed_by(user).live().filter(wanting)
-    faults = list(contacts.order_by().only("name", "broken_at"))
+    faults = _faulty_contacts(user.managed_reach, review_began(now))
     broken = [each for each in faults if each.broken_at]
     if len(broken) == 1:
         url = reverse("customers:change_contact", args=[broken[0].pk])

@@ -40,9 +40,13 @@ class MonthCredit:
     why_nothing: str = ""
 
     @property
-    def amount(self) -> Decimal:
+    def exact(self) -> Fraction:
         """Reading: a month is weighted by the days for which each set of terms held."""
-        return cents(sum(part.full_month * Fraction(part.days, self.days) for part in self.stretches))
+        return sum((part.full_month * Fraction(part.days, self.days) for part in self.stretches), Fraction(0))
+
+    @property
+    def amount(self) -> Decimal:
+        return cents(self.exact)
 
     @property
     def formula(self) -> str:
@@ -68,6 +72,11 @@ def share_step_kw(edition: Edition, peak_kw: Decimal | None) -> Decimal | None:
     return None if edition.share_step is None or peak_kw is None else peak_kw * edition.share_step[0]
 
 
+def earns_share_premium(edition: Edition, scl_kw: Decimal, peak_kw: Decimal | None) -> bool:
+    step = share_step_kw(edition, peak_kw)
+    return step is not None and scl_kw >= step
+
+
 def factors(edition: Edition, prices: Prices, terms: Terms) -> tuple[Factor, ...]:
     """SCL × MSP × MSPF × NPF × CHF × CPF × LAF."""
     multipliers = [
@@ -78,8 +87,7 @@ def factors(edition: Edition, prices: Prices, terms: Terms) -> tuple[Factor, ...
     ]
     if edition.share_step:
         share, premium = edition.share_step
-        step = share_step_kw(edition, terms.peak_kw)
-        reached = step is not None and terms.scl_kw >= step
+        reached = earns_share_premium(edition, terms.scl_kw, terms.peak_kw)
         label = f"{'At least' if reached else 'Under'} {number(share * 100)}% of your peak"
         multipliers.insert(0, ("MSPF", label, premium if reached else Decimal("1.0")))
     price = prices.subscription_per_kw

@@ -31,6 +31,7 @@ from settlement.notices.board import Delivery, Reach, delivery, reach_totals, si
 from settlement.notices.queries import sender_health
 
 TONES = {Reach.SENT: "warn", Reach.DELIVERED: "info", Reach.ACKNOWLEDGED: "good"}
+LOAD_AT_ONCE = 300
 COUNTS = [
     Column("Sent", "sent", "number"),
     Column("Delivered", "delivered", "number"),
@@ -107,7 +108,9 @@ def _columns(request: Request, event: Event, words: dict[int, Word], now: dateti
 def board(request: Request, event_id: int) -> HttpResponse:
     event, now = get_object_or_404(Event, pk=event_id), clock.now()
     request.draws_chart = True  # type: ignore[attr-defined]  # The first readings may bring one while it is open.
-    words, rows = words_in(event), sites_told(event)
+    words, rows, totals = words_in(event), sites_told(event), reach_totals(event)
+    # The load is dearer, and has a slower poll. In a large event, whom to phone does not wait for it.
+    with_load = "HX-Request" not in request.headers and (totals["sites"] <= LOAD_AT_ONCE or "load" in request.GET)
     return list_page(
         request,
         rows.filter(participation__site__in=words) if "cannot" in request.GET else rows,
@@ -119,12 +122,12 @@ def board(request: Request, event_id: int) -> HttpResponse:
         event=event,
         cannot_cut=len(words),
         buttons=[Button("Event details", reverse("events:event", args=[event.pk]))],
-        totals=reach_totals(event),
-        health=sender_health(now),
+        totals=totals,
+        health=sender_health(now, count_held_up=False),
         now=now,
         current=_is_current(event, now),
         live=_is_current(event, now) and "paused" not in request.GET,
-        load=None if "HX-Request" in request.headers else _load(event),  # It is dearer, and has a slower poll.
+        load=_load(event) if with_load else None,
     )
 
 

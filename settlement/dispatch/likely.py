@@ -1,7 +1,7 @@
 """What sites are likely to cut, beside what they promised. It is a forecast for staff, and moves no money."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
@@ -72,7 +72,7 @@ def likely_megawatts(outlooks: Iterable[Outlook]) -> Fraction:
     return sum((each.likely_kw for each in outlooks), Fraction(0)) / 1000
 
 
-def records(site_ids: Collection[int], before: datetime) -> dict[int, Record]:
+def records(site_ids: Iterable[object], before: datetime) -> dict[int, Record]:
     """An event of which a site had no notice in time says nothing of the site."""
     past = Participation.objects.filter(
         billed(),
@@ -134,7 +134,7 @@ def words_in(event: Event) -> dict[int, Word]:
 def outlooks_of_event(event: Event) -> list[Outlook]:
     parts = event.participations.counted().filter(end__gt=F("start")).order_by()
     rows = list(parts.values_list("site", "scl_kw", "obligated_quarters", "start", "end"))
-    past, words = records([row[0] for row in rows], event.start), words_in(event)
+    past, words = records(parts.values("site"), event.start), words_in(event)
     return [
         Outlook(scl_kw, past[pk], Fraction(obligated, (end - start) // QUARTER), words.get(pk))
         for pk, scl_kw, obligated, start, end in rows

@@ -6,11 +6,13 @@ from django.urls import reverse
 
 from enrollment.core.overview import Overview, Todo
 from enrollment.customers.models import User
+from enrollment.customers.rare import only_with
 from settlement.enrolling.actions import named
 from settlement.enrolling.models import SignatureRequest
-from settlement.enrolling.queries import waiting
+from settlement.enrolling.queries import LIFETIME, waiting
 
 
+@only_with(lambda theirs, now: SignatureRequest.objects.filter(site__company__in=theirs, sent_at__gt=now - LIFETIME))
 def customer_todos(user: User, now: datetime) -> Iterator[Todo]:
     """What was sent to this manager, and what a read-only member sent to someone whom only a manager can ask."""
     together = defaultdict(list)

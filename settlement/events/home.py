@@ -5,10 +5,12 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from django.db.models import QuerySet
 from django.urls import reverse
 
 from enrollment.core import formats
-from enrollment.core.access import Request
+from enrollment.core.access import Reach, Request
+from enrollment.core.prepared import prepared
 from enrollment.tariff.calendar import Calendar
 from enrollment.tariff.editions import EDITIONS
 from enrollment.tariff.money import ZERO
@@ -50,13 +52,19 @@ class Row(NamedTuple):
         return self.scl_kw if self.obligated_quarters else ZERO
 
 
+@prepared
+def _read(reach: Reach | None, ending_after: datetime | None) -> QuerySet[Participation, tuple[Any, ...]]:
+    mine = Participation.objects.within(reach).order_by("-end", "pk").values_list(*Row._fields)
+    return mine.filter(end__gt=ending_after) if ending_after else mine[:ROWS_READ]
+
+
 def latest_rows(request: Request, now: datetime) -> list[Row]:
     """Every event that has not ended, then the latest that have."""
     if not hasattr(request, "latest_events"):
-        mine = Participation.objects.visible_to(request.user).order_by("-end", "pk").values_list(*Row._fields)
-        rows = [Row(*row) for row in mine[:ROWS_READ]]
+        reach = None if request.user.is_staff else request.user.reach
+        rows = [Row(*row) for row in _read(reach, None)]
         if len(rows) == ROWS_READ and rows[-1].end > now:
-            rows = [Row(*row) for row in mine.filter(end__gt=now)]
+            rows = [Row(*row) for row in _read(reach, now)]
         request.latest_events = rows  # type: ignore[attr-defined]
     return request.latest_events  # type: ignore[attr-defined]
 

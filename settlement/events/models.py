@@ -121,7 +121,7 @@ class Participation(models.Model):
         UPHELD = "upheld"
 
     event = models.ForeignKey(Event, models.PROTECT, related_name="participations", db_index=False)
-    agreement = models.ForeignKey(Agreement, models.PROTECT, related_name="participations")
+    agreement = models.ForeignKey(Agreement, models.PROTECT, related_name="participations", db_index=False)
     site = models.ForeignKey(Site, models.PROTECT, related_name="participations", db_index=False)
     start = models.DateTimeField()
     end = models.DateTimeField(help_text="The release, if the site was released early.")
@@ -162,7 +162,13 @@ class Participation(models.Model):
         constraints = [models.UniqueConstraint(fields=["event", "site"], name="a_site_is_called_once")]
         indexes = [
             models.Index(fields=["site", "start"], name="a_sites_events_in_order"),
+            models.Index(fields=["agreement", "status", "obligated_quarters"], name="an_agreements_hours"),
             models.Index(fields=["start"], condition=models.Q(hold="held"), name="held_buy_through"),
+            models.Index(
+                fields=["status", "end"],
+                condition=models.Q(status="waiting_for_data") | models.Q(status="under_review"),
+                name="results_still_to_settle",
+            ),
         ]
 
     def __str__(self) -> str:

@@ -5,12 +5,13 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
-from django.db.models import BigIntegerField, Count, F, Q, QuerySet, Sum
-from django.db.models.functions import Cast, Round
+from django.db.models import Count, F, Q, QuerySet
 
 from enrollment.agreements.models import Agreement
 from enrollment.agreements.queries import reachable_sites
 from enrollment.core.access import Owned
+from enrollment.core.prepared import prepared
+from enrollment.core.sums import whole
 from enrollment.tariff.calendar import QUARTER
 from enrollment.tariff.money import ZERO
 from settlement.events.inheriting import inherited
@@ -78,11 +79,6 @@ def season_totals(
     return overall, [(agreement, each[agreement.pk]) for agreement in agreements]
 
 
-def _whole(name: str, scale: int, which: Q) -> Sum:
-    """SQLite sums decimals as floats, so they are summed as whole numbers."""
-    return Sum(Cast(Round(F(f"participations__{name}") * scale), BigIntegerField()), filter=which)
-
-
 def events_with_totals() -> QuerySet[Event]:
     counting = counted("participations__")
     return (
@@ -92,10 +88,10 @@ def events_with_totals() -> QuerySet[Event]:
             waiting=Count("participations", filter=Q(participations__status=Status.WAITING)),
             under_review=Count("participations", filter=Q(participations__status=Status.UNDER_REVIEW)),
             on_other_bills=Count("participations", filter=Q(participations__status=Status.CO_SUBSCRIBED)),
-            scl_watts=_whole("scl_kw", 1000, counting),
-            reduction_wh=_whole("reduction_kwh", 1000, counting),
-            credit_cents=_whole("performance_credit", 100, counting),
-            charge_cents=_whole("buy_through_charge", 100, billed("participations__")),
+            scl_watts=whole("participations__scl_kw", 3, counting, default=None),
+            reduction_wh=whole("participations__reduction_kwh", 3, counting, default=None),
+            credit_cents=whole("participations__performance_credit", 2, counting, default=None),
+            charge_cents=whole("participations__buy_through_charge", 2, billed("participations__"), default=None),
         )
         .order_by("-start", "-pk")
     )
@@ -116,7 +112,12 @@ def out_of_date_announcements(now: datetime) -> QuerySet[Announcement]:
     return Announcement.objects.filter(changed, ~revised()).exclude(change__in=CALLS_OFF)
 
 
+@prepared
+def _told(participation_ids: list[int]) -> QuerySet[Announcement, Any]:
+    told = Announcement.objects.filter(participation__in=participation_ids).order_by("revision")
+    return told.values("participation", "revision", "acknowledged_at")
+
+
 def latest_notices(participation_ids: Collection[int]) -> dict[int, Any]:
     """For each, the `revision` of what it was last told, and `acknowledged_at`."""
-    told = Announcement.objects.filter(participation__in=participation_ids).order_by("revision")
-    return {row["participation"]: row for row in told.values("participation", "revision", "acknowledged_at")}
+    return {row["participation"]: row for row in _told(list(participation_ids))}

@@ -1,7 +1,7 @@
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import datetime, timedelta
 
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 from django.template.loader import render_to_string
 from django.urls import reverse
 
@@ -9,6 +9,7 @@ from enrollment.core import formats
 from enrollment.core.access import Request, Who
 from enrollment.core.overview import Link, Overview, Section, Todo
 from enrollment.customers.models import Site, User
+from enrollment.customers.rare import only_with
 from enrollment.tariff.calendar import contract_year_of, local_date, next_month
 from settlement.ledger.models import Dispute, Prompt
 from settlement.ledger.outside import undecided
@@ -49,6 +50,12 @@ def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
         yield Todo(f"{text} on the review list.", "Review", reverse("ledger:review"))
 
 
+def _disputes(companies: Collection[int], now: datetime) -> QuerySet[Dispute]:
+    current = Q(status=Dispute.Status.OPEN) | Q(awaits_customer=True) | Q(answered_at__gt=now - ANSWER_SHOWN_FOR)
+    return Dispute.objects.filter(current, agreement__site__company__in=companies)
+
+
+@only_with(_disputes)
 def customer_todos(user: User, now: datetime) -> Iterator[Todo]:
     for asked in Dispute.objects.managed_by(user).filter(awaits_customer=True).select_related("agreement__site")[:5]:
         yield Todo(
@@ -56,6 +63,7 @@ def customer_todos(user: User, now: datetime) -> Iterator[Todo]:
         )
 
 
+@only_with(_disputes)
 def home_panel(request: Request, now: datetime) -> str:
     """What is open, and for a customer what was answered lately."""
     user = request.user
@@ -70,8 +78,13 @@ def home_panel(request: Request, now: datetime) -> str:
 def home_figures(request: Request, now: datetime) -> str:
     if request.user.is_staff or not (companies := request.user.company_ids):
         return ""
-    sites = Site.objects.visible_to(request.user).values("pk")
-    if (earnings := latest_earnings("site", sites, local_date(now))) is None:
+    if request.user.reach.partly:
+        earnings = latest_earnings(
+            "site", Site.objects.visible_to(request.user).values_list("pk", flat=True), local_date(now)
+        )
+    else:
+        earnings = latest_earnings("site__company", companies, local_date(now))
+    if earnings is None:
         return render_to_string("ledger/earned.html")
     report = reverse("ledger:company_season", args=[companies[0], earnings.year]) if len(companies) == 1 else None
     context = {

@@ -156,6 +156,10 @@ class PackedDay(models.Model):
         return f"{self.site} {self.day}"
 
 
+USUAL_QUARTERS = 96
+UNUSUAL = ~models.Q(quarters_read=USUAL_QUARTERS)  # A day with a gap, or on which the clocks change.
+
+
 class MeterDays(models.QuerySet["MeterDay"]):
     def read(self) -> Self:
         """Without the blank rows of days whose readings are all flagged, struck out, or short of a meter."""
@@ -182,6 +186,7 @@ class MeterDay(PackedDay):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["site", "day"], name="one_row_for_a_meter_and_day")]
+        indexes = [models.Index(fields=["site", "day", "quarters_read"], condition=UNUSUAL, name="unusual_days")]
 
 
 class Layer(PackedDay):

@@ -5,6 +5,11 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from datetime import date, datetime
 
+from django.db.models import QuerySet
+from django.db.models.functions import Length
+from django.db.models.lookups import GreaterThan
+
+from enrollment.core.prepared import prepared
 from enrollment.customers.sales import Sales
 from enrollment.tariff.calendar import days_between
 from settlement.metering import bulk
@@ -43,11 +48,16 @@ def load_between(site_id: int, first: date, end: date) -> Load:
     return _own_loads([site_id], list(days_between(first, end)))[site_id]
 
 
+@prepared
+def _marks(site_ids: list[int], days: list[date]) -> QuerySet[MeterDay, tuple[int, date, bytes | memoryview]]:
+    rows = MeterDay.objects.filter(GreaterThan(Length("marks"), 0), site__in=site_ids, day__in=days)
+    return rows.values_list("site", "day", "marks")
+
+
 def estimated_on(site_ids: Collection[int], days: Collection[date]) -> dict[int, Estimated]:
     """Which of each site's quarter hours on these days are estimates. Every site asked for has an entry."""
     found: dict[int, dict[date, set[int]]] = {site_id: {} for site_id in site_ids}
-    rows = MeterDay.objects.filter(site__in=found, day__in=days).exclude(marks=b"")
-    for site_id, day, marks in rows.values_list("site", "day", "marks"):
+    for site_id, day, marks in _marks(list(found), list(days)):
         if positions := {position for position, mark in enumerate(bytes(marks)) if mark == ESTIMATED}:
             found[site_id][day] = positions
     return dict(found)
@@ -84,7 +94,12 @@ def adviser_load(site_id: int, first: date, end: date) -> Load:
     return load
 
 
+@prepared
+def _coarse(site_id: int, days: list[date]) -> QuerySet[MeterDay, date]:
+    rows = MeterDay.objects.filter(site=site_id, day__in=days, minutes__gt=QUARTER_MINUTES)
+    return rows.order_by("day").values_list("day", flat=True)
+
+
 def coarse_days(site_id: int, days: Collection[date]) -> list[date]:
     """Those of the days, in order, on which longer intervals were spread evenly over quarter hours."""
-    rows = MeterDay.objects.filter(site=site_id, day__in=days, minutes__gt=QUARTER_MINUTES)
-    return list(rows.order_by("day").values_list("day", flat=True))
+    return _coarse(site_id, list(days))

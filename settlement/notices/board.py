@@ -1,18 +1,33 @@
 """Who has been reached in an event, and how much load has come off."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from decimal import Decimal
 from enum import IntEnum
 from fractions import Fraction
+from operator import add
+from typing import Any
 
-from django.db.models import Case, Count, Prefetch, Q, QuerySet, Value, When
+from django.db.models import (
+    Case,
+    Count,
+    Exists,
+    Func,
+    IntegerField,
+    OuterRef,
+    Prefetch,
+    Q,
+    QuerySet,
+    Subquery,
+    Value,
+    When,
+)
 
 from enrollment.customers.models import ContactSite
 from enrollment.tariff.calendar import QUARTER
 from settlement.events.measurements import unpack
-from settlement.events.models import Event
+from settlement.events.models import Event, Participation
 from settlement.events.told import Announcement, revised
 from settlement.notices.models import Notice
 from settlement.pricing.event_results import cuts_so_far
@@ -28,22 +43,25 @@ class Reach(IntEnum):
     ACKNOWLEDGED = 3
 
 
-def _news(condition: Q) -> Count:
-    return Count("notices", filter=Q(notices__kind=Notice.Kind.NEWS) & condition)
+SENT, DELIVERED = Q(state__in=[State.SENT, State.DELIVERED]), Q(state=State.DELIVERED)
+COUNTED = {
+    "waiting": Q(due_at__isnull=False, problem=""),
+    "sent": SENT,
+    "delivered": DELIVERED,
+    "failed": Q(state=State.EXPIRED) | Q(problem__gt=""),
+}
 
 
-def _counted(event: Event) -> QuerySet[Announcement]:
-    counted = Announcement.objects.filter(~revised(), participation__event=event).annotate(
-        waiting=_news(Q(notices__due_at__isnull=False, notices__problem="")),
-        sent=_news(Q(notices__state__in=[State.SENT, State.DELIVERED])),
-        delivered=_news(Q(notices__state=State.DELIVERED)),
-        failed=_news(Q(notices__state=State.EXPIRED) | Q(notices__problem__gt="")),
-    )
-    return counted.annotate(
+def _news(condition: Q) -> QuerySet[Notice]:
+    return Notice.objects.filter(condition, announcement=OuterRef("pk"), kind=Notice.Kind.NEWS)
+
+
+def _with_reach(event: Event) -> QuerySet[Announcement]:
+    return Announcement.objects.filter(~revised(), participation__event=event).annotate(
         reach=Case(
             When(acknowledged_at__isnull=False, then=Value(Reach.ACKNOWLEDGED.value)),
-            When(delivered__gt=0, then=Value(Reach.DELIVERED.value)),
-            When(sent__gt=0, then=Value(Reach.SENT.value)),
+            When(Exists(_news(DELIVERED)), then=Value(Reach.DELIVERED.value)),
+            When(Exists(_news(SENT)), then=Value(Reach.SENT.value)),
             default=Value(Reach.UNREACHED.value),
         )
     )
@@ -53,13 +71,16 @@ def sites_told(event: Event) -> QuerySet[Announcement]:
     """Each site's latest announcement with its notices counted: the unreached first, then the largest."""
     links = ContactSite.objects.filter(contact__removed_at=None).select_related("contact")
     contacts = Prefetch("participation__site__contact_links", links)
-    return _counted(event).prefetch_related(contacts).order_by("reach", "-scl_kw", "pk")
+    parts = Prefetch("participation", Participation.objects.select_related("site").only("event", "site").order_by())
+    count = Func("pk", function="COUNT", output_field=IntegerField())
+    # As subqueries, these are counted only for the page that is shown.
+    counts = {name: Subquery(_news(condition).values(count=count)) for name, condition in COUNTED.items()}
+    return _with_reach(event).annotate(**counts).prefetch_related(parts, contacts).order_by("reach", "-scl_kw", "pk")
 
 
 def reach_totals(event: Event) -> dict[str, int]:
-    totals = {reach.name.lower(): Count("pk", filter=Q(reach=reach.value)) for reach in Reach}
-    found = _counted(event).aggregate(**{f"{name}_sites": count for name, count in totals.items()})
-    return found | {"sites": sum(found.values())}
+    found = dict(_with_reach(event).values_list("reach").annotate(Count("pk")))
+    return {f"{reach.name.lower()}_sites": found.get(reach, 0) for reach in Reach} | {"sites": sum(found.values())}
 
 
 @dataclass
@@ -93,24 +114,60 @@ def _baseline_cuts(measured: Measurement) -> dict[int, Decimal]:
     }
 
 
+@dataclass
+class _Alike:
+    """Sites with the same times and the same quarter hours read, added up as if they were one."""
+
+    measured: Measurement | None
+    sites: int = 0
+    scl_kw: Decimal = Decimal(0)
+    readings: list[int] = field(default_factory=list)
+
+    def add(self, scl_kw: Decimal, stored: dict[str, Any] | None) -> None:
+        self.sites += 1
+        self.scl_kw += scl_kw
+        if stored and self.measured and self.measured.has_baseline:
+            own = stored["summed"] + [each or 0 for each in stored["actual"]]
+            self.readings = list(map(add, self.readings, own)) if self.readings else own
+
+    @property
+    def cuts(self) -> dict[int, Decimal]:
+        if not (self.measured and self.readings):
+            return {}
+        first, half = self.measured, len(self.measured.summed)
+        actual = (None if own is None else both for own, both in zip(first.actual, self.readings[half:], strict=True))
+        return _baseline_cuts(replace(first, summed=tuple(self.readings[:half]), actual=tuple(actual)))
+
+
+def _shape(stored: dict[str, Any]) -> tuple[Any, ...]:
+    actual = stored["actual"]
+    unread = tuple(each is None for each in actual) if None in actual else len(actual)
+    return len(stored["days"]), unread, tuple(stored.get("on_bill", ()))
+
+
 def delivery(event: Event) -> Delivery:
-    total = Delivery(defaultdict(Quarter))
+    total, alike = Delivery(defaultdict(Quarter)), dict[Any, _Alike]()
     parts = event.participations.counted().order_by()
     on_bill = cuts_so_far(parts)
     for pk, start, end, scl_kw, stored in parts.values_list("pk", "start", "end", "scl_kw", "measurement").iterator():
-        cuts = (_baseline_cuts(unpack(stored)) if stored else {}) | on_bill.get(pk, {})
+        kind = start, end, pk if pk in on_bill else None, stored and _shape(stored)
+        if kind not in alike:
+            alike[kind] = _Alike(unpack(stored) if stored else None)
+        alike[kind].add(scl_kw, stored)
+    for (start, end, billed, _), group in alike.items():
+        cuts = group.cuts | on_bill.get(billed, {})
         for index in range((end - start) // QUARTER):
             quarter = total.quarters[start + QUARTER * index]
-            quarter.subscribed += scl_kw
+            quarter.subscribed += group.scl_kw
             if index in cuts:
                 quarter.delivered = (quarter.delivered or 0) + cuts[index]
-                quarter.read += scl_kw
-                quarter.sites_read += 1
-        total.sites += 1
-        total.subscribed_kw += scl_kw
+                quarter.read += group.scl_kw
+                quarter.sites_read += group.sites
+        total.sites += group.sites
+        total.subscribed_kw += group.scl_kw
         if cuts:
-            total.sites_read += 1
-            total.read_kw += scl_kw
+            total.sites_read += group.sites
+            total.read_kw += group.scl_kw
             total.delivered_kw += Fraction(sum(cuts.values())) / len(cuts)
     total.quarters = dict(sorted(total.quarters.items()))
     return total

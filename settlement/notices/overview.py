@@ -11,6 +11,7 @@ from enrollment.core.access import Request, Who
 from enrollment.core.overview import Link, Overview, Section, Todo
 from enrollment.core.wording import worded_line
 from enrollment.customers.models import Site, User
+from enrollment.customers.rare import only_with
 from settlement.events.told import Announcement, overtaken
 from settlement.notices.actions.advisories import called_on
 from settlement.notices.addressing import wants_an_answer
@@ -27,7 +28,7 @@ LINKS = [
 
 
 def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
-    health = sender_health(now)
+    health = sender_health(now, count_held_up=False)
     if health.waiting and not health.running:
         yield Todo("Notices are waiting, and the sender is not running.", "Look", reverse("notices:sender"), True)
     elif health.oldest_wait and health.oldest_wait > LONG_WAIT:
@@ -48,9 +49,10 @@ def staff_todos(user: User, now: datetime) -> Iterator[Todo]:
 def home_panel(request: Request, now: datetime) -> str:
     if not request.user.is_staff:
         return ""
-    return render_to_string("notices/home_panel.html", {"health": sender_health(now), "now": now})
+    return render_to_string("notices/home_panel.html", {"health": sender_health(now, count_held_up=False), "now": now})
 
 
+@only_with(lambda theirs, now: Advisory.objects.standing(now))
 def home_alert(request: Request, now: datetime) -> str:
     """The advisories that stand for a customer's sites, until one of those is called for that day."""
     if request.user.is_staff:

@@ -25,7 +25,7 @@ class SenderHealth:
     running: bool
     waiting: int
     oldest_wait: timedelta | None
-    held_up: int = 0
+    held_up: int | None = 0
     troubles: Mapping[str, str] = field(default_factory=dict)
 
     @property
@@ -40,14 +40,15 @@ def open_notices() -> QuerySet[Notice]:
     return Notice.objects.filter(due_at__isnull=False)
 
 
-def sender_health(now: datetime) -> SenderHealth:
+def sender_health(now: datetime, *, count_held_up: bool = True) -> SenderHealth:
     ran_at = ChannelState.objects.aggregate(at=Max("ran_at"))["at"]
     waiting, oldest = open_notices().aggregate(Count("pk"), Min("written_at")).values()
     running = ran_at is not None and now - ran_at < SILENT_FOR
     if not waiting:
         return SenderHealth(ran_at, running, 0, None, 0, channel_troubles(now))
     oldest_wait = max(now - oldest, timedelta(0))
-    return SenderHealth(ran_at, running, waiting, oldest_wait, held_up(now).count(), channel_troubles(now))
+    held = held_up(now).count() if count_held_up else None  # It is dear while thousands wait.
+    return SenderHealth(ran_at, running, waiting, oldest_wait, held, channel_troubles(now))
 
 
 def acknowledged_at() -> Subquery:

@@ -2,14 +2,15 @@
 
 from datetime import date, datetime
 
-from django.db.models import Count, OuterRef, Q, QuerySet, Subquery, Sum, Value
+from django.db.models import Case, Count, F, Func, IntegerField, OuterRef, Q, QuerySet, Subquery, Value, When
+from django.db.models.expressions import Combinable
 from django.db.models.functions import Coalesce
 
 from enrollment.agreements.models import Agreement
 from enrollment.customers.models import Site
 from enrollment.tariff.calendar import DAY, QUARTER, local_date, midnight
 from settlement.events.models import Participation
-from settlement.metering.models import MeterDay
+from settlement.metering.models import UNUSUAL, USUAL_QUARTERS, MeterDay
 from settlement.rules.baseline import LOOK_BACK_DAYS
 
 
@@ -24,20 +25,27 @@ def watched_days(now: datetime) -> tuple[date, date]:
     return end - DAY * LOOK_BACK_DAYS, end
 
 
+def _quarters_read(site: str, first: date, end: date) -> Combinable:
+    """From two indexes, which spares reading every day's row: all days as if whole, then the few that are not."""
+    days = MeterDay.objects.filter(site=OuterRef(site), day__gte=first, day__lt=end)
+    held = days.values(count=Func("day", function="COUNT", output_field=IntegerField()))
+    odd = days.filter(UNUSUAL).values(over=Func(F("quarters_read") - USUAL_QUARTERS, function="SUM"))
+    return Subquery(held) * USUAL_QUARTERS + Coalesce(Subquery(odd, output_field=IntegerField()), 0)
+
+
 def sites_missing_data(now: datetime) -> QuerySet[Site]:
     """Sites enrolled now or for a year to come, with a recent gap or a past event that waits for readings."""
     today = local_date(now)
     first, end = watched_days(now)
     enrolled = Agreement.objects.accepted().unexpired(today)
     days = MeterDay.objects.read().filter(site=OuterRef("pk"))
-    read = days.filter(day__gte=first, day__lt=end).values("site").annotate(read=Sum("quarters_read")).values("read")
     overdue = Participation.objects.filter(status=Participation.Status.WAITING, end__lte=midnight(end)).order_by()
     waiting = overdue.filter(site=OuterRef("pk")).values("site").annotate(count=Count("pk")).values("count")
     due = (midnight(end) - midnight(first)) // QUARTER
-    sellers = MeterDay.objects.filter(site=OuterRef("bought_from"), day__gte=first, day__lt=end)
-    read_before = sellers.values("site").annotate(read=Sum("quarters_read")).values("read")
     sites = Site.objects.annotate(
-        missing=Value(due) - Coalesce(Subquery(read), 0) - Coalesce(Subquery(read_before), 0),
+        missing=Value(due)
+        - _quarters_read("pk", first, end)
+        - Case(When(bought_from=None, then=0), default=_quarters_read("bought_from", first, end)),
         waiting=Coalesce(Subquery(waiting), 0),
         last_day=Subquery(days.order_by("-day").values("day")[:1]),
     )

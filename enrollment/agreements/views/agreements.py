@@ -4,6 +4,7 @@ from decimal import Decimal
 from typing import Any
 
 import django_filters
+from django.db.models import OuterRef, Subquery
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.template.defaultfilters import pluralize
@@ -130,12 +131,21 @@ def all_agreements(request: Request) -> HttpResponse:
 
 def _site_list(request: Request) -> HttpResponse:
     user, today = request.user, local_date(clock.now())
-    found = {each.site_id: each for each in standings(today, user=user)}
-    sites = Site.objects.visible_to(user).filter(pk__in=list(found)).select_related("company")
+    # Only the sites that are not enrolled take any working out.
+    found = {each.site_id: each for each in standings(today, user=user, enrolled_too=False)}
+    accepted = Agreement.objects.accepted().filter(program_year__year=today.year, ends=None)
+    sites = Site.objects.visible_to(user).current().select_related("company")
+    sites = sites.annotate(enrolled_by=Subquery(accepted.filter(site=OuterRef("pk")).values("pk")[:1]))
     unsigned = [each for each in found.values() if each.stage in UNSIGNED]
 
-    def next_step(site: Site) -> Button:
-        standing = found[site.pk]
+    def stage(site: Any) -> Stage:
+        return Stage.ENROLLED if site.enrolled_by else found[site.pk].stage if site.pk in found else Stage.CLOSED
+
+    def next_step(site: Any) -> Button:
+        if site.enrolled_by:
+            return Button(Stage.ENROLLED.button, reverse("agreements:agreement", args=[site.enrolled_by]))
+        if (standing := found.get(site.pk)) is None:  # It was added while this page was being made.
+            return Button("See the site", site.get_absolute_url())
         if user.manages(site) or not standing.needs_manager:
             return Button(standing.stage.button, standing.url)
         if user.is_staff:
@@ -145,13 +155,13 @@ def _site_list(request: Request) -> HttpResponse:
     columns = [
         Column("Site", "name", sort="name", link=Site.get_absolute_url),
         Column("Account", "account_number", sort="account_number", phone="hide"),
-        Column(f"For {today.year}", lambda site: found[site.pk].stage.value[:2], "status"),
+        Column(f"For {today.year}", lambda site: stage(site).value[:2], "status"),
         Column("Next step", lambda site: next_step(site).label, link=lambda site: next_step(site).url),
     ]
     if user.is_staff or len(user.company_ids) > 1:
         columns.insert(1, Column("Company", "company.name", sort="company__name"))
-    enrolled = sum(each.stage is Stage.ENROLLED for each in found.values())
-    lead = f"{enrolled:,} of {len(found):,} site{pluralize(len(found))} enrolled for {today.year}."
+    count = sites.count()
+    lead = f"{count - len(found):,} of {count:,} site{pluralize(count)} enrolled for {today.year}."
     if unsigned:
         lead += f" {len(unsigned):,} can still sign up, through {formats.day(min(each.last_day for each in unsigned))}."
     several = sum(map(user.manages, unsigned)) > 1

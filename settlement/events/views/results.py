@@ -6,7 +6,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 from django.http import Http404, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
@@ -14,8 +14,9 @@ from django.urls import reverse
 from enrollment.agreements.models import Agreement
 from enrollment.agreements.queries import current_calendar
 from enrollment.core import clock, formats
-from enrollment.core.access import Request, Who, allow, visible
+from enrollment.core.access import Reach, Request, Who, allow, visible
 from enrollment.core.lists import Column, list_page
+from enrollment.core.prepared import prepared
 from enrollment.core.spreadsheets import csv_download
 from enrollment.customers.models import Site
 from enrollment.tariff.calendar import Calendar, contract_year_of, local, local_date, midnight
@@ -145,18 +146,29 @@ def _settled_facts(part: Participation, settled: Settlement, rows: list[workings
     }
 
 
+@prepared
+def _rulings_between(site_id: int, start: datetime, end: datetime) -> QuerySet[ZeroRuling]:
+    return ZeroRuling.objects.standing().filter(site=site_id, end__gt=start, start__lt=end).select_related("upload")
+
+
 def _rulings(part: Participation, measured: Measurement | None) -> Iterable[ZeroRuling]:
     """Those on the days that the result drew on."""
     if measured is None:
         return ()
     days = [*measured.days, *(day for day, _ in measured.passed_over), local_date(part.start)]
-    near = ZeroRuling.objects.standing().filter(site=part.site_id, end__gt=midnight(min(days)), start__lt=part.end)
-    return near.select_related("upload")
+    return _rulings_between(part.site_id, midnight(min(days)), part.end)
+
+
+@prepared
+def _visible_part(reach: Reach | None, participation_id: int) -> QuerySet[Participation]:
+    return with_workings().within(reach).filter(pk=participation_id).order_by()
 
 
 @allow(Who.SIGNED_IN)
 def participation(request: Request, participation_id: int) -> HttpResponse:
-    part, now = visible(request, with_workings(), participation_id), clock.now()
+    if not (found := _visible_part(None if request.user.is_staff else request.user.reach, participation_id)):
+        raise Http404
+    part, now = found[0], clock.now()
     if part.status == Status.CO_SUBSCRIBED:
         return redirect("pricing:event", part.pk)
     measured = part.measured

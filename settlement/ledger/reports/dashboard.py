@@ -1,16 +1,18 @@
 """One program year in figures, for staff."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
+from itertools import chain
 from typing import NamedTuple
 
 from django.db.models import Count, F, Sum
 
-from enrollment.agreements.models import Agreement, ProgramYear
+from enrollment.agreements.models import ProgramYear
+from enrollment.core.sums import whole
 from enrollment.customers.models import RateChange, Site
 from enrollment.tariff.calendar import DAY, HOUR, QUARTER, SUMMER_MONTHS, contract_start, local_date
 from enrollment.tariff.editions import notice_label
@@ -19,7 +21,8 @@ from settlement.events.models import Event, Participation
 from settlement.ledger.amounts import SUBSCRIPTION, from_cents
 from settlement.ledger.models import Line, first_billed_month
 from settlement.ledger.posting import open_month
-from settlement.ledger.reports.season import CHARGE_CENTS, CREDIT_CENTS, whole
+from settlement.ledger.reports import alike
+from settlement.ledger.reports.season import CHARGE_CENTS, CREDIT_CENTS
 from settlement.ledger.sources import agreements_in_bulk
 from settlement.pricing.event_results import billed_events, results_of
 from settlement.rules.dynamic.events import BillResult
@@ -34,12 +37,12 @@ class Group:
     label: str = ""
     sites: int = 0
     kw: Decimal = ZERO
-    hours_left: list[Decimal] = field(default_factory=list)
+    hours_left: Counter[Decimal] = field(default_factory=Counter)
     kwh_left: Decimal = ZERO
 
-    def add(self, kw: Decimal, hours_left: Decimal) -> None:
-        self.sites, self.kw, self.kwh_left = self.sites + 1, self.kw + kw, self.kwh_left + kw * hours_left
-        self.hours_left.append(hours_left)
+    def add(self, kw: Decimal, hours_left: Decimal, sites: int = 1) -> None:
+        self.sites, self.kw, self.kwh_left = self.sites + sites, self.kw + kw, self.kwh_left + kw * hours_left
+        self.hours_left[hours_left] += sites
 
     @property
     def mw(self) -> Decimal:
@@ -59,7 +62,7 @@ class Group:
 
     @property
     def used_up(self) -> int:
-        return self.hours_left.count(ZERO)
+        return self.hours_left[ZERO]
 
 
 @dataclass
@@ -146,35 +149,41 @@ class Dashboard:
         if part.status in (Status.SETTLED, Status.CO_SUBSCRIBED):
             delivery.delivered_mw += Fraction(result.reduction_kwh) / Fraction(part.call.hours) / 1000
 
-    def _read_agreements(self) -> None:
+    def _read_changed(self, unposted: list[date]) -> Iterator[alike.Enrolled]:
         year = self.year
-        parts = Participation.objects.counted().filter(event__program_year=year).order_by()
-        obligated = dict(parts.values_list("agreement").annotate(Sum("obligated_quarters")))
-        taken_over = year.agreements.exclude(taken_over_from=None).order_by("pk")
-        for buyers, sellers in taken_over.values_list("pk", "taken_over_from"):
+        changed = agreements_in_bulk().filter(alike.changed(), program_year=year)
+        taken_over = year.agreements.exclude(taken_over_from=None).order_by("pk").values_list("pk", "taken_over_from")
+        wanted = {*changed.values_list("pk", flat=True), *chain(*taken_over)}
+        obligated = dict(alike.quarters_used(wanted))
+        for buyers, sellers in taken_over:
             obligated[buyers] = obligated.get(buyers, 0) + obligated.get(sellers, 0)
-        day = min(self.today, contract_start(year.year + 1) - DAY)
-        summer = [date(year.year, month, 1) for month in SUMMER_MONTHS]
-        first_billed = first_billed_month()
-        unposted = [month for month in summer if not first_billed <= month < self.first_open]
-        groups: dict[str, dict[int, Group]] = defaultdict(lambda: defaultdict(Group))
-        changed = Site.objects.filter(pk__in=RateChange.objects.values("site")).prefetch_related("rate_changes")
-        levels = {site.pk: site.rate_on(max(day, contract_start(year.year))).service_level for site in changed}
-        agreements = agreements_in_bulk().annotate(level=F("site__service_level"))
-        for agreement in agreements.filter(program_year=year).iterator(2000):
+        day = max(min(self.today, contract_start(year.year + 1) - DAY), contract_start(year.year))
+        moved = Site.objects.filter(pk__in=RateChange.objects.values("site")).prefetch_related("rate_changes")
+        levels = {site.pk: site.rate_on(day).service_level for site in moved}
+        for agreement in changed.annotate(level=F("site__service_level")).iterator(200):
             if unposted:
-                self._expect(agreement, unposted)
-            if agreement.taken_over_from_id and agreement.effective > max(day, contract_start(year.year)):
+                self._expect(((each.month, each.amount) for each in agreement.season_credit().months), unposted)
+            if agreement.taken_over_from_id and agreement.effective > day:
                 continue  # The seller's still stands for the site.
             if terms := agreement.terms_on(max(day, agreement.effective)):
-                left = max(terms.hour_limit - Decimal(obligated.get(agreement.pk, 0)) / 4, ZERO)
-                for group in (
-                    self.enrolled,
-                    groups["notice"][terms.notice_minutes],
-                    groups["hours"][terms.hour_limit],
-                    groups["level"][levels.get(agreement.site_id) or agreement.level],
-                ):
-                    group.add(terms.scl_kw, left)
+                level, used = levels.get(agreement.site_id) or agreement.level, obligated.get(agreement.pk, 0)
+                yield alike.Enrolled(terms.notice_minutes, terms.hour_limit, level, used, 1, terms.scl_kw)
+
+    def _read_agreements(self) -> None:
+        year, first_billed = self.year, first_billed_month()
+        summer = [date(year.year, month, 1) for month in SUMMER_MONTHS]
+        if unposted := [month for month in summer if not first_billed <= month < self.first_open]:
+            self._expect(alike.credits(year), unposted)
+        groups: dict[str, dict[int, Group]] = defaultdict(lambda: defaultdict(Group))
+        for each in chain(alike.enrolled(year), self._read_changed(unposted)):
+            left = max(each.hour_limit - Decimal(each.quarters_used) / 4, ZERO)
+            for group in (
+                self.enrolled,
+                groups["notice"][each.notice_minutes],
+                groups["hours"][each.hour_limit],
+                groups["level"][each.level],
+            ):
+                group.add(each.kw, left, each.sites)
         posted = Line.objects.filter(kind=SUBSCRIPTION, season=year.year, site__in=year.agreements.values("site"))
         for last_day, total in posted.order_by().values_list("day").annotate(Sum("cents")):
             self._cost(last_day.replace(day=1)).subscription += from_cents(total)
@@ -186,10 +195,10 @@ class Dashboard:
         by_level = labelled("Service level", "level", "SL{}".format)
         self.breakdowns = [labelled("Notice", "notice", notice_label), self.by_hours, by_level]
 
-    def _expect(self, agreement: Agreement, months: list[date]) -> None:
-        for credit in agreement.season_credit().months:
-            if credit.month in months:
-                self._cost(credit.month).subscription += credit.amount
+    def _expect(self, credits: Iterable[tuple[date, Decimal]], months: list[date]) -> None:
+        for month, amount in credits:
+            if month in months:
+                self._cost(month).subscription += amount
 
     @property
     def most_mw(self) -> Decimal | None:

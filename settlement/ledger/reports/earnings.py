@@ -7,12 +7,13 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
-from django.db.models import Exists, OuterRef, prefetch_related_objects
+from django.db.models import Exists, OuterRef, QuerySet, prefetch_related_objects
 from django.urls import reverse
 
 from enrollment.agreements.models import Agreement, Amendment
 from enrollment.core.charts import Bar
 from enrollment.core.formats import short_dollars
+from enrollment.core.prepared import prepared
 from enrollment.tariff.calendar import contract_start, contract_year_of, local_date, midnight
 from enrollment.tariff.money import ZERO
 from enrollment.tariff.subscription import MonthCredit
@@ -96,14 +97,29 @@ def _credits(agreements: list[Any]) -> Iterable[MonthCredit]:
         yield from each.credit_on(each.timeline if each.amended or each.ends else [(each.effective, each.terms)]).months
 
 
+@prepared
+def _agreements(path: str, ids: list[Any], years: tuple[int, ...]) -> QuerySet[Agreement]:
+    accepted = Agreement.objects.accepted().filter(program_year__year__in=years, **{f"{path}__in": ids})
+    amended = Exists(Amendment.objects.filter(agreement=OuterRef("pk")))
+    return accepted.select_related("program_year").annotate(amended=amended)
+
+
+def _parts(path: str, ids: list[Any], since: datetime, until: datetime) -> QuerySet[Participation]:
+    return Participation.objects.filter(start__gte=since, start__lt=until, **{f"{path}__in": ids}).order_by()
+
+
+@prepared
+def _results(path: str, ids: list[Any], since: datetime, until: datetime) -> QuerySet[Participation, tuple[Any, ...]]:
+    fields = ("pk", "start", "end", "status", "performance_credit", "buy_through_charge", "hold")
+    return _parts(path, ids, since, until).values_list(*fields)
+
+
 def latest_earnings(path: str, ids: Iterable[Any], today: date) -> Earnings | None:
     """This contract year's, or else the next one's, or else the last one's. `path` is "site" or "site__company"."""
-    current, theirs = contract_year_of(today), {f"{path}__in": ids}
+    current, theirs = contract_year_of(today), list(ids)
     years = (current, current + 1, current - 1)
-    accepted = Agreement.objects.accepted().filter(program_year__year__in=years, **theirs)
-    amended = Exists(Amendment.objects.filter(agreement=OuterRef("pk")))
     by_year = defaultdict(list)
-    for agreement in accepted.select_related("program_year").annotate(amended=amended):
+    for agreement in _agreements(path, theirs, years):
         by_year[agreement.program_year.year].append(agreement)
     if (year := next((each for each in years if each in by_year), None)) is None:
         return None
@@ -112,14 +128,12 @@ def latest_earnings(path: str, ids: Iterable[Any], today: date) -> Earnings | No
         earned = earned_by(month, today)
         earnings.add_month(month.month, earned, month.amount - earned)
     since, until = (midnight(contract_start(each)) for each in (year, year + 1))
-    parts = Participation.objects.filter(start__gte=since, start__lt=until, **theirs).order_by()
-    rows = parts.values_list("pk", "start", "end", "status", "performance_credit", "buy_through_charge", "hold")
     any_on_bill = False
-    for pk, start, end, status, credit, charge, hold in rows:
+    for pk, start, end, status, credit, charge, hold in _results(path, theirs, since, until):
         any_on_bill |= status == Participation.Status.CO_SUBSCRIBED or may_change_tariff(start, end)
         if credit is not None:
             earnings.add_event(pk, start, credit, charge_due(charge, hold) or ZERO)
-    billed = billed_events(parts) if any_on_bill else []
+    billed = billed_events(_parts(path, theirs, since, until)) if any_on_bill else []
     for event, result in zip(billed, results_of(billed).values(), strict=True):
         if result:
             earnings.add_event(event.called.pk, event.called.start, result.credit, result.charge)

@@ -10,11 +10,11 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import NamedTuple
 
-from django.db.models import BigIntegerField, F, Q, QuerySet, Sum
-from django.db.models.functions import Cast, Round
+from django.db.models import QuerySet, Sum
 
 from enrollment.agreements.models import Agreement
 from enrollment.core import clock
+from enrollment.core.sums import whole as whole
 from enrollment.tariff.calendar import local_date
 from enrollment.tariff.money import ZERO
 from enrollment.tariff.subscription import MonthCredit
@@ -28,11 +28,6 @@ from settlement.pricing.event_results import billed_events, results_of
 from settlement.rules.dynamic.events import BillResult, EventResult, credit_for_the_scl
 
 Status, Hold = Participation.Status, Participation.Hold
-
-
-def whole(field: str, places: int, only: Q | None = None) -> Sum:
-    """A decimal column summed in whole units of its last place. SQLite would sum the decimals as floats."""
-    return Sum(Cast(Round(F(field) * 10**places), BigIntegerField()), filter=only, default=0)
 
 
 CREDIT_CENTS = whole("performance_credit", 2)

@@ -50,7 +50,7 @@ def sender(request: Request) -> HttpResponse:
         empty="No notice is waiting. Each event's live board shows what was sent.",
         search=["address"],
         template="notices/sender.html",
-        health=sender_health(now),
+        health=sender_health(now, count_held_up=False),
         failed=failed.count(),
         may_retry=any(role.admits(request.user) for role in MAY_RETRY),
         on_call=[each.user for each in OnCall.objects.active().select_related("user").order_by("since")],

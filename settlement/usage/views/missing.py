@@ -21,9 +21,11 @@ def missing(request: Request) -> HttpResponse:
         Column("Quarter hours missing", "missing", "number", "missing"),
         Column("Events waiting", "waiting", "number", "waiting"),
     ]
+    sites = queries.sites_missing_data(now)
+    listed = list(sites.order_by().values_list("pk", flat=True))  # Or the count and the page would each look at all.
     return list_page(
         request,
-        queries.sites_missing_data(now).select_related("company"),
+        sites.filter(pk__in=listed).select_related("company"),
         columns,
         title="Missing data",
         lead=f"Enrolled sites with a gap from {formats.day(first)} through {formats.day(end - DAY)}, the days that a "

@@ -1,8 +1,12 @@
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from random import Random
 
 import pytest
+from django.db import connection
+from django.db.models.sql.compiler import SQLCompiler
+from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
 from enrollment.agreements.actions.amending import change_scl, remove_site
@@ -14,7 +18,7 @@ from settlement.ledger.models import Prompt
 from settlement.ledger.reports.dashboard import Dashboard
 from settlement.ledger.reports.season import Step, seasons
 from settlement.ledger.tasks import follow_results, screen_recent_events
-from tests.factories import AgreementFactory, at, flat_load
+from tests.factories import AgreementFactory, at, flat_load, make_customer
 from tests.settlement.events.support import START, call, cut, deliver
 from tests.settlement.ledger.support import AUGUST, JULY, SEPTEMBER, close_through, correct
 
@@ -122,3 +126,64 @@ def test_high_load_before_an_event_is_listed_with_its_chart_and_changes_no_money
     assert reverse("agreements:remove", args=[part.agreement_id]) in page.text
     part.refresh_from_db()
     assert str(part.net) == "6.44"
+
+
+def varied_agreements(count):
+    """Loads on both sides of the share premium and on its edge, and every choice that changes the price."""
+    pick = Random(2).choice
+    return [
+        AgreementFactory(
+            scl_kw=pick([Decimal("100.001"), Decimal("133.337"), Decimal("120.3"), Decimal("120.299"), Decimal(500)]),
+            peak_kw=pick([None, Decimal(802), Decimal(802), Decimal("802.000001")]),
+            notice_minutes=pick([60, 240]),
+            continuing=pick([False, False, True]),
+            effective=pick([date(2026, 4, 1), date(2026, 4, 1), date(2026, 7, 11)]),
+            site__service_level=pick([3, 5]),
+        )
+        for _ in range(count)
+    ]
+
+
+def test_the_dashboard_expects_the_sum_of_each_sites_rounded_credit_in_as_many_queries_for_many_as_few(part, staff):
+    year = part.agreement.program_year
+
+    def read():
+        with CaptureQueriesContext(connection) as queries:
+            return Dashboard(year, NOW), len(queries)
+
+    amended, removed = AgreementFactory.create_batch(2)
+    change_scl(amended, scl_kw=Decimal(101), starts=date(2026, 9, 9), reason="Agreed", by=staff, now=NOW)
+    remove_site(removed, ends=date(2026, 8, 11), reason="Closed", by=staff, now=NOW)
+    _, few = read()
+    varied_agreements(40)
+    board, many = read()
+    months = zip(*(each.season_credit().months for each in executed_agreements()), strict=True)
+    assert [cost.subscription for cost in board.costs] == [sum(each.amount for each in month) for month in months]
+    terms = [found for each in executed_agreements() if (found := each.terms_on(NOW.date()))]
+    assert (board.enrolled.sites, board.enrolled.kw) == (42, sum(each.scl_kw for each in terms))
+    assert many == few
+
+
+def test_home_asks_after_all_that_a_customer_seldom_has_in_one_query(client, today, part):
+    client.force_login(make_customer(part.site.company))
+    with CaptureQueriesContext(connection) as queries:
+        assert "Latest events" in client.get("/").text
+    asked = [query["sql"] for query in queries]
+    for table in ("ledger_dispute", "notices_advisory", "enrolling_signaturerequest"):
+        assert sum(table in sql for sql in asked) == 1
+    assert len(asked) <= 12
+
+
+@pytest.mark.parametrize(("page", "built_afresh"), [("home", 4), ("event", 5)])
+def test_a_customers_busiest_pages_build_few_queries_afresh(client, today, part, monkeypatch, page, built_afresh):
+    address = "/" if page == "home" else part.get_absolute_url()
+    client.force_login(make_customer(part.site.company))
+    client.get(address)
+    built, as_sql = [], SQLCompiler.as_sql
+    monkeypatch.setattr(
+        SQLCompiler,
+        "as_sql",
+        lambda self, *more, **named: built.append(self.query.model) or as_sql(self, *more, **named),
+    )
+    assert client.get(address).status_code == 200
+    assert len(built) <= built_afresh, built

@@ -72,6 +72,28 @@ def test_load_delivered_grows_as_readings_arrive_and_a_missing_reading_is_not_ze
     assert "0.25\u00a0MW" in client.get(reverse("notices:board_load", args=[event.pk])).text
 
 
+def test_a_large_events_board_opens_without_its_load_and_then_adds_every_site_up(day, client, monkeypatch):
+    monkeypatch.setattr("settlement.dispatch.board.LOAD_AT_ONCE", 2)
+    loads = {}
+    for during in ({56: 600, 57: 500}, {56: 700, 57: 900}, {57: 750}):
+        loads[day.site(scl_kw=200)] = load = flat_load("2026-07-01", "2026-07-15", 800)
+        for position in range(56, 96):
+            load[max(load)][position] = during.get(position, 0) * 250_000 or MISSING
+    event = day.call()
+    import_loads(loads, name="readings", by=None, now=day.move("14:35"))
+    found = delivery(event)
+    assert (found.delivered_kw, found.sites_read) == (250 + 0 + 50, 3)
+    quarters = [(each.delivered, each.read, each.sites_read) for each in found.quarters.values()]
+    assert quarters[:3] == [(300, 400, 2), (250, 600, 3), (None, 0, 0)]
+    client.force_login(day.staff)
+    board = reverse("notices:board", args=[event.pk])
+    page = client.get(board).text
+    assert "0.3\u00a0MW" not in page
+    assert f'hx-get="{reverse("notices:board_load", args=[event.pk])}" hx-trigger="load, every 60s"' in page
+    assert 'href="?load=1"' in page
+    assert "0.3\u00a0MW" in client.get(board, {"load": 1}).text
+
+
 def test_the_proof_says_what_went_where_when_and_the_answer(day, client):
     site = day.site("email", "text")
     part = day.call().participations.get()

@@ -1,0 +1,96 @@
+"""A year's agreements, a kind at a time. Most never change after signing, so the database can add those up."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from datetime import date
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from django.db import connection
+from django.db.models import BigIntegerField, F, Min, Q, QuerySet, Sum, TextField, Value
+from django.db.models.functions import Cast, Concat, Round
+
+from enrollment.agreements.models import Agreement, Amendment, ProgramYear
+from enrollment.core.sums import Listed
+from enrollment.customers.models import RateChange
+from enrollment.tariff.money import cents
+from enrollment.tariff.subscription import earns_share_premium
+from settlement.events.models import Participation
+
+# With the SCL and the peak, these decide the subscription credit of an agreement that has not changed.
+PRICED_BY = (
+    *("notice_minutes", "hour_limit", "continuing", "effective", "late"),
+    *("subscription_per_kw", "minimum_per_kwh", "demand_laf", "energy_laf"),
+)
+# The ORM cannot join to a grouped query, and a subquery for each agreement takes twice as long.
+ENROLLED = """
+SELECT a.notice_minutes, a.hour_limit, a.level, COALESCE(used.quarters, 0), COUNT(*), SUM(a.watts)
+FROM ({}) a LEFT JOIN ({}) used ON used.agreement = a.id
+GROUP BY 1, 2, 3, 4
+"""
+
+
+class Enrolled(NamedTuple):
+    notice_minutes: int
+    hour_limit: int
+    level: int
+    quarters_used: int
+    sites: int
+    kw: Decimal
+
+
+def changed() -> Q:
+    """Agreements that must be read one by one: amended, ended, taken over, or of a site that changed its rate."""
+    return (
+        Q(ends__isnull=False)
+        | Q(taken_over_from__isnull=False)
+        | Q(pk__in=Amendment.objects.values("agreement"))
+        | Q(site__in=RateChange.objects.values("site"))
+    )
+
+
+def _unchanged(year: ProgramYear) -> QuerySet[Agreement]:
+    return year.agreements.accepted().exclude(changed())
+
+
+def quarters_used(agreements: Iterable[Any]) -> QuerySet[Participation, tuple[int, int]]:
+    """Of each one's hour limit."""
+    parts = Participation.objects.counted().filter(agreement__in=agreements).order_by()
+    return parts.values_list("agreement").annotate(quarters=Sum("obligated_quarters"))
+
+
+def enrolled(year: ProgramYear) -> list[Enrolled]:
+    """The unchanged agreements, by their terms and the time that they have been called for."""
+    figures = {"level": F("site__service_level"), "watts": Cast(Round(F("scl_kw") * 1000), BigIntegerField())}
+    terms, these = _unchanged(year).values("id", "notice_minutes", "hour_limit", **figures).query.sql_with_params()
+    used, those = quarters_used(year.agreements.values("pk")).query.sql_with_params()
+    with connection.cursor() as cursor:
+        cursor.execute(ENROLLED.format(terms, used), [*these, *those])
+        return [Enrolled._make([*kind, Decimal(watts) / 1000]) for *kind, watts in cursor.fetchall()]
+
+
+def credits(year: ProgramYear) -> Iterator[tuple[date, Decimal]]:
+    """The unchanged agreements' subscription credits, by month and kind. Each site's is rounded by itself.
+
+    A credit is in proportion to the SCL, so one agreement gives the rate for all that are priced as it is.
+    """
+    loads = Listed(Concat("scl_kw", Value(" "), "peak_kw", output_field=TextField()))
+    kinds = _unchanged(year).annotate(unsigned=Q(signed_at=None)).values(*PRICED_BY, "unsigned")
+    edition = year.edition
+    for kind in kinds.annotate(signed=Min("signed_at"), loads=loads):
+        alike = Agreement(program_year=year, signed_at=kind["signed"], **{name: kind[name] for name in PRICED_BY})
+        sites, peaks = {False: Counter[Decimal](), True: Counter[Decimal]()}, {}
+        for found in re.finditer("([^ ,]+) ([^,]*)", kind["loads"]):
+            scl_kw, peak_kw = Decimal(found[1]), Decimal(found[2]) if found[2] else None
+            if scl_kw:
+                premium = earns_share_premium(edition, scl_kw, peak_kw)
+                sites[premium][scl_kw] += 1
+                peaks[premium] = scl_kw, peak_kw
+        for premium, (alike.scl_kw, alike.peak_kw) in peaks.items():
+            totals: dict[Fraction, Decimal] = {}
+            for credit in alike.credit_on([(alike.effective, alike.terms)]).months:
+                if (rate := credit.exact / Fraction(alike.scl_kw)) not in totals:
+                    totals[rate] = sum((cents(kw, rate) * count for kw, count in sites[premium].items()), Decimal(0))
+                yield credit.month, totals[rate]
