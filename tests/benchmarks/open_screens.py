@@ -124,7 +124,7 @@ def sending_rate(event, mail, seconds):
 
 
 def run(small=False):
-    count, seconds = (50, 3) if small else (1000, LOAD_SECONDS)
+    count, seconds = (50, 3) if small else (1000, 30)
     settings.BACKGROUND, staff = "thread", make_staff()  # No such thread runs here, so nothing is sent unasked.
     screens, call = running_event(count, staff), coming_call()
     year, others = enroll_sites(count * 2, ["email"], call)

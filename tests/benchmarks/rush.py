@@ -4,6 +4,7 @@ import os
 import sys
 import tempfile
 import time
+from collections import deque
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -26,6 +27,10 @@ from tests.processes import database_url, free_port, wait_for
 from tests.providers import providers
 from tests.providers.audience import coming_call, enroll_sites
 
+WAITING_FOR_A_LOCK = (
+    "SELECT COUNT(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'"
+)
+
 
 def signed_in(user, url):
     client, name = Client(), settings.SESSION_COOKIE_NAME
@@ -41,15 +46,52 @@ def answers(url):
 
 
 def visit(browser, participation):
-    """Raises on any error, and gives the seconds that it all took."""
-    started = time.perf_counter()
-    assert "Acknowledge" in browser.get(participation.get_absolute_url()).raise_for_status().text
-    form = {"revision": 1, "csrfmiddlewaretoken": browser.cookies[settings.CSRF_COOKIE_NAME]}
+    """Three requests, as the page's own button makes them."""
+    address = participation.get_absolute_url()
+    assert "Acknowledge" in browser.get(address).raise_for_status().text
+    form = {"revision": 1, "next": address, "csrfmiddlewaretoken": browser.cookies[settings.CSRF_COOKIE_NAME]}
     reply = browser.post(
         reverse("notices:acknowledge_event", args=[participation.pk]), data=form, follow_redirects=True
     )
     assert "Acknowledged" in reply.raise_for_status().text
-    return time.perf_counter() - started
+
+
+def look(browser, address="/empty/", times=3):
+    for _ in range(times):
+        browser.get(address).raise_for_status()
+
+
+def processor_ticks():
+    """Idle and in all, since the machine started."""
+    ticks = [int(each) for each in Path("/proc/stat").read_text().split()[1:9]]
+    return ticks[3] + ticks[4], sum(ticks)
+
+
+class Crowd:
+    """Runs the jobs at once, and watches what they wait for. `seconds` has each job that raised no error."""
+
+    def __init__(self, jobs, sent):
+        self.seconds, self.left, self.locked = [], deque(jobs), []
+        before, ticks = sent(), processor_ticks()
+        race(self._watch, *(partial(self._time, job) for job in jobs))
+        self.notices = sent() - before
+        idle, passed = (after - first for first, after in zip(ticks, processor_ticks(), strict=True))
+        self.busy, self.slowest = 1 - idle / passed, max(self.seconds, default=0)
+
+    def _time(self, job):
+        try:
+            started = time.perf_counter()
+            job()
+            self.seconds.append(time.perf_counter() - started)
+        finally:
+            self.left.pop()
+
+    def _watch(self):
+        with connection.cursor() as cursor:
+            while self.left:
+                cursor.execute(WAITING_FOR_A_LOCK)
+                self.locked.append(cursor.fetchone()[0])
+                time.sleep(0.05)
 
 
 def run(small=False):
@@ -64,8 +106,8 @@ def run(small=False):
         redis, url = stack.enter_context(Redis(folder)), f"http://127.0.0.1:{free_port()}"
         os.environ.update(
             mail.environ | twilio.environ,
-            DJANGO_SETTINGS_MODULE="portal.settings",
-            DATABASE_URL=database_url(connection.settings_dict["NAME"]),
+            DJANGO_SETTINGS_MODULE="tests.benchmarks.settings",
+            DATABASE_URL=database_url(connection.settings_dict["NAME"]) + "&conn_max_age=600",  # As in production.
             REDIS_URL=redis.url,
             LRPORTAL_PUBLIC_URL=url,
         )
@@ -79,24 +121,39 @@ def run(small=False):
         settings.BACKGROUND = "thread"  # No such thread runs here, so the notices are left to the worker.
         event = call_event(year, call, by=make_staff(), now=clock.now())
         parts = {part.site_id: part for part in event.participations.all()}
-        for process in (worker(folder, "sender"), beat(folder)):
-            stack.enter_context(process)
+        visits = [(browser, parts[site.pk]) for browser, site in zip(browsers, sites, strict=False)]
+        looks = [partial(look, browser) for browser in browsers]
 
         def sent():
             return len(mail.received) + len(twilio.received)
 
-        before = wait_for(sent)
-        results = race(
-            *(partial(visit, browser, parts[site.pk]) for browser, site in zip(browsers, sites, strict=False))
-        )
-        during = sent() - before
+        # A server that has been up a while has its connections open and its templates compiled.
+        race(*(partial(look, browser, part.get_absolute_url(), 1) for browser, part in visits))
+        quiet = Crowd(looks, sent)
+        for process in (worker(folder, "sender"), beat(folder)):
+            stack.enter_context(process)
+        wait_for(sent)
+        layout, rush = Crowd(looks, sent), Crowd([partial(visit, *each) for each in visits], sent)
+        unsent = 2 * len(sites) - sent()
         wait_for(lambda: sent() >= 2 * len(sites))
 
-    seconds = [result for result in results if isinstance(result, float)]
     kept = Announcement.objects.filter(acknowledged_at__isnull=False).count()
-    assert during, "No notice went out during the rush"
-    detail = f"{customers - len(seconds)} errors, slowest {max(seconds, default=0):.1f} s, {during:,} notices meanwhile"
+    assert len(layout.seconds) == len(quiet.seconds) == customers, "A layout-only page failed"
+    assert small or (layout.notices and rush.notices), "No notice went out during the rush"
+    times = (
+        f"{rush.slowest:.1f} s and {layout.slowest:.1f} s; {quiet.slowest:.1f} s with no notices going out. "
+        f"The processors were {rush.busy:.0%} busy, and at most {max(rush.locked)} queries waited for a lock"
+    )
+    errors = f"{customers - len(rush.seconds)} errors, {rush.notices:,} notices meanwhile and {unsent:,} still to go"
     return [
-        Ratio("The rush: visits with no error", f"{customers} made", len(seconds) / customers, 1, detail=detail),
+        Ratio(
+            "The rush: its slowest visit",
+            "the same crowd on the layout alone",
+            rush.slowest / layout.slowest,
+            3,
+            False,
+            times,
+        ),
+        Ratio("The rush: visits with no error", f"{customers} made", len(rush.seconds) / customers, 1, detail=errors),
         Ratio("The rush: acknowledgements stored", f"{customers} given", kept / customers, 1),
     ]

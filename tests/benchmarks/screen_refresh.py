@@ -24,13 +24,13 @@ from tests.screens import OpenScreen
 
 
 @override_settings(
-    ROOT_URLCONF="tests.benchmarks.pages",
+    ROOT_URLCONF="tests.benchmarks.urls",
     ALLOWED_HOSTS=["testserver"],
     WHITENOISE_AUTOREFRESH=False,
     BACKGROUND="thread",
 )
 def measure(sites, rounds):
-    fleet = build_fleet(sites, 30, events=3)
+    fleet = build_fleet(sites, 60)
     event, site, user = fleet.events[-1], fleet.sites[sites // 2 + 1], fleet.users[sites // 2 + 1]
     now, loads = event.start + HOUR * 3 + QUARTER / 2, count(600)
     announce(event, list(event.participations.all()), Change.CALLED, now=event.called_at)
@@ -73,4 +73,4 @@ def measure(sites, rounds):
 
 
 def run(small=False):
-    return measure(50, 30) if small else measure(10_000, 300)
+    return measure(50, 30) if small else measure(10_000, 100)

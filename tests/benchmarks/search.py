@@ -13,7 +13,7 @@ from tests.benchmarks.harness import Ratio, best_of
 
 @override_settings(ALLOWED_HOSTS=["testserver"], WHITENOISE_AUTOREFRESH=False)
 def measure(sites):
-    fleet, client = build_fleet(sites, 1, events=1), Client()
+    fleet, client = build_fleet(sites, 60), Client()
     with time_machine.travel(fleet.now):
         client.force_login(fleet.staff)
         picker = re.search(r'data-suggest="(/search/choices/[^"]+)"', client.get(reverse("metering:upload")).text)
