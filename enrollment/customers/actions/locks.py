@@ -38,6 +38,6 @@ def lock_user(user_id: int) -> User:
 def lock_register() -> None:
     """Changes to staff accounts, and to the names and numbers that must not repeat, take turns.
 
-    Staff rows are never deleted, so the oldest can stand for the whole register.
+    It locks no row: a long correction holds it, and a dispatcher must be able to sign in meanwhile.
     """
-    User.objects.select_for_update(no_key=True).filter(is_staff=True).order_by("pk").first()
+    take_in_turn("register")

@@ -38,6 +38,7 @@ NOW = at("2026-07-01 09:00")
 def locked(request, monkeypatch):
     if not request.param:
         monkeypatch.setattr(QuerySet, "select_for_update", lambda self, **options: self)
+        monkeypatch.setattr("enrollment.customers.actions.locks.take_in_turn", lambda name: None)
     return request.param
 
 

@@ -9,6 +9,7 @@ from uuid import uuid4
 import pytest
 from celery import Celery
 from django.db import OperationalError, connection, transaction
+from django.test import Client
 from django.urls import reverse
 
 from enrollment.core import clock
@@ -75,6 +76,14 @@ def test_a_call_does_not_wait_for_a_job_which_then_starts_again(during_a_correct
     called, job = during_a_correction(call)
     assert isinstance(called, Event if guarded else OperationalError)
     assert (job.status, job.attempts, Correction.objects.count()) == ("done", 2 if guarded else 1, 1)
+
+
+def test_the_first_member_of_staff_can_sign_in_during_a_job(during_a_correction, staff):
+    def sign_in(year):
+        connection.cursor().execute("SET lock_timeout = '1s'")
+        return Client().force_login(staff)
+
+    assert during_a_correction(sign_in)[0] is None
 
 
 def test_a_job_that_is_stopped_at_the_last_moment_is_rolled_back(during_a_correction):
