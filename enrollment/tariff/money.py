@@ -1,14 +1,23 @@
 """Exact arithmetic, the one rounding rule, and how amounts are written."""
 
-from decimal import Decimal
+from decimal import MAX_PREC, ROUND_HALF_UP, Context, Decimal
 from fractions import Fraction
+from functools import lru_cache, reduce
 
 Exact = int | Decimal | Fraction
 ZERO = Decimal(0)
+_UNLIMITED = Context(prec=MAX_PREC, rounding=ROUND_HALF_UP)  # Its products are exact.
+_STEPS = {places: Decimal(f"1e-{places}") for places in range(10)}
 
 
 def rounded(*factors: Exact, places: int) -> Decimal:
     """The exact product of the factors, rounded once, half away from zero."""
+    try:  # Decimals and integers are several times as quick without ratios.
+        product = reduce(_UNLIMITED.multiply, factors)  # type: ignore[arg-type]
+        if (result := _UNLIMITED.quantize(product, _STEPS[places])).is_finite():  # type: ignore[arg-type]
+            return result or result.copy_abs()
+    except (TypeError, LookupError, ArithmeticError):
+        pass
     top, bottom = 10**places, 1
     for factor in factors:
         numerator, denominator = factor.as_integer_ratio()
@@ -24,7 +33,7 @@ def cents(*factors: Exact) -> Decimal:
 
 
 def dollars(amount: Exact) -> str:
-    value = cents(amount)
+    value = rounded(amount, places=2)
     return f"{'−' if value < 0 else ''}${abs(value):,}"
 
 
@@ -34,9 +43,10 @@ def number(value: Exact, places: int = 3) -> str:
     return text.rstrip("0").rstrip(".") if places else text
 
 
+@lru_cache(maxsize=1024)
 def unit_price(price: Exact) -> str:
     """A price with at least two decimals, and more where it has them: $0.20, $0.155."""
-    whole, _, decimals = number(abs(Fraction(price)), 8).partition(".")
+    whole, _, decimals = number(price, 8).lstrip("−").partition(".")
     return f"{'−' if price < 0 else ''}${whole}.{decimals:0<2}"
 
 

@@ -3,19 +3,21 @@
 Rows are read as tuples: building a model for each would cost more than settling it.
 """
 
+import json
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from decimal import Decimal
 from functools import lru_cache
 from itertools import islice, starmap
+from operator import itemgetter
 from typing import Any, NamedTuple
 
-from django.db.models import Q, QuerySet, TextField
-from django.db.models.functions import Cast
+from django.db.models import Q, QuerySet
 
 from enrollment.agreements.models import Agreement
 from enrollment.agreements.queries import current_calendar, executed_agreements
+from enrollment.core.bulk import among, moment, written
 from enrollment.tariff.calendar import Calendar
 from enrollment.tariff.editions import EDITIONS
 from enrollment.tariff.money import ZERO
@@ -98,16 +100,30 @@ History = tuple[tuple[str, str, bool], ...]
 shared_call = lru_cache(maxsize=1024)(Call)  # Sites share one Call, and with it the quarter hours that it caches.
 
 
+CALL_COLUMNS = (written("start"), written("end"), "event__price_per_kwh", "event__by_quarter", "told_price_per_kwh")
+
+
+@lru_cache(maxsize=1024)
+def call_of(start: str, end: str, price: Decimal = ZERO, by_quarter: bool = False, told: Decimal | None = None) -> Call:
+    """From CALL_COLUMNS, or from its times alone."""
+    return shared_call(moment(start), moment(end), price, by_quarter, told)
+
+
+@lru_cache(maxsize=1024)
+def _named_days(text: str) -> tuple[date, ...]:
+    return tuple(map(date.fromisoformat, json.loads(text)))
+
+
 def _part(
     pk: int,
     site_id: int,
     agreement_id: int,
-    start: datetime,
-    end: datetime,
+    start: str,
+    end: str,
     price: Decimal,
     by_quarter: bool,
     told_price: Decimal | None,
-    named_days: list[str],
+    named_days: str,
     adjustment_kw: Decimal,
     scl_kw: Decimal,
     hour_limit: int,
@@ -117,14 +133,13 @@ def _part(
     notice_minutes: int,
     *stored: Any,
 ) -> Part:
-    call, days = shared_call(start, end, price, by_quarter, told_price), [date.fromisoformat(day) for day in named_days]
+    call, days = call_of(start, end, price, by_quarter, told_price), list(_named_days(named_days))
     terms = scl_kw, hour_limit, energy_laf, revision, edition_code
     return Part(pk, site_id, agreement_id, call, days, *terms, Columns._make(stored), notice_minutes, adjustment_kw)
 
 
 def read_parts(rows: QuerySet[Participation]) -> list[Part]:
-    own: tuple[str, ...] = ("pk", "site", "agreement", "start", "end", "event__price_per_kwh", "event__by_quarter")
-    own += ("told_price_per_kwh", "named_days", "adjustment_kw")
+    own = ("pk", "site", "agreement", *CALL_COLUMNS, written("named_days"), "adjustment_kw")
     terms = (f"agreement__{name}" for name in TERMS_FIELDS)
     return list(starmap(_part, rows.order_by().values_list(*own, *terms, *RESULT_FIELDS)))
 
@@ -136,21 +151,12 @@ def _amended(site_ids: Collection[int]) -> dict[int, Agreement]:
     return {agreement.pk: agreement for agreement in near}
 
 
-@lru_cache(maxsize=1024)
-def _period(*written: str) -> Call:
-    """Sites share a few times, so the database gives them as text and each is parsed once."""
-    start, end = (moment.replace(tzinfo=moment.tzinfo or UTC) for moment in map(datetime.fromisoformat, written))
-    return Call(start, end, ZERO)
-
-
 def _events_by_site(site_ids: Collection[int], until: datetime, amended: dict[int, Agreement]) -> dict[int, list[Any]]:
-    called = Participation.objects.called().filter(site__in=site_ids, start__lt=until)
-    rows = called.order_by().values_list(
-        "site", "agreement", Cast("start", TextField()), Cast("end", TextField()), "status"
-    )
+    called = Participation.objects.called().filter(site__in=among(site_ids), start__lt=until)
+    rows = called.order_by().values_list("site", "agreement", written("start"), written("end"), "status")
     found, void = defaultdict(list), Status.VOID.value
     for site_id, agreement_id, start, end, status in rows:
-        if agreement_id not in amended or amended[agreement_id].terms_on(start_date(_period(start, end))):
+        if agreement_id not in amended or amended[agreement_id].terms_on(start_date(call_of(start, end))):
             found[site_id].append((start, end, None if status == void else agreement_id))
     for each in inherited():
         found[each.site_id].append((each.start.isoformat(), each.end.isoformat(), each.agreement_id))
@@ -160,7 +166,7 @@ def _events_by_site(site_ids: Collection[int], until: datetime, amended: dict[in
 @lru_cache(maxsize=1024)
 def _standing(call: Call, history: History, hour_limit: int) -> tuple[int, frozenset[date]]:
     """The obligated quarter hours, and the event days. Reading: a voided event's day is still an event day."""
-    others = [(_period(start, end), counted) for start, end, counted in history]
+    others = [(call_of(start, end), counted) for start, end, counted in history]
     used = hours_before(call, (other for other, counted in others if counted))
     return obligated_quarters(call, used, hour_limit), frozenset(day for other, _ in others for day in other.days)
 
@@ -176,14 +182,15 @@ def _measure(
 ) -> Iterator[tuple[_Pending, Measurement]]:
     """Reads the five likely days first, and the whole look-back only for sites with a gap in those."""
     days = set(call.days)
-    for each in batch:
-        days.update(each.part.named_days or _candidates(call, each.event_days, calendar, most))
+    days.update(day for each in batch for day in each.part.named_days)
+    for event_days in {each.event_days for each in batch if not each.part.named_days}:
+        days.update(_candidates(call, event_days, calendar, most))
     loads = loads_on([each.part.site_id for each in batch], days)
     with_gaps = []
     for each in batch:
         load = loads[each.part.site_id]
         measured = measure(call, load, each.event_days, calendar, each.part.named_days, each.on_bill)
-        if most and any(why == INCOMPLETE_DAY for _, why in measured.passed_over):
+        if most and INCOMPLETE_DAY in map(itemgetter(1), measured.passed_over):
             with_gaps.append(each)
         else:
             yield each, measured.adjusted(each.part.adjustment_kw)

@@ -6,9 +6,12 @@ from typing import Any
 
 from settlement.rules.baseline import Measurement
 
+PassedOver = tuple[tuple[date, str], ...]
+NONE_ON_BILL = frozenset[int]()
+
 
 @lru_cache(maxsize=256)
-def _written(days: tuple[date, ...], passed_over: tuple[tuple[date, str], ...]) -> dict[str, Any]:
+def _written(days: tuple[date, ...], passed_over: PassedOver) -> dict[str, Any]:
     """Most sites in an event share their days."""
     return {"days": [str(day) for day in days], "passed_over": [[str(day), why] for day, why in passed_over]}
 
@@ -20,11 +23,12 @@ def pack(measured: Measurement) -> dict[str, Any]:
     return _written(measured.days, measured.passed_over) | readings
 
 
+@lru_cache(maxsize=256)
+def _read(days: tuple[str, ...], *passed_over: tuple[str, str]) -> tuple[tuple[date, ...], PassedOver]:
+    return tuple(map(date.fromisoformat, days)), tuple((date.fromisoformat(day), why) for day, why in passed_over)
+
+
 def unpack(stored: dict[str, Any]) -> Measurement:
-    return Measurement(
-        days=tuple(map(date.fromisoformat, stored["days"])),
-        passed_over=tuple((date.fromisoformat(day), why) for day, why in stored["passed_over"]),
-        summed=tuple(stored["summed"]),
-        actual=tuple(stored["actual"]),
-        on_bill=frozenset(stored.get("on_bill", ())),
-    )
+    days, passed_over = _read(tuple(stored["days"]), *map(tuple, stored["passed_over"]))
+    on_bill = frozenset(stored["on_bill"]) if "on_bill" in stored else NONE_ON_BILL
+    return Measurement(days, passed_over, tuple(stored["summed"]), tuple(stored["actual"]), on_bill=on_bill)

@@ -2,15 +2,18 @@
 
 import json
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
+from itertools import islice
 from typing import Any
 
 from django.db import connection, transaction
 from django.db.models import F, Q
 
 from enrollment.core import progress
+from enrollment.core.bulk import among, writing_behind
 from enrollment.customers.actions.locks import lock_sites
 from enrollment.customers.sales import Sales
 from enrollment.tariff.calendar import DAY, midnight
@@ -19,10 +22,11 @@ from settlement.events.calculation import RESULT_FIELDS, Columns, Part, Result, 
 from settlement.events.measurements import pack
 from settlement.events.models import Participation
 from settlement.rules.baseline import LOOK_BACK_DAYS, Measurement
-from settlement.rules.calling import start_date
 from settlement.rules.event import Settlement
 
 SITES_AT_ONCE = 500
+ROWS_AT_ONCE = 100  # The database writes these while the next are worked out.
+LOOK_BACK = DAY * LOOK_BACK_DAYS
 SETTLED, UNDER_REVIEW = Participation.Status.SETTLED.value, Participation.Status.UNDER_REVIEW.value
 
 
@@ -95,7 +99,12 @@ def _write(rows: list[tuple[Any, ...]], *, revised: bool, cause: str, now: datet
     if connection.vendor == "postgresql":
         source = "jsonb_array_elements(%s::jsonb) AS new (value)"
         types = {field.name: field.db_type(connection) for field in Participation._meta.fields}
-        key, *values = (f"(new.value ->> {place})::{types[name]}" for place, name in enumerate(names))
+        key, *values = (
+            f"NULLIF(new.value -> {place}, 'null')"
+            if types[name] == "jsonb"
+            else f"(new.value ->> {place})::{types[name]}"
+            for place, name in enumerate(names)
+        )
     else:
         source = "json_each(%s) AS new"
         key, *values = (f"json_extract(new.value, '$[{place}]')" for place in range(len(names)))
@@ -108,20 +117,23 @@ def _write(rows: list[tuple[Any, ...]], *, revised: bool, cause: str, now: datet
     with connection.cursor() as cursor:
         cursor.execute(
             f"UPDATE {table} SET {', '.join(changes)} FROM {source} WHERE {table}.id = {key}",
-            [*arguments, json.dumps(rows, default=str, separators=(",", ":"))],
+            [*arguments, json.dumps(rows, default=str, separators=(",", ":"), check_circular=False)],
         )
 
 
 def _store(parts: list[Part], *, cause: str, now: datetime) -> None:
-    revised, touched = [], []
-    for result in work_out(parts):
-        columns, stored = _columns(result), result.part.stored
-        if columns.headline != stored.headline:
-            revised.append((result.part.pk, *columns))
-        elif columns != stored:
-            touched.append((result.part.pk, *columns))
-    _write(revised, revised=True, cause=cause, now=now)
-    _write(touched, revised=False, cause=cause, now=now)
+    results = work_out(parts)
+    with writing_behind() if len(parts) > ROWS_AT_ONCE else nullcontext():
+        while some := list(islice(results, ROWS_AT_ONCE)):
+            revised, touched = [], []
+            for result in some:
+                columns, stored = _columns(result), result.part.stored
+                if columns.headline != stored.headline:
+                    revised.append((result.part.pk, *columns))
+                elif columns != stored:
+                    touched.append((result.part.pk, *columns))
+            _write(revised, revised=True, cause=cause, now=now)
+            _write(touched, revised=False, cause=cause, now=now)
 
 
 @transaction.atomic
@@ -149,16 +161,16 @@ def readings_changed(days_by_site: Mapping[int, Collection[date]], *, cause: str
 
     def draws_on_them(part: Part) -> bool:
         days = days_by_site[part.site_id]
-        oldest = min([*part.named_days, start_date(part.call) - DAY * LOOK_BACK_DAYS])
+        oldest = min([*part.named_days, min(part.call.days) - LOOK_BACK])
         of_zeros = part.stored.status == UNDER_REVIEW or part.stored.reduction_kwh == 0
         return (of_zeros or oldest <= max(days)) and min(days) <= max(part.call.days)
 
     for batch in _batches([site_id for site_id, days in days_by_site.items() if days]):
         first, last = min(min(days_by_site[pk]) for pk in batch), max(max(days_by_site[pk]) for pk in batch)
-        looks_back_to_them = Q(start__lt=midnight(last + DAY * (LOOK_BACK_DAYS + 1))) | ~Q(named_days=[])
+        looks_back_to_them = Q(start__lt=midnight(last + LOOK_BACK + DAY)) | ~Q(named_days=[])
         # A long run of zeros is judged by the days before it, however old.
         looks_back_to_them |= Q(status=UNDER_REVIEW) | Q(reduction_kwh=0)
-        near = Participation.objects.filter(looks_back_to_them, site__in=batch, end__gt=midnight(first))
+        near = Participation.objects.filter(looks_back_to_them, site__in=among(batch), end__gt=midnight(first))
         _store(list(filter(draws_on_them, read_parts(near))), cause=cause, now=now)
 
 

@@ -7,6 +7,7 @@ from django.db import models
 from django.db.models import Exists, OuterRef, Q
 
 from enrollment.core.access import Owned
+from enrollment.core.bulk import among
 from enrollment.tariff.calendar import QUARTER
 from settlement.events.models import Participation, counted
 from settlement.rules.calling import Duty
@@ -88,7 +89,7 @@ def revised(path: str = "") -> Exists:
 
 def last_told(participation_ids: Collection[int]) -> dict[int, Duty]:
     """What the latest notice asked of each site that has had one."""
-    told = Announcement.objects.filter(participation__in=participation_ids).order_by("revision")
+    told = Announcement.objects.filter(participation__in=among(participation_ids)).order_by("revision")
     return {pk: Duty(kw, count) for pk, kw, count in told.values_list("participation", "scl_kw", "obligated_quarters")}
 
 

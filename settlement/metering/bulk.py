@@ -7,6 +7,7 @@ from typing import Any
 import psycopg
 from django.db import connection
 
+from enrollment.core import bulk
 from settlement.metering.models import MeterDay, PackedDay
 
 # Column, then its PostgreSQL type.
@@ -19,15 +20,7 @@ def insert(model: type[PackedDay], rows: Sequence[tuple[Any, ...]]) -> None:
         return
     columns = DAY_COLUMNS | ({"quarters_read": "int2"} if model is MeterDay else {})
     columns |= {"marks": "bytea"} if len(rows[0]) > len(columns) else {}
-    target = f"{model._meta.db_table} ({', '.join(map(connection.ops.quote_name, columns))})"
-    with connection.cursor() as cursor:
-        if connection.vendor != "postgresql":
-            cursor.executemany(f"INSERT INTO {target} VALUES ({', '.join(['%s'] * len(columns))})", rows)
-            return
-        with connection.wrap_database_errors, cursor.copy(f"COPY {target} FROM STDIN (FORMAT BINARY)") as copy:
-            copy.set_types(list(columns.values()))
-            for row in rows:
-                copy.write_row(row)
+    bulk.insert(model, columns, rows)
 
 
 def select(site_ids: Collection[int], days: Collection[date]) -> Iterable[tuple[int, date, Any]]:
@@ -43,6 +36,6 @@ def select(site_ids: Collection[int], days: Collection[date]) -> Iterable[tuple[
         cursor.execute(
             f'SELECT site_id, day, "values" FROM {MeterDay._meta.db_table}'
             " WHERE site_id = ANY(%s::int8[]) AND day = ANY(%s::date[])",
-            [list(site_ids), list(days)],
+            [f"{{{','.join(map(str, site_ids))}}}", list(days)],
         )
         return cursor.fetchall()

@@ -1,10 +1,12 @@
 """The baseline (sheets 51.34 and 75.4), and the measurement of an event against it."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from decimal import Decimal
 from functools import lru_cache
+from itertools import groupby
+from operator import itemgetter
 
 from enrollment.tariff.calendar import DAY, HOUR, Calendar, local
 from enrollment.tariff.editions import Edition
@@ -58,8 +60,10 @@ class Measurement:
         return sum(self.summed[first:end]) * KWH_PER_SUMMED_UNIT
 
     def actual_kwh(self, first: int, end: int) -> Decimal | None:
-        values = self.actual[first:end]
-        return None if None in values else sum(filter(None, values)) * KWH_PER_MILLIWATT_HOUR
+        try:
+            return sum(self.actual[first:end]) * KWH_PER_MILLIWATT_HOUR  # type: ignore[arg-type]
+        except TypeError:  # A reading is missing.
+            return None
 
 
 @lru_cache(maxsize=256)
@@ -69,21 +73,34 @@ def look_back(call: Call, calendar: Calendar) -> tuple[tuple[date, str | None], 
     return tuple((day, calendar.day_off(day)) for day in days)
 
 
-@lru_cache(maxsize=4096)
-def _positions(call: Call, day: date) -> tuple[int | None, ...]:
-    """Reading: the same wall-clock times on that one date, even for an event that crosses midnight."""
-    return tuple(wall_slot(day, local(moment).time()) for moment in call.quarters)
+Picker = Callable[[Sequence[int]], tuple[int, ...]]
 
 
-def _without(values: list[int], positions: Collection[int]) -> list[int]:
-    return [0 if place in positions else value for place, value in enumerate(values)] if positions else values
+def _picker(positions: Sequence[int | None]) -> Picker:
+    """Takes these positions from a day's values. One that the clocks skip is missing."""
+    if len(positions) > 1 and None not in positions:
+        return itemgetter(*positions)
+    return lambda values: tuple(MISSING if position is None else values[position] for position in positions)
 
 
-def _same_hours(load: Load, call: Call, day: date, on_bill: Collection[int]) -> list[int] | None:
-    if (values := load.get(day)) is None:
-        return None
-    picked = [MISSING if position is None else values[position] for position in _positions(call, day)]
-    return None if MISSING in (needed := _without(picked, on_bill)) else needed
+class _Hours(dict[date, Picker]):
+    """Where a call's quarter hours lie on its `own` days, and on any other."""
+
+    def __init__(self, call: Call) -> None:
+        self.times = [local(moment).time() for moment in call.quarters]
+        days = ((day, [position for _, position in slots]) for day, slots in groupby(call.slots, itemgetter(0)))
+        self.own = [(day, _picker(positions), (MISSING,) * len(positions)) for day, positions in days]
+
+    def __missing__(self, day: date) -> Picker:
+        """Reading: the same wall-clock times on that one date, even for an event that crosses midnight."""
+        return self.setdefault(day, _picker([wall_slot(day, time) for time in self.times]))
+
+
+_hours = lru_cache(maxsize=256)(_Hours)
+
+
+def _without(values: tuple[int, ...], positions: Collection[int]) -> tuple[int, ...]:
+    return tuple(0 if place in positions else value for place, value in enumerate(values)) if positions else values
 
 
 def named_day_obstacles(days: Sequence[date]) -> Iterator[str]:
@@ -113,24 +130,28 @@ def measure(
     on_bill: frozenset[int] = frozenset(),
 ) -> Measurement:
     """Readings: a day that an event touched is passed over whole, and so is one that lacks a needed reading."""
-    candidates = [(day, None) for day in sorted(named_days, reverse=True)] or look_back(call, calendar)
-    chosen: dict[date, list[int]] = {}
+    candidates = [(day, None) for day in sorted(named_days, reverse=True)] if named_days else look_back(call, calendar)
+    hours = _hours(call)
+    chosen: dict[date, tuple[int, ...]] = {}
     passed_over = []
     for day, day_off in candidates:
         if day_off or (day in event_days and not named_days):
             passed_over.append((day, day_off or EVENT_DAY))
-        elif (values := _same_hours(load, call, day, on_bill)) is None:
+        elif day not in load or MISSING in (values := _without(hours[day](load[day]), on_bill)):
             passed_over.append((day, INCOMPLETE_DAY))
         else:
             chosen[day] = values
             if len(chosen) == BASELINE_DAYS:
                 break
-    actual = _without([load[day][position] if day in load else MISSING for day, position in call.slots], on_bill)
+    actual: tuple[int, ...] = ()
+    for day, pick, unread in hours.own:
+        actual += pick(load[day]) if day in load else unread
+    actual = _without(actual, on_bill)
     return Measurement(
         days=tuple(reversed(chosen)),
         passed_over=tuple(reversed(passed_over)),
         summed=tuple(map(sum, zip(*chosen.values(), strict=True))),
-        actual=tuple(None if value == MISSING else value for value in actual),
-        has_zeros=0 in actual or any(0 in values for values in chosen.values()),
+        actual=tuple(None if value == MISSING else value for value in actual) if MISSING in actual else actual,
+        has_zeros=not (all(actual) and all(map(all, chosen.values()))),
         on_bill=on_bill,
     )

@@ -69,8 +69,9 @@ def due(span: Span, scl_kw: Decimal) -> Decimal:
 
 def shortfall(owed: Decimal, reduction: Decimal, edition: Edition) -> Decimal:
     """What the site owed in a row and did not cut (sheets 51.35 and 75.5). An SCL of 0 never falls short (75.4)."""
-    missed = max(owed - reduction, ZERO) if owed else ZERO
-    return min(missed, owed) if edition.caps_shortfall else missed
+    if not owed or reduction > owed:
+        return ZERO
+    return owed if edition.caps_shortfall and reduction < 0 else owed - reduction
 
 
 @dataclass(frozen=True)
@@ -139,11 +140,12 @@ def settle(
     rows = []
     reduced = short = multiplied = ZERO
     for span in split:
-        if span.first in measured.on_bill:
+        first, stop = span.first, span.stop
+        if first in measured.on_bill:
             continue
-        if (actual := measured.actual_kwh(span.first, span.stop)) is None:
+        if (actual := measured.actual_kwh(first, stop)) is None:
             return None
-        baseline = measured.baseline_kwh(span.first, span.stop)
+        baseline = measured.baseline_kwh(first, stop)
         reduction, owed = baseline - actual, due(span, scl_kw)
         missed = shortfall(owed, reduction, edition)
         rows.append(Row(span, baseline, actual, reduction, owed, missed))

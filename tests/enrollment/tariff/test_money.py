@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from enrollment.tariff.money import cents, dollars, number, unit_price
+from enrollment.tariff.money import cents, dollars, number, rounded, unit_price
 
 
 @pytest.mark.parametrize(
@@ -25,6 +25,17 @@ def test_a_product_is_rounded_once_however_many_digits_it_has():
 def test_rounding_is_symmetric_and_within_half_a_cent(amount):
     assert cents(amount).copy_negate() == cents(-amount)
     assert abs(Fraction(cents(amount)) - amount) <= Fraction(1, 200)
+
+
+@given(st.lists(st.decimals(allow_nan=False, allow_infinity=False, places=3) | st.integers()), st.integers(0, 12))
+def test_decimals_round_to_the_same_digits_as_fractions(factors, places):
+    assert rounded(*factors, places=places).as_tuple() == rounded(*map(Fraction, factors), places=places).as_tuple()
+
+
+@pytest.mark.parametrize("amount", ["NaN", "sNaN", "Infinity"])
+def test_what_is_not_a_number_is_never_an_amount(amount):
+    with pytest.raises((ValueError, OverflowError)):
+        cents(Decimal(amount), 2)
 
 
 def test_amounts_are_written_for_people():

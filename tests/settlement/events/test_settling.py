@@ -113,6 +113,7 @@ def test_a_corrected_holiday_moves_the_baseline(agreement):
 @pytest.mark.parametrize("seed", range(4))
 def test_stored_results_equal_a_fresh_calculation_after_any_steps(db, staff, monkeypatch, seed):
     monkeypatch.setattr(settling, "SITES_AT_ONCE", 2)
+    monkeypatch.setattr(settling, "ROWS_AT_ONCE", 2)
     random, agreements = Random(seed), AgreementFactory.create_batch(3)
     sites = [each.site_id for each in agreements]
     call(agreements[0])
