@@ -1,3 +1,4 @@
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
@@ -273,9 +274,12 @@ class Agreement(models.Model):
     @property
     def timeline(self) -> Timeline:
         """Prefetch `amendments` when reading many."""
+        return self.timeline_with(self.amendments.all())
+
+    def timeline_with(self, amendments: "Iterable[Amendment]") -> Timeline:
         terms = self.terms
         entries: list[tuple[date, Terms | None]] = [(self.effective, terms)]
-        for change in self.amendments.all():
+        for change in amendments:
             if change.scl_kw is not None:
                 terms = replace(terms, scl_kw=change.scl_kw)
             if change.direct_control is not None:

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
+from itertools import pairwise
 from math import prod
 
 from enrollment.tariff.calendar import SUMMER_MONTHS, next_month
-from enrollment.tariff.editions import Edition, Prices, notice_label
+from enrollment.tariff.editions import Edition, Prices, Standing, notice_label
 from enrollment.tariff.money import ZERO, cents, number, unit_price
 from enrollment.tariff.terms import Terms, Timeline
 
@@ -46,12 +48,14 @@ class MonthCredit:
 
     @property
     def amount(self) -> Decimal:
+        if len(self.stretches) == 1 and (only := self.stretches[0]).days == self.days:  # Most need no fractions.
+            return cents(*[factor.value for factor in only.factors])
         return cents(self.exact)
 
     @property
     def formula(self) -> str:
         parts = [
-            " × ".join(factor.shown for factor in part.factors)
+            " × ".join([factor.shown for factor in part.factors])
             + ("" if part.days == self.days else f" × {part.days}/{self.days} days")
             for part in self.stretches
         ]
@@ -77,30 +81,45 @@ def earns_share_premium(edition: Edition, scl_kw: Decimal, peak_kw: Decimal | No
     return step is not None and scl_kw >= step
 
 
-def factors(edition: Edition, prices: Prices, terms: Terms) -> tuple[Factor, ...]:
-    """SCL × MSP × MSPF × NPF × CHF × CPF × LAF."""
+@lru_cache(maxsize=1024)
+def _multipliers(edition: Edition, reached: bool, notice: int, hours: int, standing: Standing) -> tuple[Factor, ...]:
     multipliers = [
-        ("NPF", f"Notice of {notice_label(terms.notice_minutes)}", edition.notice_factors[terms.notice_minutes]),
-        ("CHF", f"Up to {terms.hour_limit} hours a year", edition.hour_factors[terms.hour_limit]),
-        ("CPF", terms.standing.label, edition.standing_factors[terms.standing]),
-        ("LAF", "Line losses", prices.demand_laf),
+        ("NPF", f"Notice of {notice_label(notice)}", edition.notice_factors[notice]),
+        ("CHF", f"Up to {hours} hours a year", edition.hour_factors[hours]),
+        ("CPF", standing.label, edition.standing_factors[standing]),
     ]
     if edition.share_step:
         share, premium = edition.share_step
-        reached = earns_share_premium(edition, terms.scl_kw, terms.peak_kw)
         label = f"{'At least' if reached else 'Under'} {number(share * 100)}% of your peak"
         multipliers.insert(0, ("MSPF", label, premium if reached else Decimal("1.0")))
-    price = prices.subscription_per_kw
+    return tuple(Factor(code, label, value, str(value)) for code, label, value in multipliers)
+
+
+def factors(edition: Edition, prices: Prices, terms: Terms) -> tuple[Factor, ...]:
+    """SCL × MSP × MSPF × NPF × CHF × CPF × LAF."""
+    price, reached = prices.subscription_per_kw, earns_share_premium(edition, terms.scl_kw, terms.peak_kw)
     return (
         Factor("SCL", "Load you will cut", terms.scl_kw, f"{number(terms.scl_kw, 7)} kW"),
         Factor("MSP", "Monthly price per kW", price, unit_price(price)),
-        *(Factor(code, label, value, str(value)) for code, label, value in multipliers),
+        *_multipliers(edition, reached, terms.notice_minutes, terms.hour_limit, terms.standing),
+        Factor("LAF", "Line losses", prices.demand_laf, str(prices.demand_laf)),
     )
 
 
 def monthly_rate(edition: Edition, prices: Prices, terms: Terms) -> Fraction:
     """What these terms pay for a whole month, unrounded."""
     return Stretch(0, factors(edition, prices, terms)).full_month
+
+
+@lru_cache(maxsize=1024)
+def _summer_split(year: int, starts: tuple[date, ...]) -> list[tuple[date, int, list[tuple[int, int]]]]:
+    """Each month and its length, with the place of each timeline entry that held in it, and for how many days."""
+    months = []
+    for first in (date(year, month, 1) for month in SUMMER_MONTHS):
+        following = next_month(first)
+        held = ((min(end, following) - max(start, first)).days for start, end in pairwise([*starts, date.max]))
+        months.append((first, (following - first).days, [(entry, days) for entry, days in enumerate(held) if days > 0]))
+    return months
 
 
 def season_credit(
@@ -117,14 +136,11 @@ def season_credit(
     after_demonstration = demonstrated_on is not None and timeline[0][0] > demonstrated_on and not signed_in_window
     too_late = edition.demonstration_ends_credit and after_demonstration
     why_nothing = "Enrolled after this year's demonstration" if too_late else "Not enrolled in this month"
-    ends = [start for start, _ in timeline[1:]] + [date.max]
+    split = _summer_split(year, tuple(start for start, _ in timeline))
+    held = {entry for _, _, shares in split for entry, _ in shares if not too_late}
+    paid = {entry: factors(edition, prices, terms) for entry in held if (terms := timeline[entry][1])}
     months = []
-    for first in (date(year, month, 1) for month in SUMMER_MONTHS):
-        following = next_month(first)
-        stretches = tuple(
-            Stretch(days, factors(edition, prices, terms))
-            for (start, terms), end in zip(timeline, ends, strict=True)
-            if terms and not too_late and (days := (min(end, following) - max(start, first)).days) > 0
-        )
-        months.append(MonthCredit(first, (following - first).days, stretches, "" if stretches else why_nothing))
+    for first, length, shares in split:
+        stretches = tuple([Stretch(days, paid[entry]) for entry, days in shares if entry in paid])
+        months.append(MonthCredit(first, length, stretches, "" if stretches else why_nothing))
     return SeasonCredit(tuple(months))

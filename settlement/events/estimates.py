@@ -1,6 +1,6 @@
 """Which of a result's figures rest on estimated readings."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from enrollment.tariff.money import counted
 from settlement.events.models import Participation
 from settlement.events.workings import Line
 from settlement.metering.store import estimated_on, quality
+from settlement.rules.calling import Call
 from settlement.rules.event import Span
 from settlement.rules.load import wall_slot
 
@@ -52,24 +53,33 @@ class Estimates:
 NO_ESTIMATES = Estimates((), {})
 
 
-def estimates_in(parts: Collection[Participation]) -> dict[int, Estimates]:
-    """By each participation's key, in one query."""
-    measured = [(part, found.days) for part in parts if (found := part.measured)]
-    days = {day for part, baseline_days in measured for day in (*baseline_days, *part.call.days)}
-    by_site, found_in = estimated_on({part.site_id for part in parts}, days), {part.pk: NO_ESTIMATES for part in parts}
-    for part, baseline_days in measured:
-        if estimated := by_site[part.site_id]:
-            actual = [place for place, (day, at) in enumerate(part.call.slots) if at in estimated.get(day, ())]
-            times = [local(moment).time() for moment in part.call.quarters]
+class Measured(NamedTuple):
+    site_id: int
+    call: Call
+    baseline_days: Sequence[date]
+
+
+def estimates_for(results: Mapping[int, Measured]) -> dict[int, Estimates]:
+    """By the same keys, in one query."""
+    days = set[date]().union(*{each.call.days for each in results.values()})
+    days.update(*(each.baseline_days for each in results.values()))
+    by_site = estimated_on({each.site_id for each in results.values()}, days)
+    found = dict.fromkeys(results, NO_ESTIMATES)
+    for pk, (site_id, call, baseline_days) in results.items():
+        if estimated := by_site[site_id]:
+            actual = [place for place, (day, at) in enumerate(call.slots) if at in estimated.get(day, ())]
+            times = [local(moment).time() for moment in call.quarters]
             baseline = {
                 day: [place for place, time in enumerate(times) if wall_slot(day, time) in estimated.get(day, ())]
                 for day in baseline_days
             }
             baseline = {day: places for day, places in baseline.items() if places}
-            day = part.call.slots[actual[0]][0] if actual else max(baseline, default=None)
-            found_in[part.pk] = Estimates(actual, baseline, day)
-    return found_in
+            day = call.slots[actual[0]][0] if actual else max(baseline, default=None)
+            found[pk] = Estimates(actual, baseline, day)
+    return found
 
 
 def estimates_of(part: Participation) -> Estimates:
-    return estimates_in([part])[part.pk]
+    if (measured := part.measured) is None:
+        return NO_ESTIMATES
+    return estimates_for({part.pk: Measured(part.site_id, part.call, measured.days)})[part.pk]

@@ -13,11 +13,12 @@ from settlement.rules.baseline import INCOMPLETE_DAY, Measurement
 from settlement.rules.event import Settlement, Span, due, settle, spans
 
 Status, Hold = Participation.Status, Participation.Hold
+WITH_WORKINGS = (Status.SETTLED, Status.UNDER_REVIEW)
 
 
 def settlement_of(part: Participation, calendar: Calendar) -> Settlement | None:
     """The workings of a stored result. Select `event` and `agreement__program_year`, and it makes no query."""
-    if part.status not in (Status.SETTLED, Status.UNDER_REVIEW) or (measured := part.measured) is None:
+    if part.status not in WITH_WORKINGS or (measured := part.measured) is None:
         return None
     return settle(
         part.call,

@@ -1,26 +1,30 @@
 """What the ledger still has to post: for each item, what it is worth now less what has been posted for it."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from hashlib import sha256
-from operator import attrgetter
+from functools import cached_property, lru_cache
 
 from django.db.models import Min, Sum
 
 from enrollment.agreements.models import EquipmentCharge, MeterPrepayment
 from enrollment.agreements.queries import executed_agreements
-from enrollment.core import formats
+from enrollment.core import formats, progress
+from enrollment.core.bulk import among
 from enrollment.customers.models import AccountChange, Site
 from enrollment.tariff.calendar import DAY, contract_year_of, local_date, next_month, summer
 from settlement.events.models import Participation
 from settlement.ledger.amounts import PROGRAM_KINDS, Totals, to_cents
+from settlement.ledger.drafts import Draft, Seal, Tally, Unsaved, as_lines, waiting_order
 from settlement.ledger.models import Cause, ClosedMonth, Line, ManualLine, first_billed_month
 from settlement.ledger.outside import is_outside
 from settlement.ledger.sources import SiteIds, items, of_sites
 from settlement.pricing.queries import accepted_subscriptions
 from settlement.rules.items import Item
+
+SITES_AT_ONCE = 1000
+_season = lru_cache(maxsize=1024)(contract_year_of)
 
 
 @dataclass(frozen=True)
@@ -36,9 +40,34 @@ class Pending:
 
     @property
     def fingerprint(self) -> str:
-        """Changes with any amount, or with what is left out."""
-        lines = [(str(line.month), line.key, line.site_id, line.cents, line.worth_cents) for line in self.lines]
-        return sha256(repr((lines, [item.key for item in self.waiting])).encode()).hexdigest()
+        tally = Tally()
+        tally.add(self.lines, self.waiting)
+        return tally.fingerprint
+
+
+class Preview(Tally):
+    """What closing a month would post. With `keep`, it holds only so many of `lines` and of `noted_first`."""
+
+    def __init__(self, month: date, keep: int | None = None) -> None:
+        super().__init__()
+        self._noted: list[Draft] = []
+        self._kept: list[Draft] = []
+        self._plain: list[Draft] = []
+        for lines, waiting in by_sites(month, "Adding up the month"):
+            self.add(lines, waiting)
+            self._kept += lines
+            self._noted += [line for line in lines if line.cause]
+            self._plain += [line for line in lines if not line.cause]
+            if keep is not None:
+                del self._kept[keep:], self._noted[keep:], self._plain[keep:]
+
+    @cached_property
+    def lines(self) -> list[Line]:
+        return as_lines(self._kept)
+
+    def noted_first(self, first: int, end: int) -> list[Line]:
+        """Some of the lines, with corrections and late ones ahead of the rest."""
+        return as_lines([*self._noted, *self._plain][first:end])
 
 
 def open_month() -> date | None:
@@ -63,32 +92,31 @@ def _vanished(original: Line) -> Item:
     return Item(*kept, None, original.url, cause, day=original.day)
 
 
-def _line(item: Item, first_open: date, posted: int, original: Line | None) -> Line:
-    worth = to_cents(item.amount) if item.amount else 0
-    day = item.day or next_month(item.month) - DAY
-    line = Line(
-        closed_month_id=max(item.month, first_open),
-        site_id=item.site_id,
-        key=item.key,
-        kind=item.kind,
-        day=day,
-        season=contract_year_of(day),
-        description=item.description,
-        cents=worth - posted,
-        worth_cents=worth,
-        workings=item.workings,
-        url=item.url,
+def _draft(item: Item, first_open: date, worth: int, posted: int, original_id: int | None) -> Draft:
+    late, day = item.month < first_open, item.day or next_month(item.month) - DAY
+    line = Draft(
+        first_open if late else item.month,
+        item.site_id,
+        item.key,
+        item.kind,
+        day,
+        _season(day),
+        item.description,
+        worth - posted,
+        worth,
+        item.workings,
+        item.url,
     )
-    if original:
-        line.original, line.cause = original, item.cause
-    elif item.month < first_open:
+    if original_id:
+        line.original_id, line.cause = original_id, item.cause
+    elif late:
         line.cause = f"Not known when {formats.month(item.month)} closed. {item.cause}".strip()
     return line
 
 
-def _explain(lines: Sequence[Line], first_open: date) -> None:
+def _explain(lines: Sequence[Draft], first_open: date) -> None:
     """Staff's own reasons come first. The item's stands beside them only for what they leave unexplained."""
-    late = {line.key: line for line in lines if line.original or line.day < first_open}
+    late = {line.key: line for line in lines if line.original_id or line.day < first_open}
     given = defaultdict(list)
     for cause in Cause.objects.filter(month=first_open, key__in=late):
         given[cause.key].append(cause)
@@ -99,12 +127,12 @@ def _explain(lines: Sequence[Line], first_open: date) -> None:
         line.cause = "\n".join(dict.fromkeys(texts))
 
 
-def pending(first_open: date, through: date, site_ids: SiteIds = None) -> Pending:
+def _drafts(first_open: date, through: date, site_ids: SiteIds) -> tuple[list[Draft], list[Item]]:
     """Reading: an item that has no amount now is worth nothing until it has one, so what it was paid is taken back."""
     closed = of_sites(Line.objects.filter(closed_month__lt=first_open), site_ids)
     sums = closed.order_by().values_list("key").annotate(Sum("cents"), Min("pk"))
     posted = {key: (total, first) for key, total, first in sums}
-    changed, waiting, first_billed = [], [], first_billed_month()
+    lines, waiting, first_billed = [], [], first_billed_month()
     for item in items(through, site_ids):
         if is_outside(item, first_billed):
             continue
@@ -113,27 +141,39 @@ def pending(first_open: date, through: date, site_ids: SiteIds = None) -> Pendin
             waiting.append(item)
             if item.stands:
                 continue
-        if (to_cents(item.amount) if item.amount else 0) != total:
-            changed.append((item, total, first))
+        if (worth := to_cents(item.amount) if item.amount else 0) != total:
+            lines.append(_draft(item, first_open, worth, total, first))
     gone = {first: total for total, first in posted.values() if total}
-    originals = Line.objects.in_bulk([*gone, *(first for _, _, first in changed if first)])
-    changed += [(_vanished(originals[first]), total, first) for first, total in gone.items()]
-    lines = [_line(item, first_open, total, originals.get(first)) for item, total, first in changed]
+    for first, original in Line.objects.in_bulk(gone).items():
+        lines.append(_draft(_vanished(original), first_open, 0, gone[first], first))
     _explain(lines, first_open)
-    lines.sort(key=lambda line: (line.month, line.site_id, line.day, line.cents < 0, line.key))
-    waiting.sort(key=lambda item: (item.day or item.month, item.site_id, item.key))
-    return Pending(lines, waiting)
+    lines.sort(key=lambda line: (line.closed_month_id, line.site_id, line.day, line.cents < 0, line.key))
+    return lines, sorted(waiting, key=waiting_order)
+
+
+def pending(first_open: date, through: date, site_ids: SiteIds = None) -> Pending:
+    lines, waiting = _drafts(first_open, through, site_ids)
+    return Pending(as_lines(lines), waiting)
+
+
+def by_sites(month: date, step: str) -> Iterator[tuple[list[Draft], list[Item]]]:
+    """The open month's lines in their order, and what waits, a batch of sites at a time. No item changes its site."""
+    site_ids = list(Site.objects.order_by("pk").values_list("pk", flat=True))
+    progress.step(step)
+    for first in progress.counting(range(0, len(site_ids), SITES_AT_ONCE), step):
+        yield _drafts(month, month, site_ids[first : first + SITES_AT_ONCE])
 
 
 def site_names(site_ids: Iterable[int]) -> dict[int, tuple[str, str, str]]:
     """Each site's account number, name and company."""
-    sites = Site.objects.filter(pk__in=set(site_ids)).order_by()
+    sites = Site.objects.filter(pk__in=among(set(site_ids))).order_by()
     return {row[0]: row[1:] for row in sites.values_list("pk", "account_number", "name", "company__name")}
 
 
-def add_names(lines: Sequence[Line]) -> None:
+def add_names(lines: Sequence[Unsaved]) -> None:
     names = site_names(line.site_id for line in lines)
-    changed = Site.objects.filter(pk__in=AccountChange.objects.values("site")).prefetch_related("account_changes")
+    changes = of_sites(AccountChange.objects.all(), names)
+    changed = Site.objects.filter(pk__in=changes.values("site")).prefetch_related("account_changes")
     renumbered = {site.pk: site for site in changed}
     for line in lines:
         line.account_number, line.site_name, line.company_name = names[line.site_id]
@@ -147,17 +187,8 @@ def named_waiting(waiting: Sequence[Item]) -> list[tuple[str, Item]]:
     return [(names[item.site_id][1], item) for item in waiting]
 
 
-_sealed = attrgetter(
-    *("closed_month_id", "number", "site_id", "key", "kind", "day", "season", "description", "cents", "worth_cents"),
-    *("original_id", "cause", "workings", "url", "account_number", "site_name", "company_name"),
-)
-
-
 def digest(previous: str, lines: Iterable[Line]) -> str:
-    """Chained to the month before, so that no closed month can be rewritten alone."""
-    hashed = sha256(previous.encode())
+    seal = Seal(previous)
     for line in lines:
-        hashed.update("".join(f"\0{value}" for value in _sealed(line)).encode())
-        if line.earned_account is not None:
-            hashed.update(f"\0{line.earned_account}".encode())
-    return hashed.hexdigest()
+        seal.add(line)
+    return seal.digest

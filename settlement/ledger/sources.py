@@ -1,7 +1,8 @@
 """Everything that is worth money, as items."""
 
-from collections.abc import Collection, Iterator
-from datetime import date, datetime
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from datetime import date
 from decimal import Decimal
 from functools import cache, lru_cache
 from typing import Any
@@ -9,13 +10,14 @@ from typing import Any
 from django.db.models import QuerySet
 from django.urls import reverse
 
-from enrollment.agreements.models import Agreement, EquipmentCharge, MeterPrepayment
+from enrollment.agreements.models import Agreement, Amendment, EquipmentCharge, MeterPrepayment, ProgramYear
 from enrollment.agreements.queries import executed_agreements
 from enrollment.core import formats
+from enrollment.core.bulk import among, moment, written
 from enrollment.tariff.calendar import contract_year_of, local_date, midnight, next_month
 from enrollment.tariff.money import ZERO, dollars, number
 from enrollment.tariff.subscription import MonthCredit
-from settlement.events.models import Participation
+from settlement.events.models import Participation, charge_due
 from settlement.ledger.amounts import BUY_THROUGH, EQUIPMENT, MANUAL, PERFORMANCE, PREPAYMENT, SUBSCRIPTION
 from settlement.ledger.models import ManualLine
 from settlement.pricing.billing import ledger_items
@@ -25,10 +27,15 @@ from settlement.rules.items import Item
 Status, Hold = Participation.Status, Participation.Hold
 SiteIds = Collection[int] | None  # None is every site.
 CHUNK = 2000
+CREDIT_FIELDS = (
+    *("site", "program_year", "effective", "ends", "signed_at", "late", "staff_reason"),
+    *("scl_kw", "peak_kw", "notice_minutes", "hour_limit", "continuing"),
+    *("subscription_per_kw", "minimum_per_kwh", "demand_laf", "energy_laf"),
+)
 
 
 def of_sites(rows: QuerySet[Any], site_ids: SiteIds, path: str = "site") -> QuerySet[Any]:
-    return rows if site_ids is None else rows.filter(**{f"{path}__in": site_ids})
+    return rows if site_ids is None else rows.filter(**{f"{path}__in": among(site_ids)})
 
 
 def agreements_in_bulk() -> QuerySet[Agreement]:
@@ -42,17 +49,16 @@ def _route(name: str) -> str:
     return reverse(name, args=[0]).replace("/0/", "/{}/")
 
 
-def _why_changed(agreement: Agreement, credit: MonthCredit) -> str:
-    end = next_month(credit.month)
+def _why_changed(agreement: Agreement, amendments: Sequence[Amendment], credit: MonthCredit) -> str:
     causes = []
-    if changes := [change for change in agreement.amendments.all() if change.starts < end]:
+    if changes := [change for change in amendments if change.starts < next_month(credit.month)]:
         latest = max(changes, key=lambda change: change.pk)
         if latest.scl_kw is not None:
             what = f"The load to cut (SCL) became {number(latest.scl_kw)} kW"
         else:
             what = f"Direct Load Control {'began' if latest.direct_control else 'ended'}"
         causes.append(f"{what} from {formats.day(latest.starts)}: {latest.reason}")
-    if agreement.ends and agreement.ends < end:
+    if agreement.ends and agreement.ends < next_month(credit.month):
         causes.append(f"The site left the program on {formats.day(agreement.ends)}: {agreement.staff_reason}")
     elif credit.why_nothing:
         causes.append(credit.why_nothing)
@@ -60,13 +66,28 @@ def _why_changed(agreement: Agreement, credit: MonthCredit) -> str:
 
 
 def subscription_key(agreement: Agreement, month: date) -> str:
-    return f"subscription:{agreement.pk}:{month:%Y-%m}"
+    return f"subscription:{agreement.pk}:{month.year}-{month.month:02}"
+
+
+@lru_cache(maxsize=256)
+def _credit_words(month: date) -> str:
+    return f"Subscription credit for {formats.month(month)}"
 
 
 def _subscription_credits(through: date, site_ids: SiteIds) -> Iterator[Item]:
-    agreements = of_sites(agreements_in_bulk(), site_ids).filter(program_year__year__lte=contract_year_of(through))
-    for agreement in agreements.iterator(CHUNK):
-        for credit in agreement.season_credit().months:
+    """Amendments and years are matched up here: prefetching them costs more than the credit does."""
+    years, route = (
+        ProgramYear.objects.filter(year__lte=contract_year_of(through)).in_bulk(),
+        _route("agreements:agreement"),
+    )
+    amended = defaultdict(list)
+    for change in of_sites(Amendment.objects.all(), site_ids, "agreement__site"):
+        amended[change.agreement_id].append(change)
+    agreements = of_sites(Agreement.objects.accepted(), site_ids).filter(program_year__in=years)
+    for agreement in agreements.only(*CREDIT_FIELDS):
+        agreement.program_year, amendments = years[agreement.program_year_id], amended.get(agreement.pk, ())
+        url = route.format(agreement.pk)
+        for credit in agreement.credit_on(agreement.timeline_with(amendments)).months:
             if credit.month <= through:
                 amount = credit.amount
                 yield Item(
@@ -74,17 +95,20 @@ def _subscription_credits(through: date, site_ids: SiteIds) -> Iterator[Item]:
                     agreement.site_id,
                     credit.month,
                     SUBSCRIPTION,
-                    f"Subscription credit for {formats.month(credit.month)}",
+                    _credit_words(credit.month),
                     amount,
-                    _route("agreements:agreement").format(agreement.pk),
-                    _why_changed(agreement, credit),
+                    url,
+                    _why_changed(agreement, amendments, credit),
                     f"{credit.formula} = {dollars(amount)}",
                 )
 
 
 @lru_cache(maxsize=1024)
-def _event_words(start: datetime, end: datetime) -> tuple[date, str]:
-    return local_date(start), f"event of {formats.day(start)}, {formats.hours(start, end)}"
+def _event_words(*times: str) -> tuple[date, date, str, str]:
+    """Its day and its month, and the descriptions of its credit and its charge."""
+    start, end = map(moment, times)
+    day, event = local_date(start), f"event of {formats.day(start)}, {formats.hours(start, end)}"
+    return day, day.replace(day=1), f"Performance credit, {event}", f"Buy-through charge, {event}"
 
 
 def promised_kwh(part: Participation) -> Decimal:
@@ -104,38 +128,24 @@ event_of = source_id
 
 def _event_results(through: date, site_ids: SiteIds) -> Iterator[Item]:
     parts = of_sites(Participation.objects.filter(start__lt=midnight(next_month(through))), site_ids)
-    fields = ("site", "start", "end", "status", "hold", "performance_credit", "buy_through_charge", "cause")
-    for part in parts.only(*fields).order_by().iterator(CHUNK):
-        day, event = _event_words(part.start, part.end)
-        place, url = (part.site_id, day.replace(day=1)), _route("events:participation").format(part.pk)
-        waiting = part.status == Status.WAITING
-        held = part.hold == Hold.HELD and (bool(part.buy_through_charge) or part.status == Status.CO_SUBSCRIBED)
-        cause = "Waiting for meter readings" if waiting else part.cause
-        if doubted := part.status == Status.UNDER_REVIEW:
+    result = ("status", "hold", "performance_credit", "buy_through_charge", "cause")
+    rows = parts.order_by().values_list("pk", "site", written("start"), written("end"), *result)
+    route = _route("events:participation")
+    waits, under_review, on_hold = Status.WAITING.value, Status.UNDER_REVIEW.value, Hold.HELD.value
+    for pk, site_id, start, end, status, hold, credit, charge, cause in rows.iterator(CHUNK):
+        day, month, credit_words, charge_words = _event_words(start, end)
+        url = route.format(pk)
+        held = hold == on_hold and (bool(charge) or status == Status.CO_SUBSCRIBED)
+        if waiting := status == waits:
+            cause = "Waiting for meter readings"
+        if doubted := status == under_review:
             cause = "Under review by staff: it rests on readings of zero"
-        yield Item(
-            f"performance:{part.pk}",
-            *place,
-            PERFORMANCE,
-            f"Performance credit, {event}",
-            None if waiting or doubted else part.performance_credit or ZERO,
-            url,
-            cause,
-            day=day,
-            held=doubted,
-        )
+        amount = None if waiting or doubted else credit or ZERO
+        yield Item(f"performance:{pk}", site_id, month, PERFORMANCE, credit_words, amount, url, cause, "", day, doubted)
         # An event that waits for data is listed once, by its credit.
-        yield Item(
-            f"buy_through:{part.pk}",
-            *place,
-            BUY_THROUGH,
-            f"Buy-through charge, {event}",
-            None if held else -(part.charge_due or ZERO),
-            url,
-            "Held for a decision by staff: no notice left by the site's deadline" if held else cause,
-            day=day,
-            held=held,
-        )
+        amount = None if held else -(charge_due(charge, hold) or ZERO)
+        cause = "Held for a decision by staff: no notice left by the site's deadline" if held else cause
+        yield Item(f"buy_through:{pk}", site_id, month, BUY_THROUGH, charge_words, amount, url, cause, "", day, held)
 
 
 def _equipment_charges(through: date, site_ids: SiteIds) -> Iterator[Item]:

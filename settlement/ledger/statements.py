@@ -12,6 +12,7 @@ from django.db.models import Count, Q, QuerySet, Sum
 from enrollment.customers.models import Company, Site, User
 from enrollment.tariff.calendar import local_date, next_month
 from settlement.ledger.amounts import PROGRAM_KINDS, SUBSCRIPTION, Totals, kind_label
+from settlement.ledger.drafts import Group, group_totals
 from settlement.ledger.models import ClosedMonth, Line
 from settlement.ledger.posting import Pending, add_names, open_month, pending
 from settlement.ledger.workings import add_workings
@@ -58,20 +59,16 @@ def in_kind_order(by_kind: dict[str, Totals]) -> list[tuple[str, Totals]]:
     return [(kind_label(kind), by_kind[kind]) for kind in sorted(by_kind, key=_kind_order)]
 
 
-class _Group(NamedTuple):
-    is_charge: bool
-    kind: str
-    is_correction: bool
+def labelled(groups: dict[Group, Totals]) -> list[tuple[str, Totals]]:
+    """Credits, then charges. No row nets one against the other, so each side adds up to the statement's own total."""
+    ordered = sorted(groups, key=lambda group: (group.is_charge, group.is_correction, _kind_order(group.kind)))
+    return [
+        (f"{'Correction: ' if each.is_correction else ''}{kind_label(each.kind)}", groups[each]) for each in ordered
+    ]
 
 
 def kind_totals(lines: Iterable[Line]) -> list[tuple[str, Totals]]:
-    """Credits, then charges. No row nets one against the other, so each side adds up to the statement's own total."""
-    groups = grouped(lines, lambda line: _Group(line.cents < 0, line.kind, line.original_id is not None))
-    ordered = sorted(groups, key=lambda group: (group.is_charge, group.is_correction, _kind_order(group.kind)))
-    return [
-        (f"{'Correction: ' if group.is_correction else ''}{kind_label(group.kind)}", totals_of(groups[group]))
-        for group in ordered
-    ]
+    return labelled(group_totals(lines))
 
 
 class SitePart(NamedTuple):

@@ -12,6 +12,7 @@ from django.urls import reverse
 
 from enrollment.agreements.queries import current_calendar, executed_agreements
 from enrollment.core import formats
+from enrollment.core.bulk import among
 from enrollment.tariff.calendar import DAY, contract_year_of, midnight, next_month
 from enrollment.tariff.money import ZERO, dollars, number
 from enrollment.tariff.subscription import MonthCredit
@@ -283,7 +284,7 @@ def ledger_items(through: date, site_ids: Collection[int] | None = None) -> Iter
     """Every DAP and FP bill line of the months up to and including this one."""
     subscriptions = queries.with_changes(queries.accepted_subscriptions().filter(starts__lte=through))
     book = None
-    for subscription in subscriptions if site_ids is None else subscriptions.filter(site__in=site_ids):
+    for subscription in subscriptions if site_ids is None else subscriptions.filter(site__in=among(site_ids)):
         biller = Biller(subscription, book := book or Book())
         for month in subscription.months(through):
             yield from _month_items(biller, month)

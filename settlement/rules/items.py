@@ -3,7 +3,7 @@ from datetime import date
 from decimal import Decimal
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)  # Never changed, but a frozen one takes five times as long to make.
 class Item:
     """What one thing is worth now, by a fresh reading of its source. The ledger posts the difference."""
 

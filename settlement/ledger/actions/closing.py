@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date, datetime
+from itertools import count
 
 from django.db import connection, transaction
 from django.urls import reverse
@@ -16,10 +17,11 @@ from enrollment.tariff.calendar import local_date, next_month
 from enrollment.tariff.money import dollars
 from enrollment.tariff.refusal import Refused, require
 from settlement.events.settling import settle_stale
-from settlement.ledger import guards, outside
+from settlement.ledger import drafts, guards, outside
 from settlement.ledger.amounts import EQUIPMENT
+from settlement.ledger.drafts import Draft, Seal, Tally
 from settlement.ledger.models import ClosedMonth, Line
-from settlement.ledger.posting import Pending, add_names, digest, open_month, pending
+from settlement.ledger.posting import Preview, add_names, by_sites, open_month
 from settlement.ledger.sources import source_id
 from settlement.ledger.workings import add_workings
 
@@ -37,11 +39,38 @@ def close_obstacles(month: date, now: datetime) -> Iterator[str]:
         yield f"{formats.month(month)} can be closed from {formats.day(next_month(month))}, when it has ended."
 
 
-def preview(month: date, *, now: datetime) -> Pending:
-    """What closing the open month would post now."""
+def preview(month: date, *, now: datetime, keep: int | None = None) -> Preview:
+    """What closing the open month would post now. `keep` bounds the lines that are held, and not the totals."""
     settle_stale(now=now)
-    progress.step("Adding up the month")
-    return pending(month, month)
+    return Preview(month, keep)
+
+
+def _sealed(lines: list[Draft], seal: Seal, numbers: Iterator[int]) -> Iterator[Draft]:
+    for line in lines:
+        line.number = next(numbers)
+        seal.add(line)
+        yield line
+
+
+def _post(month: date, fingerprint: str, seal: Seal, now: datetime) -> Tally:
+    """Lines are saved as they are worked out. A refusal takes them all back."""
+    tally, numbers = Tally(), count(1)
+    unexplained: list[Draft] = []
+    for lines, waiting in by_sites(month, "Checking and posting the lines"):
+        tally.add(lines, waiting)
+        add_names(lines)
+        unexplained = unexplained or add_workings(lines)
+        drafts.save(_sealed(lines, seal, numbers))
+        mark_billed([source_id(line.key) for line in lines if line.kind == EQUIPMENT], now=now)
+    if tally.fingerprint != fingerprint:
+        raise Refused(CHANGED)
+    if unexplained:
+        line = unexplained[0]
+        raise Refused(
+            f"Nothing was closed: {line.site_name}'s “{line.description}” does not match its stored readings. "
+            "If it still does not when you try again, have `lrportal verify` run."
+        )
+    return tally
 
 
 def _tell_customers(month: date, now: datetime) -> None:
@@ -65,25 +94,12 @@ def close_month(month: date, *, fingerprint: str, by: User, now: datetime) -> Cl
     require(close_obstacles(month, now))
     if guards.missing(connection):
         raise Refused("The database's guards on closed months are missing. Have `lrportal migrate` run, then close.")
-    draft = preview(month, now=now)
-    if draft.fingerprint != fingerprint:
-        raise Refused(CHANGED)
-    progress.step("Checking each line against its readings")
+    settle_stale(now=now)
     bring_numbers_into_force(now=now)
-    add_names(draft.lines)
-    if unexplained := add_workings(draft.lines):
-        line = unexplained[0]
-        raise Refused(
-            f"Nothing was closed: {line.site_name}'s “{line.description}” does not match its stored readings. "
-            "If it still does not when you try again, have `lrportal verify` run."
-        )
-    progress.step("Posting the lines")
-    for number, line in enumerate(draft.lines, 1):
-        line.number = number
-    Line.objects.bulk_create(draft.lines, batch_size=2000)
-    mark_billed([source_id(line.key) for line in draft.lines if line.kind == EQUIPMENT], now=now)
+    seal = Seal(ClosedMonth.objects.values_list("digest", flat=True).first() or "")
+    posted = _post(month, fingerprint, seal, now)
     outside.remember(by=by, now=now)
-    totals = draft.totals
+    totals = posted.totals
     closed = ClosedMonth.objects.create(
         month=month,
         closed_at=now,
@@ -92,8 +108,8 @@ def close_month(month: date, *, fingerprint: str, by: User, now: datetime) -> Cl
         credit_cents=totals.credit_cents,
         charge_cents=totals.charge_cents,
         names_earned_accounts=True,
-        left_waiting=len(draft.waiting),
-        digest=digest(ClosedMonth.objects.values_list("digest", flat=True).first() or "", draft.lines),
+        left_waiting=len(posted.waiting),
+        digest=seal.digest,
     )
     after = {"Lines": totals.count, "Credits": dollars(totals.credits), "Charges": dollars(totals.charges)}
     record(f"{closed} closed", by=by, now=now, after=after | {"Left waiting": closed.left_waiting})

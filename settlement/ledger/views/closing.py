@@ -21,7 +21,7 @@ from settlement.ledger import exports, outside
 from settlement.ledger.actions.closing import close_month, close_obstacles, preview
 from settlement.ledger.models import ClosedMonth, FirstBilledMonth, Line
 from settlement.ledger.posting import add_names, named_waiting, open_month
-from settlement.ledger.statements import in_kind_order, kind_totals, summed
+from settlement.ledger.statements import in_kind_order, labelled, summed
 from settlement.ledger.views.statements import month_or_404
 
 
@@ -87,9 +87,11 @@ def _closed(request: Request, closed: ClosedMonth) -> HttpResponse:
 
 
 def _preview(request: Request, month: date) -> HttpResponse:
-    now = clock.now()
-    draft = preview(month, now=now)
-    if request.GET.get("export") == "lines":
+    now, asked = clock.now(), request.GET.get("page") or "1"
+    pages = int(asked) if asked.isdecimal() and len(asked) < 9 else 0
+    whole = request.GET.get("export") == "lines"
+    draft = preview(month, now=now, keep=pages * PAGE_SIZE if pages and not whole else None)
+    if whole:
         add_names(draft.lines)
         return csv_download(f"preview-{month:%Y-%m}.csv", exports.line_rows(draft.lines))
     if request.GET.get("export") == "waiting":
@@ -99,18 +101,19 @@ def _preview(request: Request, month: date) -> HttpResponse:
     if request.GET.get("export") == "outside":
         body = ([column.exported(each) for column in OUTSIDE] for each in changed)
         return csv_download(f"outside-{month:%Y-%m}.csv", [[column.label for column in OUTSIDE], *body])
-    page = Paginator(sorted(draft.lines, key=lambda line: not line.cause), PAGE_SIZE).get_page(request.GET.get("page"))
-    add_names(page)
+    page = Paginator(range(draft.totals.count), PAGE_SIZE).get_page(asked)
+    lines = draft.noted_first((page.number - 1) * PAGE_SIZE, page.end_index())
+    add_names(lines)
     context = {
         "month": month,
         "sites": Site.objects.count(),
         "draft": draft,
-        "by_kind": kind_totals(draft.lines),
-        "corrections": sum(bool(line.original_id) for line in draft.lines),
+        "by_kind": labelled(draft.by_group),
+        "corrections": draft.corrections,
         "waiting": named_waiting(sorted(draft.waiting, key=lambda item: not item.held)[:PAGE_SIZE]),
         "outside": changed and table(OUTSIDE, changed[:PAGE_SIZE]),
         "page": page,
-        "table": table([SITE, ITEM, Column("Note", _why), AMOUNT], page),
+        "table": table([SITE, ITEM, Column("Note", _why), AMOUNT], lines),
         "obstacles": list(close_obstacles(month, now)),
         "back": reverse("ledger:months"),
     }

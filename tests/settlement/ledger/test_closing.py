@@ -212,7 +212,7 @@ def test_a_company_with_no_lines_gets_no_letter(agreement):
     assert not Letter.objects.exists()
 
 
-@pytest.mark.parametrize("step", ["digest", "record", "tell_sites"])
+@pytest.mark.parametrize("step", ["mark_billed", "record", "tell_sites"])
 def test_a_crash_halfway_leaves_nothing_and_the_next_try_gives_the_same_ledger(part, monkeypatch, step):
     def crash(*args, **kwargs):
         assert posted(JULY)
