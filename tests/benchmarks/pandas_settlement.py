@@ -24,9 +24,9 @@ BINARY_ROW = np.dtype(
 def make_tables():
     """Copies the store into a row for each reading, a day at a time as they would arrive, indexed both ways."""
     with connection.cursor() as cursor:
-        cursor.execute("CREATE TABLE reading (site_id bigint, start timestamptz, mwh bigint)")
+        cursor.execute("CREATE UNLOGGED TABLE reading (site_id bigint, start timestamptz, mwh bigint)")
         cursor.execute("CREATE TABLE result (id bigint PRIMARY KEY, credit_cents bigint, charge_cents bigint)")
-        for day in list(MeterDay.objects.dates("day", "day"))[-60:]:  # All that the event needs.
+        for day in list(MeterDay.objects.dates("day", "day"))[-46:]:  # All that the event needs.
             sites, packed = zip(*MeterDay.objects.filter(day=day).values_list("site", "values"), strict=True)
             values = np.frombuffer(b"".join(packed), np.int64).reshape(len(sites), -1)
             rows = np.empty(values.shape, BINARY_ROW)
@@ -35,6 +35,7 @@ def make_tables():
             rows["at"] = (int(midnight(day).timestamp()) - POSTGRES_EPOCH + 900 * np.arange(values.shape[1])) * 10**6
             with cursor.copy("COPY reading FROM STDIN BINARY") as copy:
                 copy.write(b"PGCOPY\n\xff\r\n\0" + bytes(8) + rows[values != MISSING].tobytes() + b"\xff\xff")
+        cursor.execute("SET maintenance_work_mem = '1GB'")
         cursor.execute("ALTER TABLE reading ADD PRIMARY KEY (site_id, start)")
         cursor.execute("CREATE INDEX ON reading (start)")
         cursor.execute("VACUUM ANALYZE reading")
