@@ -47,6 +47,16 @@ def _mail_faults() -> Iterator[str]:
             yield f"EMAIL_URL names a mail provider that cannot be used. {error}"
 
 
+def _sign_on_faults() -> Iterator[str]:
+    names = ("OIDC_ISSUER", "OIDC_CLIENT_ID", "OIDC_CLIENT_SECRET")
+    missing = [f"LRPORTAL_{name}" for name in names if not getattr(settings, name)]
+    if missing and (len(missing) < len(names) or settings.OIDC_REQUIRED):
+        yield f"Single sign-on also needs {', '.join(missing)}."
+    schemes = ("https://",) if settings.PRODUCTION else ("https://", "http://")
+    if settings.OIDC_ISSUER and not settings.OIDC_ISSUER.startswith(schemes):
+        yield "LRPORTAL_OIDC_ISSUER must start with https://."
+
+
 def _production_faults() -> Iterator[str]:
     if len(settings.SECRET_KEY) < 50 or len(set(settings.SECRET_KEY)) < 10:
         yield "LRPORTAL_SECRET_KEY must be 50 or more random characters."
@@ -66,6 +76,7 @@ def check_settings(**kwargs: Any) -> list[Error]:
     faults = [
         *_brand_faults(),
         *_mail_faults(),
+        *_sign_on_faults(),
         *wording_faults(),
         *(_production_faults() if settings.PRODUCTION else ()),
     ]

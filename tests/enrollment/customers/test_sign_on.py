@@ -2,6 +2,7 @@ from urllib.parse import parse_qs, urlsplit
 
 import pytest
 import requests
+from django.core.checks import run_checks
 from django.test import Client
 
 from enrollment.core import clock
@@ -178,3 +179,11 @@ def test_each_other_failure_is_said_plainly(issuer, staff, settings, client):
         settings.OIDC_ISSUER = issuer + mistyped
         assert "cannot use" in client.get("/accounts/sso/", follow=True).text
     assert who(client.get("/accounts/")) is None
+
+
+def test_half_a_setting_is_reported(settings):
+    settings.OIDC_ISSUER, settings.OIDC_CLIENT_ID = "id.example.com", "portal"
+    assert [each.msg for each in run_checks() if "OIDC" in each.msg] == [
+        "Single sign-on also needs LRPORTAL_OIDC_CLIENT_SECRET.",
+        "LRPORTAL_OIDC_ISSUER must start with https://.",
+    ]
