@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self
 from django.apps import apps
 from django.db import models
 
+from enrollment.core import formats
 from enrollment.core.access import Who
 from enrollment.customers.models import Membership, Site, User
 from enrollment.customers.shares import Share, Shares, common
@@ -161,3 +162,15 @@ def kinds() -> Iterator[Any]:
 
 def grants_of(user: User) -> list[PersonalGrant | BuildingGrant]:
     return [grant for kind in kinds() for grant in kind.resting_on(user)]
+
+
+def keys_in_use(user: User, now: datetime, company_id: int | None = None) -> list[tuple[str, str]]:
+    """A fact for a page on which someone is about to lose access, if anything may depend on it."""
+    uses = [
+        each.last_used_at
+        for each in grants_of(user)
+        if isinstance(each, PersonalGrant) and each.last_used_at and each.relied_on(now)
+        if company_id is None or company_id in each.takes(user.shares)
+    ]
+    warning = "Whatever uses them loses for good the access that this takes away."
+    return [("API keys in use", f"{len(uses)}, last on {formats.when(max(uses))}. {warning}")] if uses else []

@@ -198,7 +198,7 @@ def test_no_letter_feed_or_control_tells_of_anothers(who, story, walkers):
     walker = walkers[who]
     user, client = walker.visitor.user, walker.visitor.client
     letters = [f"{each.subject} {each.body}" for each in Letter.objects.filter(to=user.email)]
-    assert any("API key" not in each for each in letters) == (who != "limited")
+    assert any("API key" not in each for each in letters) == (who != "limited"), letters
     assert not walker.leaks(" ".join(letters))
 
     with time_machine.travel(date(2026, 9, 1)):

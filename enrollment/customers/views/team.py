@@ -15,6 +15,7 @@ from enrollment.core.access import Request, Who, allow, managed, visible
 from enrollment.core.forms import done, form_page, posted
 from enrollment.customers.actions import accounts, invitations
 from enrollment.customers.forms.access import InviteForm, RoleForm
+from enrollment.customers.grants import keys_in_use
 from enrollment.customers.models import Company, Contact, Invitation, Membership, Site
 from enrollment.customers.views.replies import press
 
@@ -98,7 +99,8 @@ def change_role(request: Request, membership_id: int) -> HttpResponse:
     lead = f"{member.user} ({member.user.email}) at {member.company}."
     if "sites" in form.fields:
         lead += " Who gets event notices is set under Contacts, and does not change with this."
-    return form_page(request, form, act, title="Change a role", lead=lead, back=member.company.get_absolute_url())
+    facts, back = keys_in_use(member.user, clock.now(), member.company_id), member.company.get_absolute_url()
+    return form_page(request, form, act, title="Change a role", lead=lead, facts=facts, back=back)
 
 
 @allow(Who.CUSTOMER, Who.PROGRAM)
@@ -120,7 +122,11 @@ def remove_member(request: Request, membership_id: int) -> HttpResponse:
         act,
         title="Leave this company?" if leaving else "Remove this person?",
         lead="Access ends at once." + (" Event notices go on until you also remove the contact." if notified else ""),
-        facts=[("Person", f"{member.user} ({member.user.email})"), ("Company", member.company)],
+        facts=[
+            ("Person", f"{member.user} ({member.user.email})"),
+            ("Company", member.company),
+            *keys_in_use(member.user, clock.now(), member.company_id),
+        ],
         button="Leave" if leaving else "Remove",
         danger=True,
         back=member.company.get_absolute_url(),

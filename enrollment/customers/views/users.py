@@ -17,6 +17,7 @@ from enrollment.core.lists import Button, Column, list_page
 from enrollment.customers.actions import invitations, sign_on
 from enrollment.customers.actions import staff as actions
 from enrollment.customers.forms.access import InviteStaffForm, StaffRolesForm
+from enrollment.customers.grants import keys_in_use
 from enrollment.customers.models import Invitation, User
 from enrollment.customers.second_factor import second_factors
 
@@ -100,17 +101,20 @@ def set_roles(request: Request, user_id: int) -> HttpResponse:
         return done(request, "The roles are saved.", _page(person))
 
     form = StaffRolesForm(initial={"roles": person.roles}, **posted(request))
-    return form_page(request, form, act, title=f"Roles of {person}", back=_page(person))
+    facts = keys_in_use(person, clock.now())
+    return form_page(request, form, act, title=f"Roles of {person}", facts=facts, back=_page(person))
 
 
-def _with_reason(request: Request, user_id: int, action: Callable[..., None], news: str, **page: Any) -> HttpResponse:
+def _with_reason(
+    request: Request, user_id: int, action: Callable[..., None], news: str, *, ends_keys: bool = False, **page: Any
+) -> HttpResponse:
     person = get_object_or_404(User, pk=user_id)
 
     def act(answers: dict[str, Any]) -> HttpResponse:
         action(person, reason=answers["reason"], by=request.user, now=clock.now())
         return done(request, news, _page(person))
 
-    facts = [("Person", f"{person} ({person.email})")]
+    facts = [("Person", f"{person} ({person.email})"), *(keys_in_use(person, clock.now()) if ends_keys else [])]
     return form_page(request, ReasonForm(**posted(request)), act, facts=facts, back=_page(person), **page)
 
 
@@ -122,7 +126,9 @@ def deactivate(request: Request, user_id: int) -> HttpResponse:
         partial(actions.set_active, active=False),
         "The account is deactivated.",
         title="Deactivate this account?",
-        lead="They are signed out at once, and their open invitations end. Event notices to contacts go on.",
+        lead="They are signed out at once. Their API keys, calendar address and open invitations end for good. "
+        "Event notices to contacts go on, and so do building controls.",
+        ends_keys=True,
         button="Deactivate",
         danger=True,
     )
@@ -148,7 +154,9 @@ def reset_second_factor(request: Request, user_id: int) -> HttpResponse:
         actions.reset_second_factor,
         "Two-step sign-in is reset.",
         title="Reset two-step sign-in?",
-        lead="Their password alone will then sign them in. Make sure who is asking, and say below how you did.",
+        lead="Their password alone will then sign them in, and their API keys and calendar address end. "
+        "Make sure who is asking, and say below how you did.",
+        ends_keys=True,
         button="Reset",
         danger=True,
     )

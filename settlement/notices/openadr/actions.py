@@ -145,3 +145,5 @@ def retire_replaced(*, now: datetime) -> None:
     )
     for old in moved.exclude(last_seen_at__gt=now - SILENCE):
         revoke_credential(old, by=None, now=now)
+    for revoked in Credential.objects.filter(revoked_at__gt=now - SILENCE):  # A review may have raced the revoking.
+        settle(revoked.about)

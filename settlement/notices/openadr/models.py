@@ -43,8 +43,10 @@ class Credential(BuildingGrant):
 
     @classmethod
     def resting_on(cls, user: User) -> models.QuerySet[Self]:
-        theirs = Q(made_by=user) | Q(pk__in=cls.objects.filter(sites__in=Site.objects.managed_by(user)))
-        return cls.objects.filter(theirs, company__in=user.company_ids, revoked_at=None)
+        """Those of a company that they have left were put up for review when they did."""
+        made = Q(made_by=user) if user.is_staff else Q(made_by=user, company__in=user.company_ids)
+        managed = cls.objects.filter(sites__in=Site.objects.managed_by(user), company__in=user.company_ids)
+        return cls.objects.filter(made | Q(pk__in=managed), revoked_at=None)
 
     @classmethod
     def serving(cls, site: Site, now: datetime) -> list[Self]:

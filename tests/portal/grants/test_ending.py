@@ -212,3 +212,17 @@ def test_each_shows_its_last_use(world):
     world.on("2026-09-01")
     for route in ("api:keys", "notices:calendar", "openadr:credentials"):
         assert "Jul 15, 2026, 6:41 AM CDT" in world.browser(world.pat).get(reverse(route)).text.replace("\xa0", " ")
+
+
+def test_whoever_takes_access_away_is_first_shown_that_a_key_is_in_use(world):
+    key, member = world.key(add_second_factor(world.pat)), world.pat.memberships.get()
+    pages = [(world.sam, route, member.pk) for route in ("remove_member", "change_role")]
+    pages += [(world.admin, route, world.pat.pk) for route in ("deactivate", "reset_second_factor")]
+
+    def warned():
+        opened = (world.browser(who).get(reverse(f"customers:{route}", args=[pk])) for who, route, pk in pages)
+        return {"1, last on Jul 14, 2026" in page.text for page in opened}
+
+    assert warned() == {False}
+    key.get()
+    assert warned() == {True}

@@ -166,3 +166,10 @@ def test_the_upgrade_asks_about_credentials_whose_maker_has_already_gone(world):
     assert gone.events() == 1
     world.review(world.sam, gone, "keep")
     assert world.todos(world.sam) == {}
+
+
+def test_credentials_that_staff_replaced_are_reviewed_when_that_person_goes(world):
+    world.review(world.program, world.controls(world.pat, world.mill), "replace")
+    world.forget_mail()
+    set_active(world.program, False, "Gone", **world.by_staff)
+    assert world.subjects(world.sam) == [REVIEW]
