@@ -110,7 +110,7 @@ def warn_of_expiry(key: ApiKey, *, now: datetime) -> None:
     grants.tell(
         key,
         f"expires at the end of {day}" if ahead else f"expired at the end of {day}",
-        f"{advice} {grants.at_stake(key)}" if relied_on else advice,
+        f"{advice}\n\n{grants.at_stake(key)}" if relied_on else advice,
         now=now,
         others=relied_on and ahead <= OTHERS_HEAR_FROM,
         todo=relied_on,

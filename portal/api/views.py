@@ -28,10 +28,12 @@ class LifetimeForm(forms.Form):
         coerce=int,
         required=False,
         initial=actions.USUAL_DAYS,
-        empty_value=actions.USUAL_DAYS,
         widget=forms.RadioSelect,
         help_text="We remind you 30 days ahead. Renewing keeps the same key.",
     )
+
+    def clean_days(self) -> int:
+        return self.cleaned_data["days"] or actions.USUAL_DAYS
 
 
 class KeyForm(LifetimeForm):
@@ -131,8 +133,8 @@ def renew_key(request: Request, apikey_id: int) -> HttpResponse:
         ("Last day", actions.last_day(key.expires_at) if key.expires_at else "None"),
     ]
     lead = "The key stays the same, so nothing that uses it need be changed. If nothing does, revoke it instead."
-    page = {"title": f"Renew {key}?", "lead": lead, "facts": facts, "button": "Renew", "back": reverse("api:keys")}
-    return form_page(request, LifetimeForm(**posted(request)), act, **page)
+    page = {"title": f"Renew {key}?", "lead": lead, "button": "Renew", "back": reverse("api:keys")}
+    return form_page(request, LifetimeForm(**posted(request)), act, facts=facts, **page)
 
 
 @allow(Who.ANYONE)

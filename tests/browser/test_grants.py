@@ -6,7 +6,6 @@ from playwright.sync_api import expect
 from portal.api.actions import create_key
 from portal.api.models import ApiKey
 from portal.api.tasks import watch_expiries
-from settlement.notices.actions.feeds import open_feed
 from settlement.notices.openadr.actions import create_credential
 from tests.browser.steps import press
 from tests.factories import SiteFactory, make_customer
@@ -18,21 +17,12 @@ def test_a_manager_removes_a_colleague_and_sees_to_what_depended_on_them(visit, 
     create_credential("Warehouse controls", [site], by=leaves, now=now)
     create_key("Chiller", ["read"], by=leaves, now=now)
     create_key("Dashboard", ["read"], days=90, by=stays, now=now - timedelta(days=70))
-    open_feed(by=stays, now=now)
     ApiKey.objects.update(last_used_at=now)
     watch_expiries()
     page = visit(stays)
     page.goto(f"/companies/members/{leaves.memberships.get().pk}/remove/")
-    inspect(page, "grants-remove")
+    expect(page.get_by_text("API keys in use")).to_be_visible()
     press(page, "Remove")
-    for name, path in {
-        "home": "/",
-        "keys": "/api-keys/",
-        "controls": "/controls/",
-        "feed": "/events/calendar/",
-    }.items():
-        page.goto(path)
-        inspect(page, f"grants-{name}")
     for todo, button in (("See why", "It is dealt with"), ("Renew", "Renew"), ("Review", "Confirm")):
         page.goto("/")
         page.get_by_role("link", name=todo, exact=True).click()

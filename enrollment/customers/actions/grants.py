@@ -101,7 +101,7 @@ def end_grant(
     log(grant.ended_entry, grant, by=by, now=now, reason="" if asked else f"Because {why}", lost=lost)
     advice = f"It ended on {formats.when(now)}, because {why}. It will never work again."
     if relied_on:
-        advice += f" {at_stake(grant)}"
+        advice += f"\n\n{at_stake(grant)}"
     tell(grant, "has stopped working", advice, now=now, others=relied_on, todo=relied_on and not asked, lost=lost)
 
 
@@ -180,14 +180,16 @@ def _narrow(
     advice = f"That happened on {formats.when(now)}, because {why}. "
     advice += f"It no longer has {' or '.join(scopes)}. " if scopes else ""
     advice += f"It still works for the rest, and will never gain more: that takes a new {grant.noun}."
-    advice += f" {at_stake(grant)}" if relied_on else ""
+    advice += f"\n\n{at_stake(grant)}" if relied_on else ""
     tell(grant, news, advice, now=now, others=relied_on, todo=relied_on, lost=lost, topic=" narrowed")
 
 
-def put_to_managers(controls: BuildingGrant, why: str, *, person: User, by: User | None, now: datetime) -> None:
-    """They go on working, however long the answer takes."""
+def put_to_managers(
+    controls: BuildingGrant, why: str, *, person: User, by: User | None, now: datetime, site: Site | None = None
+) -> None:
+    """They go on working, however long the answer takes. What befell one `site` goes in no other's history."""
     sites, told = list(controls.own_sites()), {"by": by, "now": now, "after": {"Name": str(controls)}}
-    record_for_each(sites, "OpenADR credentials put up for review", **told)
+    record_for_each([site] if site else sites, "OpenADR credentials put up for review", **told)
     settle(controls.about)
     concern = Concern(
         about=controls.about,
@@ -200,7 +202,7 @@ def put_to_managers(controls: BuildingGrant, why: str, *, person: User, by: User
         letter_key=new_letter_key(),
         raised_at=now,
     )
-    raise_concern(concern, [site.pk for site in sites])
+    raise_concern(concern, [each.pk for each in sites])
 
 
 def follow_handover(giver: Site, taker: Site, day: date, why: str, *, by: User, now: datetime) -> None:
@@ -209,7 +211,7 @@ def follow_handover(giver: Site, taker: Site, day: date, why: str, *, by: User, 
     serving = [grant for kind in kinds() for grant in kind.serving(giver, now)]
     for grant in serving:
         if isinstance(grant, BuildingGrant):
-            put_to_managers(grant, f"for one of their sites, {why}", person=by, by=by, now=now)
+            put_to_managers(grant, f"for one of their sites, {why}", person=by, by=by, now=now, site=giver)
     if serving:
         advice = (
             f"We ask because {why}. From {formats.day(day)}, controls or software there get no events through the "

@@ -116,7 +116,7 @@ def replace_credential(
     """New credentials for the same sites. The old ones work on until `retire_replaced`, so that no event is missed."""
     lock_holder(by)
     old = _live(credential)
-    if not (sites := list(old.own_sites().current())):
+    if not (sites := list(Site.objects.current().filter(pk__in=old.own_sites()))):
         raise Refused("None of their sites is still the company's. Revoke them instead.")
     if old.replaced_by and old.replaced_by.last_seen_at is None:  # Their secret was lost, or the form sent twice.
         revoke_credential(old.replaced_by, by=by, now=now)

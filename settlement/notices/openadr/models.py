@@ -1,5 +1,4 @@
 from datetime import datetime
-from typing import Self
 
 from django.db import models
 from django.db.models import Q
@@ -42,14 +41,14 @@ class Credential(BuildingGrant):
         return self.name
 
     @classmethod
-    def resting_on(cls, user: User) -> models.QuerySet[Self]:
+    def resting_on(cls, user: User) -> "Owned[Credential]":
         """Those of a company that they have left were put up for review when they did."""
         made = Q(made_by=user) if user.is_staff else Q(made_by=user, company__in=user.company_ids)
         managed = cls.objects.filter(sites__in=Site.objects.managed_by(user), company__in=user.company_ids)
         return cls.objects.filter(made | Q(pk__in=managed), revoked_at=None)
 
     @classmethod
-    def serving(cls, site: Site, now: datetime) -> list[Self]:
+    def serving(cls, site: Site, now: datetime) -> "list[Credential]":
         return list(cls.objects.filter(sites=site, revoked_at=None))
 
     @property

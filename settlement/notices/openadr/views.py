@@ -153,7 +153,7 @@ def review(request: Request, credential_id: int) -> HttpResponse:
         *([("New credentials last heard from", heard(new))] if (new := credential.replaced_by) else []),
     ]
     concern = Concern.objects.filter(about=credential.about).first()
-    page = {"title": f"Review {credential}", "lead": concern.advice if concern else "", "facts": facts}
+    page: dict[str, Any] = {"title": f"Review {credential}", "lead": concern and concern.advice, "facts": facts}
     return form_page(request, ReviewForm(request, credential), act, button="Confirm", back=_back(request), **page)
 
 

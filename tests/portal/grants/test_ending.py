@@ -71,6 +71,7 @@ def test_a_key_and_a_feed_end_for_good_and_the_buildings_managers_hear_of_it(wor
     assert world.browser(world.member("Eve", world.clinic.company)).post(page).status_code == 404
     world.browser(world.sam).post(page)
     assert world.todos(world.sam) == {}
+    assert "has been dealt with" in world.browser(world.sam).get(page, follow=True).text
 
 
 def test_a_key_that_nothing_uses_troubles_only_its_owner(world):

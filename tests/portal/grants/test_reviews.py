@@ -37,8 +37,10 @@ def test_when_a_manager_goes_the_controls_work_on_and_the_others_are_asked_until
     (letter,) = world.mail(world.sam)
     assert (letter.subject, "Pat" in letter.body) == (REVIEW, True)
     assert world.todos(world.sam)[REVIEW] in letter.body
-    world.live_until("2026-08-20")
-    assert world.subjects(world.sam) == [f"Reminder: {REVIEW}"] * 2
+    for day, reminders in {"07-20": 0, "07-21": 1, "08-12": 0, "08-13": 1, "12-01": 0}.items():
+        world.on(f"2026-{day}")
+        world.sweep()
+        assert world.subjects(world.sam) == [f"Reminder: {REVIEW}"] * reminders
     assert controls.events() == 1
     assert world.mail(world.pat) == world.mail(elsewhere) == world.mail(world.program) == []
     assert world.todos(elsewhere) == world.todos(world.program) == {}
