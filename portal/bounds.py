@@ -7,7 +7,9 @@ from typing import Any
 from django.conf import settings
 from django.core.exceptions import RequestDataTooBig, TooManyFieldsSent, TooManyFilesSent
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import redirect
 from django.template.loader import render_to_string
+from django.urls import reverse
 from django.utils.deprecation import MiddlewareMixin
 from django.views import defaults
 
@@ -19,9 +21,18 @@ from settlement.notices.openadr.problems import Problem
 
 LARGEST_REQUEST = MAX_BYTES + 10 * MEGABYTE  # The largest file that a form takes, and room for the rest.
 IN_A_PATH = {"year": YEARS, "month": range(1, 13)}
+BY_SECRET = ("/api/", "/anymail/")
 IDS = range(2**63)
 # Python also knows codecs that can spell a lone surrogate, which cannot be stored.
 CHARSETS = ("utf-8", "utf-16", "utf-32", "ascii", "iso8859", "cp125")
+
+
+def _length(request: HttpRequest) -> float:
+    """Django reads no further than this, and takes what is not a number for 0."""
+    try:
+        return float(request.META.get("CONTENT_LENGTH") or 0)
+    except ValueError:
+        return 0
 
 
 def _refusal(request: HttpRequest, status: int, message: str) -> HttpResponse:
@@ -39,16 +50,20 @@ class Bounds(MiddlewareMixin):
     def process_request(self, request: HttpRequest) -> HttpResponse | None:
         if request.encoding and not codecs.lookup(request.encoding).name.startswith(CHARSETS):
             request.encoding = None
-        length = str(request.META.get("CONTENT_LENGTH") or "")
-        if length.isdecimal() and float(length) > LARGEST_REQUEST:
+        if _length(request) > LARGEST_REQUEST:
             return _refusal(request, 413, f"A request may have {LARGEST_REQUEST // MEGABYTE} MB, with its files.")
         return None
 
     def process_view(
         self, request: HttpRequest, view: Callable[..., HttpResponseBase], args: Any, kwargs: dict[str, Any]
-    ) -> None:
+    ) -> HttpResponse | None:
         if any(isinstance(value, int) and value not in IN_A_PATH.get(name, IDS) for name, value in kwargs.items()):
             raise Http404
+        # No page takes a file from a visitor, so theirs is not saved. Programs prove who they are before theirs is.
+        has_files = request.content_type == "multipart/form-data" and not request.path.startswith(BY_SECRET)
+        if has_files and _length(request) > settings.DATA_UPLOAD_MAX_MEMORY_SIZE and not request.user.is_authenticated:
+            return redirect(reverse("account_login", query={"next": request.get_full_path()}))
+        return None
 
 
 def bad_request(request: HttpRequest, exception: Exception) -> HttpResponse:

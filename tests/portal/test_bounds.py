@@ -5,10 +5,13 @@ from base64 import b64encode
 from datetime import timedelta
 from io import BytesIO, StringIO
 from types import SimpleNamespace
+from urllib.parse import quote
 
 import pytest
+from django import forms
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.core.management import CommandError, call_command
+from django.test import Client
 from django.urls import get_resolver, reverse
 
 from enrollment.core.imports.sheet import read_sheet
@@ -123,6 +126,23 @@ def test_forms(db, client):
     assert "100 files" in refusal(client.post, page, {"files": files})
     assert "260 MB" in refusal(client.post, page, {}, CONTENT_LENGTH="260000001")
     assert "too_large" in refusal(client.post, "/api/v1/imports/", {}, CONTENT_LENGTH="9" * 5000)
+
+
+def test_a_large_file_is_read_only_after_a_sign_in(db):
+    client, page = Client(enforce_csrf_checks=True), reverse("import_accounts")
+    reply = client.post(page, {"file": SimpleUploadedFile("a.csv", b"a" * 3 * MB)})
+    assert (reply.url, reply.wsgi_request._read_started) == (
+        f"{reverse('account_login')}?next={quote(page, '')}",
+        False,
+    )
+
+
+def test_a_form_does_not_quote_a_long_answer_whole():
+    class Form(forms.Form):
+        state = forms.ChoiceField(choices=[("OK", "Oklahoma")])
+
+    page = str(Form({"state": "x" * MB}))
+    assert (page.count("Select a valid choice"), len(page) < 10_000) == (2, True)
 
 
 def test_a_charset_that_can_spell_a_lone_surrogate_is_passed_over(db, client):
