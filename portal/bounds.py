@@ -6,10 +6,9 @@ from typing import Any
 
 from django.conf import settings
 from django.core.exceptions import RequestDataTooBig, TooManyFieldsSent, TooManyFilesSent
-from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
-from django.shortcuts import redirect
-from django.template.loader import render_to_string
-from django.urls import reverse
+from django.core.files.uploadhandler import FileUploadHandler
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase, QueryDict
+from django.shortcuts import render
 from django.utils.deprecation import MiddlewareMixin
 from django.views import defaults
 
@@ -21,7 +20,6 @@ from settlement.notices.openadr.problems import Problem
 
 LARGEST_REQUEST = MAX_BYTES + 10 * MEGABYTE  # The largest file that a form takes, and room for the rest.
 IN_A_PATH = {"year": YEARS, "month": range(1, 13)}
-BY_SECRET = ("/api/", "/anymail/")
 IDS = range(2**63)
 # Python also knows codecs that can spell a lone surrogate, which cannot be stored.
 CHARSETS = ("utf-8", "utf-16", "utf-32", "ascii", "iso8859", "cp125")
@@ -40,29 +38,36 @@ def _refusal(request: HttpRequest, status: int, message: str) -> HttpResponse:
         return reply(status, message)
     if request.path.startswith("/openadr3/"):
         return Problem(status, message).response()
-    # Without the request, since the layout would read the very form that cannot be read.
-    return HttpResponse(render_to_string("too_large.html", {"message": message}), status=status)
+    request.GET = QueryDict()  # The layout reads the query, which may be what is too large.
+    return render(request, "too_large.html", {"message": message}, status=status)
+
+
+class _Discard(FileUploadHandler):
+    def receive_data_chunk(self, raw_data: bytes, start: int) -> None:
+        return None
+
+    def file_complete(self, file_size: int) -> None:
+        return None
 
 
 class Bounds(MiddlewareMixin):
     """It stands before the CSRF check, which is the first to read a form and to save its files to disk."""
 
-    def process_request(self, request: HttpRequest) -> HttpResponse | None:
+    def process_request(self, request: HttpRequest) -> None:
         if request.encoding and not codecs.lookup(request.encoding).name.startswith(CHARSETS):
-            request.encoding = None
-        if _length(request) > LARGEST_REQUEST:
-            return _refusal(request, 413, f"A request may have {LARGEST_REQUEST // MEGABYTE} MB, with its files.")
-        return None
+            request.encoding = "utf-8"
 
     def process_view(
         self, request: HttpRequest, view: Callable[..., HttpResponseBase], args: Any, kwargs: dict[str, Any]
     ) -> HttpResponse | None:
         if any(isinstance(value, int) and value not in IN_A_PATH.get(name, IDS) for name, value in kwargs.items()):
             raise Http404
-        # No page takes a file from a visitor, so theirs is not saved. Programs prove who they are before theirs is.
-        has_files = request.content_type == "multipart/form-data" and not request.path.startswith(BY_SECRET)
-        if has_files and _length(request) > settings.DATA_UPLOAD_MAX_MEMORY_SIZE and not request.user.is_authenticated:
-            return redirect(reverse("account_login", query={"next": request.get_full_path()}))
+        if _length(request) > LARGEST_REQUEST:
+            return _refusal(request, 413, f"A request may have {LARGEST_REQUEST // MEGABYTE} MB, with its files.")
+        # The API checks its key before it reads a file. No page takes one from a visitor.
+        has_files = request.content_type == "multipart/form-data" and not request.path.startswith("/api/")
+        if has_files and not request.user.is_authenticated:
+            request.upload_handlers = [_Discard(request)]
         return None
 
 

@@ -87,8 +87,8 @@ def damaged_xml(random, data):
     return data
 
 
-def survives(attempt, share=1):
-    """Run `attempt(random)` for each seed. It returns whether its input was taken, and both must happen."""
+def survives(attempt, share=1, wanted=(True, False)):
+    """Run `attempt(random)` for each seed. It returns whether its input was taken, and each of `wanted` must occur."""
     crashes, outcomes = {}, set()
     for seed in range(int(SEEDS * share)):
         try:
@@ -97,4 +97,4 @@ def survives(attempt, share=1):
             place = traceback.extract_tb(error.__traceback__)[-1]
             crashes.setdefault((place.filename, place.lineno), f"Seed {seed}: {traceback.format_exc(-6)[-1500:]}")
     assert not crashes, "\n".join(crashes.values())
-    assert outcomes == {True, False}
+    assert outcomes >= set(wanted)

@@ -63,13 +63,13 @@ class Items(serializers.ListSerializer):
     """A list of objects. Once a body has all the faults that will be told, the rest of it is not looked at."""
 
     def run_child_validation(self, data: Any) -> Any:
-        found = vars(self.root).setdefault("faulty_items", [])
-        if len(found) >= MOST_FAULTS:
+        root: Any = self.root
+        if getattr(root, "faulty_items", 0) >= MOST_FAULTS:
             return None
         try:
             return super().run_child_validation(data)
         except serializers.ValidationError:
-            found.append(data)
+            root.faulty_items = getattr(root, "faulty_items", 0) + 1
             raise
 
 
@@ -78,7 +78,7 @@ class MomentField(serializers.DateTimeField):
         try:
             return super().enforce_timezone(value)
         except OverflowError:  # The last hours of 9999, with no offset.
-            self.fail("overflow")
+            raise serializers.ValidationError(self.error_messages["overflow"]) from None
 
 
 def _flattened(errors: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str | None, str]]:

@@ -12,10 +12,12 @@ from enrollment.core.background import sweep, wake
 from enrollment.core.files import Unavailable, local_path
 from settlement.metering.actions import importing, uploading, working
 from settlement.metering.models import Upload
+from settlement.metering.readers.archives import unpacks_past
 
 logger = logging.getLogger(__name__)
 LARGE_BYTES = 5_000_000
 ZIP_RATIO = 20  # Meter data shrinks about this much, in a zip or in an .xlsx, which is one.
+LARGEST_UNPACKED = 25_000_000  # For a file that shrinks far more.
 
 
 def begin(upload: Upload) -> None:
@@ -27,11 +29,13 @@ def begin(upload: Upload) -> None:
 
 
 def _is_large(upload: Upload) -> bool:
-    if not upload.size <= LARGE_BYTES < upload.size * ZIP_RATIO:
-        return upload.size > LARGE_BYTES
+    if upload.size > LARGE_BYTES:
+        return True
     try:
         with local_path(upload.original.name) as path:
-            return is_zipfile(path)
+            if upload.size * ZIP_RATIO > LARGE_BYTES and is_zipfile(path):
+                return True
+            return unpacks_past(path.read_bytes(), LARGEST_UNPACKED)
     except (FileNotFoundError, Unavailable):
         return False  # The work itself will say so.
 

@@ -1,27 +1,31 @@
 """Past a limit, an input is refused in few words that name it, in little memory and time. See docs/limits.md."""
 
+import gzip
 import json
 from base64 import b64encode
 from datetime import timedelta
 from io import BytesIO, StringIO
 from types import SimpleNamespace
-from urllib.parse import quote
 
 import pytest
 from django import forms
+from django.core.files.base import ContentFile
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.core.management import CommandError, call_command
-from django.test import Client
 from django.urls import get_resolver, reverse
 
+from enrollment.core import clock
 from enrollment.core.imports.sheet import read_sheet
 from enrollment.tariff.refusal import Refused
 from portal.imports.lists import KINDS
 from settlement.controls.openadr2.messages import Fault, read
+from settlement.metering import tasks
+from settlement.metering.actions.uploading import receive
 from settlement.rules.cases import settle_file
 from settlement.rules.dynamic.spp import read_day_ahead
 from tests.caps import capped
 from tests.factories import SiteFactory, at, make_customer, make_staff
+from tests.meter_files import zipped
 from tests.portal.api.conftest import api as api
 from tests.portal.routes import API
 from tests.settlement.controls.support import credentials
@@ -123,18 +127,16 @@ def test_forms(db, client):
     files = [SimpleUploadedFile("a.txt", b"a") for _ in range(101)]
     assert "2.5 MB" in refusal(client.post, page, "login=" + "a" * 3 * MB, form)
     assert "25,000 fields" in refusal(client.post, page, "a=1&" * 25_001, form)
+    assert "25,000 fields" in refusal(client.get, f"{page}?{'a&' * 25_001}")
     assert "100 files" in refusal(client.post, page, {"files": files})
     assert "260 MB" in refusal(client.post, page, {}, CONTENT_LENGTH="260000001")
     assert "too_large" in refusal(client.post, "/api/v1/imports/", {}, CONTENT_LENGTH="9" * 5000)
 
 
-def test_a_large_file_is_read_only_after_a_sign_in(db):
-    client, page = Client(enforce_csrf_checks=True), reverse("import_accounts")
-    reply = client.post(page, {"file": SimpleUploadedFile("a.csv", b"a" * 3 * MB)})
-    assert (reply.url, reply.wsgi_request._read_started) == (
-        f"{reverse('account_login')}?next={quote(page, '')}",
-        False,
-    )
+def test_a_visitors_file_is_not_saved_though_what_they_typed_is(db, client):
+    reply = client.post(reverse("import_accounts"), {"file": SimpleUploadedFile("a.csv", b"a" * 3 * MB), "note": "Hi"})
+    assert reply.url.startswith(reverse("account_login"))
+    assert (len(reply.wsgi_request.FILES), client.session["typed"]["typed"]) == (0, {"note": ["Hi"]})
 
 
 def test_a_form_does_not_quote_a_long_answer_whole():
@@ -207,6 +209,16 @@ def test_a_lists_odd_heading_and_long_cell():
     with capped():
         sheet = read_sheet(table, KINDS["managers"].columns, things="managers")
     assert [len(str(fault)) < 300 for fault in sheet.faults] == [True]
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, lambda data: zipped({"a.zip": zipped({"a.csv": data})})])
+def test_a_tiny_meter_file_that_unpacks_large_is_left_to_the_worker(pack, db, monkeypatch):
+    monkeypatch.setattr(tasks, "wake", lambda task, upload_id: None)
+    for data, status in ((b"a" * 100, "refused"), (b"a" * 26 * MB, "reading")):
+        upload = receive(ContentFile(pack(data), "readings"), by=make_staff(), now=clock.now())
+        tasks.begin(upload)
+        upload.refresh_from_db()
+        assert upload.status == status
 
 
 def test_returned_mail(day, monkeypatch):

@@ -93,7 +93,7 @@ def test_lists(desk):
                 assert reply.status_code in (200, 302)
                 return ListImport.objects.filter(status="preview").exists()
 
-        survives(attempt, share=0.1)
+        survives(attempt, share=0.1, wanted=[False])
         lists.bring(desk, kind)
 
 

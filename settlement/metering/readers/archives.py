@@ -5,7 +5,7 @@ import io
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
@@ -104,3 +104,11 @@ def documents(document: Document, allowance: Allowance, depth: int = 0) -> Itera
             share = document.share if depth else number / len(wanted)
             name = "".join(filter(str.isprintable, f"{document.name}/{member.filename}".lstrip("/")))[-200:]
             yield from documents(Document(name, unpack(archive, member), share), allowance, depth + 1)
+
+
+def unpacks_past(data: bytes, limit: int) -> bool:
+    allowance = Allowance(limit)
+    with suppress(Unreadable):
+        for _ in documents(Document("", data), allowance):
+            pass
+    return allowance.left < 0

@@ -22,8 +22,8 @@ def strike_out(readings: Readings) -> None:
     lowest, highest = frame["value"].min(), frame["value"].max()
     if not isinstance(lowest, int) or not isinstance(highest, int) or (lowest >= 0 and highest < SMALLEST_HIGH):
         return
-    suspect = frame.select(VALUE.is_in(PLACEHOLDERS)).to_series()
-    if not suspect.any():
+    suspect = VALUE.is_in(PLACEHOLDERS)
+    if not frame.select(suspect.any()).item():
         return
     size, repeats = VALUE.cast(pl.Float64) / 10.0**PLACES, pl.len().over("key", "value") > 2
     others = pl.when(~suspect).then(size)

@@ -282,3 +282,10 @@ def test_zeros_are_warned_of_only_where_they_are_out_of_character(series_of):
     ]
     often_idle = [f"{line[:19]},0.01" if 0 < n < 7 else line for n, line in enumerate(hourly("kWh", "{}", "0"))]
     assert series_of(every_day).warnings == series_of(often_idle).warnings == []
+
+
+def test_a_placeholder_is_judged_by_its_own_meters_readings(saved):
+    meters = {"A": [5, 9999, 6, 7], "B": [9000, 9999, 9500, 9800]}
+    rows = [f"{name},2026-07-13 00:{15 * at:02},{kwh}" for name, own in meters.items() for at, kwh in enumerate(own)]
+    found = read(saved(["Meter,Interval start,kWh", *rows])).series
+    assert [(each.readings, each.total_kwh) for each in found] == [(3, 18), (4, 38_299)]

@@ -60,3 +60,22 @@ def test_a_damaged_file_is_read_or_refused_in_words(seed, saved):
         for series in file.series:
             assert series.readings > 0
             assert all(len(day) in (92, 96, 100) for day in series.load().values())
+
+
+@pytest.mark.parametrize("seed", range(SEEDS // 6))
+def test_a_meters_faults_are_judged_alike_alone_and_among_others(seed, saved):
+    random = Random(f"faults {seed}")
+
+    def rows_of(meter):
+        size = random.choice([5, 200, 3000])
+        values = [f"{size * random.uniform(0.7, 1.3):.2f}" for _ in range(96)]
+        for _ in range(random.randrange(3)):
+            at, length = random.randrange(1, 80), random.choice([1, 3, 12])
+            values[at : at + length] = [random.choice(["0", "", "-1", "-999", "9999", "65535", "x", "-3.5"])] * length
+        return [f"{meter},2026-07-13 {at // 4:02}:{at % 4 * 15:02},{value}" for at, value in enumerate(values)]
+
+    def loads(rows):
+        return {each.meter: each.load() for each in read(saved(["Meter,Interval start,kWh", *rows])).series}
+
+    first, second = rows_of("A"), rows_of("B")
+    assert loads(first + second) == loads(first) | loads(second)
