@@ -24,14 +24,10 @@ ARGUMENTS = [
     f"--disable-features={','.join(FEATURES_OFF)}",
     "--js-flags=--no-turbofan --no-maglev --no-flush-bytecode",  # Scripts here run often, but never for long.
 ]
-# Lesser rules are not run, as their findings would not count. A rule with no impact of its own is.
-SERIOUS_FINDINGS = """async () => {
+FINDINGS = """async () => {
     loadAxe();
-    const lesser = axe._audit.rules.filter(rule => ["minor", "moderate"].includes(rule.impact));
-    const rules = Object.fromEntries(lesser.map(rule => [rule.id, {enabled: false}]));
-    const {violations} = await axe.run({rules, resultTypes: ["violations"]});
-    return violations.filter(each => ["serious", "critical"].includes(each.impact)).map(
-        each => [each.id, each.nodes[0].html]);
+    const {violations} = await axe.run({resultTypes: ["violations"]});
+    return violations.map(each => [each.id, each.nodes[0].html]);
 }"""
 
 
@@ -118,7 +114,7 @@ def sign_in(page, user, url):
 
 @pytest.fixture
 def inspect():
-    """`inspect(page, name)`: no sideways scroll at either width, and nothing serious from axe on a phone.
+    """`inspect(page, name)`: no sideways scroll at either width, and nothing from axe on a phone.
 
     With LRPORTAL_SHOTS naming a folder, it also saves a picture at each width.
     """
@@ -134,8 +130,8 @@ def inspect():
             if folder := os.environ.get("LRPORTAL_SHOTS"):
                 page.screenshot(path=Path(folder, f"{name}-{width}.png"), full_page=True)
             assert page.evaluate("document.documentElement.scrollWidth") <= width, f"{name} is wider than {width}"
-        serious = page.evaluate(SERIOUS_FINDINGS)
-        assert not serious, f"{name}: {serious}"
+        findings = page.evaluate(FINDINGS)
+        assert not findings, f"{name}: {findings}"
         page.set_viewport_size({"width": WIDTHS[0], "height": 900})
 
     return inspected
