@@ -53,6 +53,8 @@ def following_access(
 ) -> Iterator[None]:
     """Change these people's roles or sites inside this. `heirs` is for a merge, as in `merged`."""
     heirs, people = heirs or {}, [lock_user(pk) for pk in sorted({user.pk for user in users})]
+    for user in people:
+        _shed_dormant(user, now)
     had = [(user, grant, grant.takes(user.shares)) for user in people for grant in grants_of(user)]
     yield
     for user, grant, before in had:
@@ -152,6 +154,13 @@ def tell(
             raise_concern(Concern(company_id=company, text=nameless, raised_at=now, **matter), sites)
         served = Site.objects.filter(company=company).values("pk") if sites is None else sites
         tell_sites(served, nameless, f"{nameless}\n\n{advice}", **sent)
+
+
+def _shed_dormant(user: User, now: datetime) -> None:
+    """Release 1 let a key keep the scopes of a staff role that its owner had lost."""
+    for grant in grants_of(user) if user.is_staff else ():
+        if isinstance(grant, PersonalGrant) and not grant.shed(grant.scopes_beyond(user, {})):
+            end_grant(grant, f"{user} had lost the staff role that it needs", by=None, now=now)
 
 
 def _lost(before: Shares, left: Shares, heirs: dict[int, int]) -> Shares:

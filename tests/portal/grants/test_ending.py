@@ -227,3 +227,11 @@ def test_whoever_takes_access_away_is_first_shown_that_a_key_is_in_use(world):
     assert warned() == {False}
     key.get()
     assert warned() == {True}
+
+
+def test_a_role_lost_before_the_upgrade_does_not_return_to_a_key(world):
+    system = world.staff("Books", "billing")
+    only, mixed = world.key(system, "billing:read"), world.key(system, "read", "billing:read")
+    User.objects.filter(pk=system.pk).update(roles=[])
+    set_roles(system, ["billing"], **world.by_staff)
+    assert [each.get("billing/").status_code for each in (only, mixed)] == [401, 403]
