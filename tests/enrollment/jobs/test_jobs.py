@@ -18,7 +18,7 @@ from settlement.corrections.models import Correction
 from settlement.ledger.actions import closing
 from settlement.ledger.models import ClosedMonth
 from tests.enrollment.jobs.support import outcome, press, words
-from tests.factories import AgreementFactory, at, make_staff
+from tests.factories import AgreementFactory, at, make_customer, make_staff
 from tests.lists import ACCOUNTS
 from tests.settlement.corrections.helpers import shown
 from tests.settlement.ledger.support import JUNE, close, posted
@@ -116,6 +116,18 @@ def test_a_list_is_exported_as_it_was_narrowed(client, agreement):
     outcome(client, started)
     lines = client.get(f"{started['Location']}download/").getvalue().decode().splitlines()
     assert len(lines) == 2 and other.site.name in lines[1]
+
+
+@pytest.mark.parametrize(
+    ("route", "month", "button", "starts"),
+    [("ledger:company_statement", [6], "Download PDF", b"%PDF"), ("ledger:company_season", [], "Workbook", b"PK")],
+)
+def test_a_large_companys_reader_gets_its_reports(client, agreement, route, month, button, starts):
+    company = agreement.site.company
+    client.force_login(make_customer(company, "reader"))
+    started = press(client, client.get(reverse(route, args=[company.pk, 2026, *month])), button)
+    outcome(client, started)
+    assert client.get(f"{started['Location']}download/").getvalue().startswith(starts)
 
 
 def test_only_its_user_finds_a_job_and_only_while_their_access_stands(client, agreement, staff):
