@@ -9,6 +9,7 @@ from enrollment.customers import overview as customers
 from enrollment.jobs import overview as jobs
 from portal import overview as portal
 from portal.api import overview as api
+from portal.privacy import overview as privacy
 from settlement.corrections import overview as corrections
 from settlement.enrolling import overview as enrolling
 from settlement.events import overview as events
@@ -36,6 +37,7 @@ OVERVIEWS: list[Overview] = [
     notices.OVERVIEW,
     openadr.OVERVIEW,
     api.OVERVIEW,
+    privacy.OVERVIEW,
     jobs.OVERVIEW,
 ]
 

@@ -38,6 +38,7 @@ urlpatterns: list[URLPattern | URLResolver] = [
     path("staff/going-live/first-month/", going_live.first_month, name="first_month"),
     path("staff/going-live/tell/", going_live.tell, name="going_live_tell"),
     path("", include("portal.imports.urls")),
+    path("", include("portal.privacy.urls")),
     path("", include("enrollment.jobs.urls")),
     path("", include(([*customer_patterns, *corrections.customer_patterns], "customers"))),
     path(

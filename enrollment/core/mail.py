@@ -9,6 +9,7 @@ from django.core.mail import EmailMultiAlternatives
 from enrollment.core.wording import worded
 
 ENCODED_WORD_OPENS = "=?"  # RFC 2047
+ERASED_DOMAIN = "erased.invalid"  # Of the address that an erased person is left with. It is sent nothing.
 
 
 def email(

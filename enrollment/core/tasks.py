@@ -8,7 +8,7 @@ from django.utils.module_loading import import_string
 
 from enrollment.core import attachments, clock, files
 from enrollment.core.background import sweep
-from enrollment.core.mail import email
+from enrollment.core.mail import ERASED_DOMAIN, email
 from enrollment.core.models import Letter
 
 logger = logging.getLogger(__name__)
@@ -28,6 +28,9 @@ def _send(letter: Letter) -> None:
     attempts = letter.attempts + 1
     retry_at = clock.now() + timedelta(minutes=5 * attempts) if attempts < MOST_ATTEMPTS else None
     row = Letter.objects.filter(pk=letter.pk)
+    if letter.to.endswith(f"@{ERASED_DOMAIN}"):
+        row.update(due_at=None)
+        return
     if not row.filter(due_at=letter.due_at).update(due_at=retry_at, attempts=attempts):
         return
     try:

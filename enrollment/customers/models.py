@@ -13,6 +13,7 @@ from django.utils import timezone
 
 from enrollment.core import clock
 from enrollment.core.access import STAFF_ROLES, Owned, Reach, Who
+from enrollment.core.mail import ERASED_DOMAIN
 from enrollment.customers.dated import DatedDetail, value_on
 from enrollment.customers.phones import STOPPED, readable_number
 from enrollment.customers.shares import Share, Shares, covers
@@ -46,6 +47,10 @@ class User(AbstractBaseUser):
     @property
     def role_names(self) -> str:
         return role_names(self.roles)
+
+    @property
+    def is_erased(self) -> bool:
+        return not self.is_active and self.email.endswith(f"@{ERASED_DOMAIN}")
 
     @property
     def may(self) -> dict[str, bool]:
@@ -116,6 +121,10 @@ def _reach(access: list[_Access]) -> Reach:
         frozenset(each.site_id for each in limited if each.site_id and each.sites_company_id == each.company_id),
         frozenset(each.company_id for each in limited),
     )
+
+
+def unerased_users() -> models.QuerySet[User]:
+    return User.objects.exclude(is_active=False, email__endswith=f"@{ERASED_DOMAIN}")
 
 
 def active_staff(role: Who = Who.STAFF) -> list[User]:

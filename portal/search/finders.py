@@ -103,14 +103,18 @@ def people(user: User, query: str, most: int) -> Iterator[Hit]:
         yield Hit(str(person), " · ".join(filter(None, details)), url)
 
 
-def contacts(user: User, query: str, most: int) -> Iterator[Hit]:
-    """Those who get notices, also by a phone number however it is written."""
-    fields = ["name", "address"]
-    wanted = has_words(fields, query)
+def contacts_matching(query: str) -> Q:
+    """Also by a phone number, however it is written."""
+    wanted = has_words(["name", "address"], query)
     if re.fullmatch(r"\d{4,}", digits := re.sub(r"[-+(). ]", "", query)):
         wanted |= Q(address__contains=digits)
-    rows = Contact.objects.live().visible_to(user).filter(wanted).select_related("company")
-    for contact in best_first(rows, fields, query)[:most]:
+    return wanted
+
+
+def contacts(user: User, query: str, most: int) -> Iterator[Hit]:
+    """Those who get notices."""
+    rows = Contact.objects.live().visible_to(user).filter(contacts_matching(query)).select_related("company")
+    for contact in best_first(rows, ["name", "address"], query)[:most]:
         page = ("customers:company_contacts", [contact.company_id]) if user.is_staff else ("customers:contacts", [])
         detail = f"{contact.get_channel_display()}: {contact.readable_address} · {contact.company}"
         yield Hit(contact.name, detail, reverse(page[0], args=page[1]))

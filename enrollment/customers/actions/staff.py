@@ -97,7 +97,9 @@ def reset_second_factor(user: User, reason: str, *, by: User | None, now: dateti
 
 def _locked(user: User) -> User:
     lock_register()
-    return User.objects.get(pk=user.pk)
+    if (user := User.objects.get(pk=user.pk)).is_erased:
+        raise Refused("This person's data was erased, so the account cannot be used again. Invite them afresh.")
+    return user
 
 
 def _keep_an_administrator(leaving: User) -> None:

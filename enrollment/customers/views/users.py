@@ -18,12 +18,12 @@ from enrollment.customers.actions import invitations, sign_on
 from enrollment.customers.actions import staff as actions
 from enrollment.customers.forms.access import InviteStaffForm, StaffRolesForm
 from enrollment.customers.grants import keys_in_use
-from enrollment.customers.models import Invitation, User
+from enrollment.customers.models import Invitation, User, unerased_users
 from enrollment.customers.second_factor import second_factors
 
 
-def _users() -> QuerySet[User]:
-    return User.objects.annotate(two_step=Exists(second_factors().filter(user=OuterRef("pk")))).order_by("email")
+def _with_two_step(users: QuerySet[User]) -> QuerySet[User]:
+    return users.annotate(two_step=Exists(second_factors().filter(user=OuterRef("pk")))).order_by("email")
 
 
 def _page(user: User) -> str:
@@ -46,7 +46,7 @@ def staff(request: Request) -> HttpResponse:
     admin = Who.ADMIN.admits(request.user)
     return list_page(
         request,
-        _users().filter(is_staff=True),
+        _with_two_step(unerased_users()).filter(is_staff=True),
         _columns(Column("Roles", "role_names")),
         title="Staff",
         lead="All staff can read everything. Each role allows its own changes.",
@@ -64,7 +64,7 @@ def staff(request: Request) -> HttpResponse:
 def customers(request: Request) -> HttpResponse:
     return list_page(
         request,
-        _users().filter(is_staff=False).prefetch_related("memberships__company"),
+        _with_two_step(unerased_users()).filter(is_staff=False).prefetch_related("memberships__company"),
         _columns(Column("Companies", lambda user: ", ".join(each.company.name for each in user.memberships.all()))),
         title="Customer users",
         empty="Nobody has an account yet. Open a company to invite its first manager.",
@@ -74,7 +74,7 @@ def customers(request: Request) -> HttpResponse:
 
 @allow(Who.STAFF)
 def user(request: Request, user_id: int) -> HttpResponse:
-    person = get_object_or_404(_users().prefetch_related("memberships__company"), pk=user_id)
+    person = get_object_or_404(_with_two_step(User.objects.all()).prefetch_related("memberships__company"), pk=user_id)
     back = reverse("customers:staff" if person.is_staff else "customers:users")
     link = SocialAccount.objects.filter(user=person).first()
     return render(request, "customers/user.html", {"title": str(person), "person": person, "link": link, "back": back})
