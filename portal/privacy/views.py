@@ -96,8 +96,7 @@ def _person(request: Request, start: User | Contact) -> HttpResponse:
 def _erase(request: Request, who: WhoForm, form: EraseForm) -> HttpResponse:
     person = who.person
     acting: dict[str, Any] = {"by": request.user, "now": clock.now()}
-    obstacles = list(erasing.obstacles(person, **acting))
-    if form.is_valid() and not obstacles:
+    if form.is_valid():
         try:
             name = erasing.erase(
                 person, fingerprint=request.POST.get("shown", ""), reason=form.cleaned_data["reason"], **acting
@@ -105,6 +104,7 @@ def _erase(request: Request, who: WhoForm, form: EraseForm) -> HttpResponse:
             return done(request, f"Their data is erased. What stays calls them “{name}”.", "privacy:search")
         except Refused as refusal:
             show_refusal(form, refusal)
+    obstacles = list(erasing.obstacles(person, **acting))
     context = {"person": person, "theirs": who.cleaned_data["theirs"], "form": form, "obstacles": obstacles}
     page = {"title": f"Erase {person}?", "back": request.path, "preview": erasing.preview(person)}
     return render(request, "privacy/erase.html", context | page)
