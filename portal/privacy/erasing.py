@@ -67,9 +67,9 @@ def obstacles(person: Person, *, by: User, now: datetime) -> Iterator[Obstacle]:
         yield Obstacle("You cannot erase yourself. Ask another administrator.")
     managed = person.user.memberships.filter(role=Membership.Role.MANAGER, limited=False, company__archived_at=None)
     stand_ins = Membership.objects.active_managers().whole().exclude(user=person.user)
-    for each in managed.exclude(company__in=stand_ins.values("company"))[:MOST_NAMED]:
-        text = f"{each.company} would have no manager. Have someone else become one first, or archive the company."
-        yield Obstacle(text, each.company.get_absolute_url())
+    for member in managed.exclude(company__in=stand_ins.values("company"))[:MOST_NAMED]:
+        text = f"{member.company} would have no manager. Make someone else one first, or archive the company."
+        yield Obstacle(text, member.company.get_absolute_url())
     for each in Agreement.objects.filter(signed_by=person.user, status=Agreement.Status.SUBMITTED)[:MOST_NAMED]:
         text = f"They signed the application for {each.site}, and its PDF would need their address. Decide it first."
         yield Obstacle(text, each.get_absolute_url())
@@ -88,7 +88,8 @@ def _answers_for_the_books(user: User) -> bool:
 
 def preview(person: Person) -> Preview:
     goes = [Item(f"The contact {each}") for each in person.contacts]
-    unnamed, stays = [], []
+    unnamed: list[Item] = []
+    stays: list[Item] = []
     if person.user:
         goes.insert(0, Item(f"The account {person.user.email}, with its password and sessions"))
         if _answers_for_the_books(person.user):

@@ -64,7 +64,7 @@ class Person:
         return str(self.user or self.contacts[0].name)
 
     def afresh(self) -> "Person":
-        return Person.of([*User.objects.filter(pk=self.user and self.user.pk), *self.contact_rows])
+        return Person.of([*User.objects.filter(pk=self.user.pk if self.user else 0), *self.contact_rows])
 
     @property
     def contact_rows(self) -> Contacts:
@@ -120,7 +120,9 @@ class Person:
         return self.addresses.difference(*held)
 
     def _others(self) -> tuple[QuerySet[User], QuerySet[Contact]]:
-        return User.objects.exclude(pk=self.user and self.user.pk), Contact.objects.exclude(pk__in=self.contact_rows)
+        return User.objects.exclude(pk=self.user.pk if self.user else 0), Contact.objects.exclude(
+            pk__in=self.contact_rows
+        )
 
     def _former_contacts(self) -> Iterator[str]:
         """The addresses that their contacts had under the same name, unless a colleague has that name too."""
