@@ -31,7 +31,7 @@ class Replayed(HttpRequest):
         path, _, query = job.address.partition("?")
         self.path = self.path_info = uri_to_iri(path)
         self.method, self.META["QUERY_STRING"] = job.method, query
-        self.GET, self.POST = QueryDict(query), QueryDict(job.form)  # type: ignore[assignment]
+        self.GET, self.POST = QueryDict(query), QueryDict(job.form)
         for number, (field, name, content_type) in enumerate(job.uploads):
             with default_storage.open(job.upload_file(number)) as file:
                 self.FILES.appendlist(field, SimpleUploadedFile(name, file.read(), content_type))
