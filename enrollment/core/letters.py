@@ -2,6 +2,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import datetime
+from itertools import islice
 
 from django.conf import settings
 
@@ -9,6 +10,7 @@ from enrollment.core.background import wake
 from enrollment.core.models import Letter
 from enrollment.core.tasks import send_letters
 
+LETTERS_AT_ONCE = 1000
 _unsent = ContextVar("unsent", default=False)
 
 
@@ -41,8 +43,9 @@ def write_letter(
         return
     parts = [body, path and public_url(path), f"{settings.UTILITY_NAME} Load Reduction Program"]
     subject, body = " ".join(subject.split())[:255], "\n\n".join(filter(None, parts))
-    letters = [
+    letters = (
         Letter(key=key, to=address, subject=subject, body=body, secret=secret, due_at=now) for address in set(to)
-    ]
-    Letter.objects.bulk_create(letters, ignore_conflicts=True)
+    )
+    while some := list(islice(letters, LETTERS_AT_ONCE)):
+        Letter.objects.bulk_create(some, ignore_conflicts=True)
     wake(send_letters)

@@ -2,6 +2,8 @@ from datetime import datetime
 from typing import Self
 
 from django.db import models
+from django.db.models.functions import Length
+from django.db.models.lookups import GreaterThan
 from django.urls import reverse
 
 from enrollment.core.access import Owned
@@ -158,6 +160,7 @@ class PackedDay(models.Model):
 
 USUAL_QUARTERS = 96
 UNUSUAL = ~models.Q(quarters_read=USUAL_QUARTERS)  # A day with a gap, or on which the clocks change.
+MARKED = models.Q(GreaterThan(Length("marks"), 0))
 
 
 class MeterDays(models.QuerySet["MeterDay"]):
@@ -186,7 +189,10 @@ class MeterDay(PackedDay):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["site", "day"], name="one_row_for_a_meter_and_day")]
-        indexes = [models.Index(fields=["site", "day", "quarters_read"], condition=UNUSUAL, name="unusual_days")]
+        indexes = [
+            models.Index(fields=["site", "day", "quarters_read"], condition=UNUSUAL, name="unusual_days"),
+            models.Index(fields=["site", "day"], condition=MARKED, name="marked_days"),
+        ]
 
 
 class Layer(PackedDay):

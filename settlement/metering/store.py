@@ -6,14 +6,12 @@ from collections.abc import Collection, Mapping
 from datetime import date, datetime
 
 from django.db.models import QuerySet
-from django.db.models.functions import Length
-from django.db.models.lookups import GreaterThan
 
 from enrollment.core.prepared import prepared
 from enrollment.customers.sales import Sales
 from enrollment.tariff.calendar import days_between
 from settlement.metering import bulk
-from settlement.metering.models import CustomerDay, MeterDay
+from settlement.metering.models import MARKED, CustomerDay, MeterDay
 from settlement.metering.packed import ESTIMATED, QUARTER_MINUTES, Day, flatten, pack, unpack
 from settlement.metering.service import Said, Source, services
 from settlement.rules.load import Load, slot
@@ -50,7 +48,7 @@ def load_between(site_id: int, first: date, end: date) -> Load:
 
 @prepared
 def _marks(site_ids: list[int], days: list[date]) -> QuerySet[MeterDay, tuple[int, date, bytes | memoryview]]:
-    rows = MeterDay.objects.filter(GreaterThan(Length("marks"), 0), site__in=site_ids, day__in=days)
+    rows = MeterDay.objects.filter(MARKED, site__in=site_ids, day__in=days)
     return rows.values_list("site", "day", "marks")
 
 
