@@ -2,6 +2,7 @@ import gc
 import time
 import tracemalloc
 from dataclasses import dataclass
+from typing import NamedTuple
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,20 @@ class Ratio:
         target = f"{'≥' if self.at_least else '≤'} {self.target:g}×"
         verdict = "holds" if self.holds else "MISSED"
         return f"| {self.work} | {self.beside} | {self.measured:.2f}× | {target} | {verdict} | {self.detail} |"
+
+
+class Cost(NamedTuple):
+    seconds: float
+    peak_bytes: int
+
+
+def at_ten_times(work, smaller, larger, most_time=12):
+    times = f"{larger.seconds:.2f} s; {smaller.seconds:.2f} s"
+    peaks = f"{larger.peak_bytes / 1e6:.1f} MB; {smaller.peak_bytes / 1e6:.1f} MB"
+    return [
+        Ratio(f"{work}: time", "a tenth of the size", larger.seconds / smaller.seconds, most_time, False, times),
+        Ratio(f"{work}: memory", "a tenth of the size", larger.peak_bytes / smaller.peak_bytes, 2, False, peaks),
+    ]
 
 
 def best_of(times, work, before=None, collect=True):

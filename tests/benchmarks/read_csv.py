@@ -11,7 +11,7 @@ from random import Random
 import pandas as pd
 
 from settlement.metering.readers import read
-from tests.benchmarks.harness import Ratio, best_of
+from tests.benchmarks.harness import Cost, Ratio, at_ten_times, best_of
 from tests.meter_files import CENTRAL, starts, wall
 
 # The process's own high-water mark, since most of the memory is outside Python's allocator.
@@ -19,7 +19,8 @@ PEAK_MEMORY = """
 import re, sys
 from settlement.metering.readers import Unreadable, read
 try:
-    read(sys.argv[1])
+    for series in read(sys.argv[1]).series:
+        series.load()
     outcome = "read"
 except Unreadable:
     outcome = "refused"
@@ -57,12 +58,11 @@ def scaling(path, meters):
         for series in read(path).series:
             series.load()
 
-    seconds = []
+    costs = []
     for count in (meters, meters * 10):
         rows = write(path, 365, count, STYLES["US dates"])
-        seconds.append(best_of(3, read_and_load))
-    detail = f"{seconds[1]:.2f} s beside {seconds[0]:.2f} s"
-    return Ratio(f"Read and pack {rows:,} rows", "a tenth of them", seconds[1] / seconds[0], 13, False, detail)
+        costs.append(Cost(best_of(3, read_and_load), peak_memory(path, "read") * 10**6))
+    return at_ten_times(f"Read and pack {rows:,} rows", *costs, most_time=13)
 
 
 def peak_memory(path, expected):
@@ -94,6 +94,6 @@ def run(small=False):
             beside_pandas(path, days, 1, "US dates"),
             beside_pandas(path, days, 1, "ISO dates"),
             beside_pandas(path, min(days, 365), 2 if small else 30, "US dates"),
-            scaling(path, 1 if small else 10),
-            *(bombs(folder, 300 if small else 1000) if sys.platform == "linux" else ()),
+            *scaling(path, 1 if small else 10),
+            *bombs(folder, 300 if small else 1000),
         ]

@@ -8,9 +8,11 @@ from settlement.events.models import Participation
 from settlement.events.settling import readings_changed
 from tests.benchmarks import pandas_settlement
 from tests.benchmarks.fleet import LAST_EVENT_DAY, build_fleet
-from tests.benchmarks.harness import Ratio, best_of, peak_python_bytes
+from tests.benchmarks.harness import Cost, Ratio, at_ten_times, best_of, peak_python_bytes
 
 RUNS = 5
+PLAIN = "pandas on a row-per-reading table", False, 2
+TUNED = "pandas, reading only likely days", True, 3
 
 
 def _unsettle(event):
@@ -22,15 +24,17 @@ def _unsettle(event):
         cursor.execute(f"VACUUM {Participation._meta.db_table}")
 
 
-def _measure(fleet):
-    """Seconds and peak bytes for what an import does once the event day's readings are stored."""
-    event, arrived = fleet.events[-1], {site.pk: [LAST_EVENT_DAY] for site in fleet.sites}
-    work = partial(readings_changed, arrived, cause="Readings arrived", now=fleet.now)
-    seconds = best_of(RUNS, work, before=partial(_unsettle, event))
-    _unsettle(event)
-    memory = peak_python_bytes(work)
+def _settling(fleet):
+    """What an import does once the event day's readings are stored."""
+    arrived = {site.pk: [LAST_EVENT_DAY] for site in fleet.sites}
+    return partial(readings_changed, arrived, cause="Readings arrived", now=fleet.now)
+
+
+def settle_seconds(fleet, runs=RUNS):
+    event = fleet.events[-1]
+    seconds = best_of(runs, _settling(fleet), before=partial(_unsettle, event))
     assert event.participations.filter(status=Participation.Status.SETTLED).count() == len(fleet.sites)
-    return seconds, memory
+    return seconds
 
 
 def _pandas_seconds(event, *, tuned):
@@ -41,19 +45,24 @@ def _pandas_seconds(event, *, tuned):
     return seconds
 
 
+def _measure(sites, days, scripts):
+    """Our seconds and peak bytes, and a ratio for each script."""
+    fleet = build_fleet(sites, days)
+    event, seconds = fleet.events[-1], settle_seconds(fleet)
+    _unsettle(event)
+    memory = peak_python_bytes(_settling(fleet))
+    pandas_settlement.make_tables()
+    ratios = []
+    for beside, tuned, target in scripts:
+        theirs = _pandas_seconds(event, tuned=tuned)
+        detail = f"{seconds:.3f} s; {theirs:.3f} s"
+        ratios.append(Ratio(f"Settle one event for {sites:,} sites", beside, theirs / seconds, target, True, detail))
+    pandas_settlement.drop_tables()
+    return Cost(seconds, memory), ratios
+
+
 def run(small=False):
     sites = 50 if small else 1000
-    fleet = build_fleet(sites, 365)
-    seconds, memory = _measure(fleet)
-    pandas_settlement.make_tables()
-    plain, tuned = (_pandas_seconds(fleet.events[-1], tuned=tuned) for tuned in (False, True))
-    pandas_settlement.drop_tables()
-    more_seconds, more_memory = _measure(build_fleet(sites * 10, 60))
-    work, more = (f"Settle one event for {count:,} sites" for count in (sites, sites * 10))
-    itself, megabytes = f"itself at {sites:,}", f"{more_memory / 1e6:.1f} MB; {memory / 1e6:.1f} MB"
-    return [
-        Ratio(work, "pandas on a row-per-reading table", plain / seconds, 2, True, f"{seconds:.3f} s; {plain:.3f} s"),
-        Ratio(work, "the same, reading only likely days", tuned / seconds, 2, True, f"{seconds:.3f} s; {tuned:.3f} s"),
-        Ratio(f"{more}: time", itself, more_seconds / seconds, 12, False, f"{more_seconds:.3f} s; {seconds:.3f} s"),
-        Ratio(f"{more}: memory", itself, more_memory / memory, 2, False, megabytes),
-    ]
+    smaller, few = _measure(sites, 365, [PLAIN, TUNED])
+    larger, many = _measure(sites * 10, 60, [TUNED])
+    return [*few, *many, *at_ten_times(f"Settle one event for {sites * 10:,} sites", smaller, larger)]
