@@ -43,9 +43,13 @@ def number(value: Exact, places: int = 3) -> str:
     return text.rstrip("0").rstrip(".") if places else text
 
 
-@lru_cache(maxsize=1024)
 def unit_price(price: Exact) -> str:
     """A price with at least two decimals, and more where it has them: $0.20, $0.155."""
+    return _unit_price(price)
+
+
+@lru_cache(maxsize=1024)
+def _unit_price(price: Exact) -> str:
     whole, _, decimals = number(price, 8).lstrip("−").partition(".")
     return f"{'−' if price < 0 else ''}${whole}.{decimals:0<2}"
 
