@@ -58,8 +58,8 @@ def test_every_model_that_holds_a_user_an_address_or_typed_text_is_accounted_for
     assert list(unaccounted(forgotten)) == ["notices.OnCall.user", "notices.OnCall.number"]
 
 
-def what_must_stand(client):
-    told = Participation.objects.filter(site__company__memberships__user__email=EMAIL).values_list("pk", flat=True)
+def what_must_stand(client, company):
+    told = Participation.objects.filter(site__company=company).values_list("pk", flat=True)
     pages = [client.get(reverse("notices:proof", args=[pk])).text for pk in told]
     proofs = [page[page.index("<main") : page.index("</main>")] for page in pages]
     books = [list(model.objects.order_by("pk").values()) for model in (Line, ClosedMonth, Agreement, Erratum)]
@@ -86,7 +86,7 @@ def test_after_a_season_they_are_left_only_in_proofs_and_signed_papers(story, cl
                 )
                 model._base_manager.update(**{field.name: Left(text, field.max_length or 4000)})
     client.force_login(story.staff)
-    before = what_must_stand(client)
+    before = what_must_stand(client, company)
     assert any(NAME in proof for proof in before[0])
     assert len(traces()) > 40
     user.refresh_from_db()
@@ -97,7 +97,7 @@ def test_after_a_season_they_are_left_only_in_proofs_and_signed_papers(story, cl
         *("customers_contact.name", "notices_notice.address", "notices_announcement.acknowledged_by"),
         *("agreements_agreement.signer", "agreements_agreement.staff_reason", "agreements_erratum.reason"),
     }
-    assert what_must_stand(client) == before
+    assert what_must_stand(client, company) == before
     assert not user.api_keys.filter(revoked_at=None).exists()
     call_command("verify", stdout=(report := StringIO()))
     assert "No differences." in report.getvalue()
