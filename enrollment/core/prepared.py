@@ -10,7 +10,8 @@ from django.core.exceptions import EmptyResultSet
 from django.db import DEFAULT_DB_ALIAS, connections
 from django.db.models import QuerySet
 
-Row, Arguments = TypeVar("Row"), TypeVarTuple("Arguments")
+Row = TypeVar("Row")
+Arguments = TypeVarTuple("Arguments")
 MOST_VALUES, MOST_SHAPES = 40, 100
 STAND_INS: dict[type, Callable[[int], Any]] = {
     int: lambda place: 7_654_321_000_000 + place,

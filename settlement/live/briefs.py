@@ -5,12 +5,13 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from django.core.cache import cache
-from django.db.models import OuterRef, Subquery
+from django.db.models import OuterRef, QuerySet, Subquery
 
 from enrollment.agreements.queries import current_calendar
+from enrollment.core.prepared import prepared
 from enrollment.tariff.calendar import Calendar
 from settlement.events.models import Participation
 from settlement.events.queries import with_workings
@@ -51,10 +52,22 @@ class Brief:
     shut_down: bool
 
 
-def watched(participation_ids: Collection[int]) -> list[Participation]:
+@prepared
+def watched(participation_ids: Collection[int]) -> QuerySet[Participation]:
     """With all that a brief, and a pulse, take from them."""
     rows = with_workings().select_related("site__live", "cannot_cut").defer("site__live__minutes")
-    return list(rows.annotate(acknowledged_at=acknowledged_at()).filter(pk__in=participation_ids).order_by("pk"))
+    return rows.annotate(acknowledged_at=acknowledged_at()).filter(pk__in=participation_ids).order_by("pk")
+
+
+@prepared
+def _news(participation_ids: list[int]) -> QuerySet[Announcement]:
+    return Announcement.objects.filter(participation__in=participation_ids).order_by("revision")
+
+
+@prepared
+def _steps(event_id: int, site_ids: list[int]) -> QuerySet[Any]:
+    ticks = Tick.objects.filter(step=OuterRef("pk"), participation__event=event_id)
+    return Step.objects.filter(site__in=site_ids).annotate(done_at=Subquery(ticks.values("at")))
 
 
 def briefs_for(pulses: Sequence[Pulse], *, priced: bool) -> dict[int, Brief]:
@@ -77,8 +90,7 @@ def _key(pulse: Pulse, priced: bool) -> str:
 
 
 def _read(parts: list[Participation], priced: bool) -> list[Brief]:
-    news = Announcement.objects.filter(participation__in=[part.pk for part in parts]).order_by("revision")
-    told = {each.participation_id: each for each in news}
+    told = {each.participation_id: each for each in _news([part.pk for part in parts])}
     pairs, calendar = [(_as_it_stands(part, told.get(part.pk)), part) for part in parts], current_calendar()
     stakes = stakes_in(pairs, calendar)
     on_tariffs = [part.pk for part, each in zip(parts, stakes, strict=True) if each.co_subscribed]
@@ -118,8 +130,7 @@ def _plans(parts: list[Participation]) -> tuple[dict[int, list[PlannedStep]], se
     for part in parts:
         by_days[part.event_id, part.call.days][part.site_id] = part.pk
     for (event_id, days), of_site in by_days.items():
-        ticks = Tick.objects.filter(step=OuterRef("pk"), participation__event=event_id)
-        for step in Step.objects.filter(site__in=of_site).annotate(done_at=Subquery(ticks.values("at"))):
+        for step in _steps(event_id, list(of_site)):
             steps[of_site[step.site_id]].append(PlannedStep(step, step.done_at))
         shut |= {of_site[site_id] for site_id in shutdowns(of_site, days)}
     return steps, shut

@@ -2,15 +2,16 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
 from itertools import groupby
 from typing import NamedTuple
 
-from django.db.models import prefetch_related_objects
+from django.db.models import QuerySet, prefetch_related_objects
 
 from enrollment.agreements.queries import current_calendar
+from enrollment.core.prepared import prepared
 from enrollment.core.wording import one_line
 from enrollment.tariff.calendar import Calendar, local_date
 from enrollment.tariff.editions import Standing
@@ -81,12 +82,16 @@ def stakes_of(announcements: Collection[Announcement]) -> dict[int, Stakes]:
     return {told.pk: each for (told, _), each in zip(pairs, stakes_in(pairs, current_calendar()), strict=True)}
 
 
+@prepared
+def _in_service(site_ids: set[int], first: date, last: date) -> QuerySet[Subscription]:
+    return pricing.in_service(first, last).filter(site__in=site_ids)
+
+
 def stakes_in(pairs: Sequence[tuple[Announcement, Participation]], calendar: Calendar) -> list[Stakes]:
     """For announcements whose participations are to hand, `with_workings`."""
     prefetch_related_objects([part.agreement for _, part in pairs], "amendments")
     first, last = min(told.start for told, _ in pairs), max(told.end for told, _ in pairs)
-    in_service = pricing.in_service(local_date(first), local_date(last))
-    subscriptions = list(in_service.filter(site__in={part.site_id for _, part in pairs}))
+    subscriptions = _in_service({part.site_id for _, part in pairs}, local_date(first), local_date(last))
     return [_stakes(told, part, subscriptions, calendar) for told, part in pairs]
 
 

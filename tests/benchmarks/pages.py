@@ -114,11 +114,12 @@ def run(small=False):
     size = f"{sites * 10:,} sites"
     for name, timing in large.items():
         yield timing.ratio(f"{name}, {size}", 2)
-    for what, field, target in (("time", "seconds", 12), ("memory", "memory", 2)):
+    for what, field, target, unit, units in (("time", "seconds", 12, 0.001, "ms"), ("memory", "memory", 2, 1000, "kB")):
         worst = max(getattr(large[name], field) / getattr(usual[name], field) for name in usual)
         yield Ratio(f"Pages at ten times the sites, {what}", "themselves", worst, target, False, "the worst page")
-        grown = [getattr(each["ledger:dashboard"][1], field) for each in (staff, usual_staff)]
-        yield Ratio(f"The dashboard at ten times the sites, {what}", "itself", grown[0] / grown[1], target, False)
+        more, fewer = (getattr(each["ledger:dashboard"][1], field) for each in (staff, usual_staff))
+        detail = f"{more / unit:,.0f} and {fewer / unit:,.0f} {units}"
+        yield Ratio(f"The dashboard at ten times the sites, {what}", "itself", more / fewer, target, False, detail)
     for route, name in NAMED.items():
         yield staff.pop(route)[1].ratio(f"{name}, {size}", 30)
     others = [timing.ratio(f"`{path}`, {size}", 30) for path, timing in staff.values()]

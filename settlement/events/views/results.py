@@ -6,7 +6,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from django.db.models import Q, QuerySet
+from django.db.models import Exists, Q, QuerySet
 from django.http import Http404, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
@@ -161,7 +161,8 @@ def _rulings(part: Participation, measured: Measurement | None) -> Iterable[Zero
 
 @prepared
 def _visible_part(reach: Reach | None, participation_id: int) -> QuerySet[Participation]:
-    return with_workings().within(reach).filter(pk=participation_id).order_by()
+    disputed = Exists(Participation.objects.filter(pk=participation_id, disputes__isnull=False))
+    return with_workings().within(reach).filter(pk=participation_id).annotate(disputed=disputed).order_by()
 
 
 @allow(Who.SIGNED_IN)

@@ -7,7 +7,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
 from itertools import chain
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from django.db.models import Count, F, Sum
 
@@ -154,8 +154,8 @@ class Dashboard:
         changed = agreements_in_bulk().filter(alike.changed(), program_year=year)
         taken_over = year.agreements.exclude(taken_over_from=None).order_by("pk").values_list("pk", "taken_over_from")
         wanted = {*changed.values_list("pk", flat=True), *chain(*taken_over)}
-        obligated = dict(alike.quarters_used(wanted))
-        for buyers, sellers in taken_over:
+        obligated = dict(alike.quarters_used(agreement__in=wanted))
+        for buyers, sellers in cast(Iterable[tuple[int, int]], taken_over):
             obligated[buyers] = obligated.get(buyers, 0) + obligated.get(sellers, 0)
         day = max(min(self.today, contract_start(year.year + 1) - DAY), contract_start(year.year))
         moved = Site.objects.filter(pk__in=RateChange.objects.values("site")).prefetch_related("rate_changes")
@@ -173,7 +173,7 @@ class Dashboard:
         year, first_billed = self.year, first_billed_month()
         summer = [date(year.year, month, 1) for month in SUMMER_MONTHS]
         if unposted := [month for month in summer if not first_billed <= month < self.first_open]:
-            self._expect(alike.credits(year), unposted)
+            self._expect(alike.credits(year, unposted), unposted)
         groups: dict[str, dict[int, Group]] = defaultdict(lambda: defaultdict(Group))
         for each in chain(alike.enrolled(year), self._read_changed(unposted)):
             left = max(each.hour_limit - Decimal(each.quarters_used) / 4, ZERO)

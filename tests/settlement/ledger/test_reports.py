@@ -174,7 +174,7 @@ def test_home_asks_after_all_that_a_customer_seldom_has_in_one_query(client, tod
     assert len(asked) <= 12
 
 
-@pytest.mark.parametrize(("page", "built_afresh"), [("home", 4), ("event", 5)])
+@pytest.mark.parametrize(("page", "built_afresh"), [("home", 4), ("event", 4)])
 def test_a_customers_busiest_pages_build_few_queries_afresh(client, today, part, monkeypatch, page, built_afresh):
     address = "/" if page == "home" else part.get_absolute_url()
     client.force_login(make_customer(part.site.company))
