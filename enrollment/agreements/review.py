@@ -5,15 +5,19 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 
+from django.db.models import Count
+
+from enrollment.agreements import alike
 from enrollment.agreements.models import Agreement, ProgramYear
 from enrollment.agreements.offers import Offer
 from enrollment.agreements.projection import Choices
 from enrollment.agreements.queries import executed_agreements
 from enrollment.agreements.wording import kw
+from enrollment.core.sums import whole
 from enrollment.tariff.calendar import contract_start
 from enrollment.tariff.editions import Standing
 from enrollment.tariff.eligibility import direct_control_conditions, direct_control_is_compulsory
-from enrollment.tariff.money import ZERO, dollars, number
+from enrollment.tariff.money import dollars, number
 from enrollment.tariff.subscription import factors
 
 NO_CONTACT = "The site needs a working contact for event notices."
@@ -43,11 +47,14 @@ class Subscribed:
 
 
 def subscribed(year: ProgramYear, since: date) -> Subscribed:
-    agreements = list(executed_agreements().filter(program_year=year))
-    passed_on = {each.taken_over_from_id for each in agreements}  # A site that changes hands counts once.
+    agreements = list(executed_agreements().filter(alike.changed(), program_year=year))
+    passed_on = {each.taken_over_from_id for each in agreements} - {None}  # A site that changes hands counts once.
+    sites, watts = (
+        alike.unchanged(year).exclude(pk__in=passed_on).aggregate(sites=Count("pk"), watts=whole("scl_kw", 3)).values()
+    )
     held = (each.terms_from(since) for each in agreements if each.pk not in passed_on)
     largest = [max(terms.scl_kw for terms in each) for each in held if each]
-    return Subscribed(len(largest), sum(largest, ZERO))
+    return Subscribed(sites + len(largest), sum(largest, Decimal(watts) / 1000))
 
 
 def limit_obstacles(year: ProgramYear, since: date, adding: Decimal | None = None) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 from collections.abc import Iterator
 from datetime import datetime
 
-from django.db.models import Q, QuerySet
+from django.db.models import Exists, Q, QuerySet
 from django.template.defaultfilters import pluralize
 from django.template.loader import render_to_string
 from django.urls import reverse
@@ -54,24 +54,29 @@ def _concerns(user: User) -> Iterator[Todo]:
             yield Todo(text, each.button or "See why", each.get_absolute_url(), each.urgent)
 
 
-@prepared
-def _any_concern(user_id: int, companies: list[int]) -> QuerySet[Concern, tuple[int]]:
-    return Concern.objects.filter(Q(person=user_id) | Q(company__in=companies)).order_by().values_list("pk")[:1]
-
-
-@prepared
 def _faulty_contacts(managed: Reach, review: datetime) -> QuerySet[Contact]:
     wanting = Q(broken_at__isnull=False) | Q(confirmed_at__lt=review, company__in=managed.companies)
-    return Contact.objects.within(managed, changing=True).live().filter(wanting).order_by().only("name", "broken_at")
+    return Contact.objects.within(managed, changing=True).live().filter(wanting).order_by()
+
+
+@prepared
+def _any_to_see_to(
+    user_id: int, companies: list[int], managed: Reach, review: datetime
+) -> QuerySet[User, tuple[bool, bool]]:
+    """Whether there may be concerns, and faulty contacts. Most customers have neither."""
+    concerns = Concern.objects.filter(Q(person=user_id) | Q(company__in=companies))
+    return User.objects.filter(pk=user_id).values_list(Exists(concerns), Exists(_faulty_contacts(managed, review)))
 
 
 def customer_todos(user: User, now: datetime) -> Iterator[Todo]:
-    if _any_concern(user.pk, user.company_ids):
+    review = review_began(now)
+    [(concerned, faulty)] = _any_to_see_to(user.pk, user.company_ids, user.managed_reach, review)
+    if concerned:
         yield from _concerns(user)
     if not user.company_ids:
         yield _way_in(user)
         return
-    faults = _faulty_contacts(user.managed_reach, review_began(now))
+    faults = list(_faulty_contacts(user.managed_reach, review).only("name", "broken_at")) if faulty else []
     broken = [each for each in faults if each.broken_at]
     if len(broken) == 1:
         url = reverse("customers:change_contact", args=[broken[0].pk])

@@ -56,7 +56,7 @@ def _news(condition: Q) -> QuerySet[Notice]:
     return Notice.objects.filter(condition, announcement=OuterRef("pk"), kind=Notice.Kind.NEWS)
 
 
-def _with_reach(event: Event) -> QuerySet[Announcement]:
+def _with_reach(event: Event) -> QuerySet[Any]:
     return Announcement.objects.filter(~revised(), participation__event=event).annotate(
         reach=Case(
             When(acknowledged_at__isnull=False, then=Value(Reach.ACKNOWLEDGED.value)),

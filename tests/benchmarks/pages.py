@@ -99,7 +99,7 @@ def staff_pages(fleet, rounds):
 
 @override_settings(
     ROOT_URLCONF="tests.benchmarks.urls",
-    ALLOWED_HOSTS=["testserver"],
+    ALLOWED_HOSTS=["testserver", "localhost"],
     WHITENOISE_AUTOREFRESH=False,
     BACKGROUND="thread",
 )

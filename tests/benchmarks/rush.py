@@ -35,7 +35,10 @@ WAITING_FOR_A_LOCK = (
 def signed_in(user, url):
     client, name = Client(), settings.SESSION_COOKIE_NAME
     client.force_login(user)
-    return httpx.Client(base_url=url, cookies={name: client.cookies[name].value}, timeout=120, verify=False)
+    # A connection for each request, as a proxy makes them. gunicorn may close a kept one just as it is used.
+    limits = httpx.Limits(max_keepalive_connections=0)
+    cookies = {name: client.cookies[name].value}
+    return httpx.Client(base_url=url, cookies=cookies, limits=limits, timeout=120, verify=False)
 
 
 def answers(url):
@@ -73,7 +76,8 @@ class Crowd:
     def __init__(self, jobs, sent):
         self.seconds, self.left, self.locked = [], deque(jobs), []
         before, ticks = sent(), processor_ticks()
-        race(self._watch, *(partial(self._time, job) for job in jobs))
+        ended = race(self._watch, *(partial(self._time, job) for job in jobs))
+        self.errors = [each for each in ended if each is not None]
         self.notices = sent() - before
         idle, passed = (after - first for first, after in zip(ticks, processor_ticks(), strict=True))
         self.busy, self.slowest = 1 - idle / passed, max(self.seconds, default=0)
@@ -138,13 +142,14 @@ def run(small=False):
         wait_for(lambda: sent() >= 2 * len(sites))
 
     kept = Announcement.objects.filter(acknowledged_at__isnull=False).count()
-    assert len(layout.seconds) == len(quiet.seconds) == customers, "A layout-only page failed"
+    assert not (failed := quiet.errors + layout.errors), f"A layout-only page failed: {failed[0]!r}"
     assert small or (layout.notices and rush.notices), "No notice went out during the rush"
     times = (
         f"{rush.slowest:.1f} s and {layout.slowest:.1f} s; {quiet.slowest:.1f} s with no notices going out. "
         f"The processors were {rush.busy:.0%} busy, and at most {max(rush.locked)} queries waited for a lock"
     )
     errors = f"{customers - len(rush.seconds)} errors, {rush.notices:,} notices meanwhile and {unsent:,} still to go"
+    errors += f"; the first was {rush.errors[0]!r}" if rush.errors else ""
     return [
         Ratio(
             "The rush: its slowest visit",

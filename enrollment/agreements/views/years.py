@@ -12,16 +12,17 @@ from django.urls import reverse
 
 from enrollment.agreements import review
 from enrollment.agreements.actions import years as actions
+from enrollment.agreements.alike import season_total
 from enrollment.agreements.forms import staff
 from enrollment.agreements.models import Agreement, ObservedHoliday, ProgramYear
-from enrollment.agreements.queries import current_calendar, executed_agreements
+from enrollment.agreements.queries import current_calendar
 from enrollment.core import clock, formats
 from enrollment.core.access import Request, Who, allow
 from enrollment.core.forms import YEARS, done, form_page, posted
 from enrollment.core.lists import Button, Column, list_page
 from enrollment.tariff.calendar import contract_start, local_date, standard_holidays, window_start
 from enrollment.tariff.editions import EDITIONS, FILED_PRICES, STATES, LateEnrollment
-from enrollment.tariff.money import ZERO, unit_price
+from enrollment.tariff.money import unit_price
 from settlement.corrections.views.years import correct_prices as correct_prices
 from settlement.corrections.views.years import move_holiday as move_holiday
 
@@ -67,12 +68,11 @@ def years(request: Request) -> HttpResponse:
 @allow(Who.STAFF)
 def year(request: Request, programyear_id: int) -> HttpResponse:
     row, today = get_object_or_404(ProgramYear, pk=programyear_id), local_date(clock.now())
-    executed = list(executed_agreements().filter(program_year=row))
     context = {
         "year": row,
         "phase": _phase(row, today),
         "subscribed": review.subscribed(row, today),
-        "credit": sum((each.season_credit().total for each in executed), ZERO),
+        "credit": season_total(row),
         "waiting": row.agreements.filter(status=Status.SUBMITTED).count(),
         "may_extend": row.edition.late_enrollment is LateEnrollment.BY_EXTENSION and today.year <= row.year,
         "back": reverse("agreements:years"),

@@ -6,7 +6,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from django.db.models import Exists, Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.http import Http404, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
@@ -146,23 +146,21 @@ def _settled_facts(part: Participation, settled: Settlement, rows: list[workings
     }
 
 
-@prepared
-def _rulings_between(site_id: int, start: datetime, end: datetime) -> QuerySet[ZeroRuling]:
-    return ZeroRuling.objects.standing().filter(site=site_id, end__gt=start, start__lt=end).select_related("upload")
-
-
 def _rulings(part: Participation, measured: Measurement | None) -> Iterable[ZeroRuling]:
     """Those on the days that the result drew on."""
     if measured is None:
         return ()
     days = [*measured.days, *(day for day, _ in measured.passed_over), local_date(part.start)]
-    return _rulings_between(part.site_id, midnight(min(days)), part.end)
+    near = ZeroRuling.objects.standing().filter(site=part.site_id, end__gt=midnight(min(days)), start__lt=part.end)
+    return near.select_related("upload")
 
 
 @prepared
-def _visible_part(reach: Reach | None, participation_id: int) -> QuerySet[Participation]:
+def _visible_part(reach: Reach | None, participation_id: int) -> QuerySet[Any]:
+    """With whether it has disputes and its site has rulings, which spares most pages two queries."""
     disputed = Exists(Participation.objects.filter(pk=participation_id, disputes__isnull=False))
-    return with_workings().within(reach).filter(pk=participation_id).annotate(disputed=disputed).order_by()
+    ruled = Exists(ZeroRuling.objects.filter(site=OuterRef("site")))
+    return with_workings().within(reach).filter(pk=participation_id).annotate(disputed=disputed, ruled=ruled).order_by()
 
 
 @allow(Who.SIGNED_IN)
@@ -202,7 +200,7 @@ def participation(request: Request, participation_id: int) -> HttpResponse:
         context["coarse"] = store.coarse_days(part.site_id, [*measured.days, *part.call.days])
     if ahead and not request.user.is_staff:
         context["told"] = latest_notices([part.pk]).get(part.pk)
-    if part.end <= now:
+    if part.end <= now and part.ruled:
         context["rulings"] = _rulings(part, measured)
     if settled:
         context |= _settled_facts(part, settled, rows)

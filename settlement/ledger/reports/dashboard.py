@@ -11,6 +11,7 @@ from typing import NamedTuple, cast
 
 from django.db.models import Count, F, Sum
 
+from enrollment.agreements import alike
 from enrollment.agreements.models import ProgramYear
 from enrollment.core.sums import whole
 from enrollment.customers.models import RateChange, Site
@@ -21,7 +22,7 @@ from settlement.events.models import Event, Participation
 from settlement.ledger.amounts import SUBSCRIPTION, from_cents
 from settlement.ledger.models import Line, first_billed_month
 from settlement.ledger.posting import open_month
-from settlement.ledger.reports import alike
+from settlement.ledger.reports.enrolled import Enrolled, enrolled, quarters_used
 from settlement.ledger.reports.season import CHARGE_CENTS, CREDIT_CENTS
 from settlement.ledger.sources import agreements_in_bulk
 from settlement.pricing.event_results import billed_events, results_of
@@ -149,12 +150,12 @@ class Dashboard:
         if part.status in (Status.SETTLED, Status.CO_SUBSCRIBED):
             delivery.delivered_mw += Fraction(result.reduction_kwh) / Fraction(part.call.hours) / 1000
 
-    def _read_changed(self, unposted: list[date]) -> Iterator[alike.Enrolled]:
+    def _read_changed(self, unposted: list[date]) -> Iterator[Enrolled]:
         year = self.year
         changed = agreements_in_bulk().filter(alike.changed(), program_year=year)
         taken_over = year.agreements.exclude(taken_over_from=None).order_by("pk").values_list("pk", "taken_over_from")
         wanted = {*changed.values_list("pk", flat=True), *chain(*taken_over)}
-        obligated = dict(alike.quarters_used(agreement__in=wanted))
+        obligated = dict(quarters_used(agreement__in=wanted))
         for buyers, sellers in cast(Iterable[tuple[int, int]], taken_over):
             obligated[buyers] = obligated.get(buyers, 0) + obligated.get(sellers, 0)
         day = max(min(self.today, contract_start(year.year + 1) - DAY), contract_start(year.year))
@@ -167,7 +168,7 @@ class Dashboard:
                 continue  # The seller's still stands for the site.
             if terms := agreement.terms_on(max(day, agreement.effective)):
                 level, used = levels.get(agreement.site_id) or agreement.level, obligated.get(agreement.pk, 0)
-                yield alike.Enrolled(terms.notice_minutes, terms.hour_limit, level, used, 1, terms.scl_kw)
+                yield Enrolled(terms.notice_minutes, terms.hour_limit, level, used, 1, terms.scl_kw)
 
     def _read_agreements(self) -> None:
         year, first_billed = self.year, first_billed_month()
@@ -175,7 +176,7 @@ class Dashboard:
         if unposted := [month for month in summer if not first_billed <= month < self.first_open]:
             self._expect(alike.credits(year, unposted), unposted)
         groups: dict[str, dict[int, Group]] = defaultdict(lambda: defaultdict(Group))
-        for each in chain(alike.enrolled(year), self._read_changed(unposted)):
+        for each in chain(enrolled(year), self._read_changed(unposted)):
             left = max(each.hour_limit - Decimal(each.quarters_used) / 4, ZERO)
             for group in (
                 self.enrolled,

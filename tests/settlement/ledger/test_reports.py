@@ -10,7 +10,9 @@ from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
 from enrollment.agreements.actions.amending import change_scl, remove_site
+from enrollment.agreements.alike import season_total
 from enrollment.agreements.queries import executed_agreements
+from enrollment.agreements.review import Subscribed, subscribed
 from settlement.events.actions.changes import cancel_event
 from settlement.events.actions.holds import hold_buy_through
 from settlement.ledger.actions.reviewing import mark_reviewed
@@ -162,6 +164,8 @@ def test_the_dashboard_expects_the_sum_of_each_sites_rounded_credit_in_as_many_q
     terms = [found for each in executed_agreements() if (found := each.terms_on(NOW.date()))]
     assert (board.enrolled.sites, board.enrolled.kw) == (42, sum(each.scl_kw for each in terms))
     assert many == few
+    assert season_total(year) == sum(each.season_credit().total for each in executed_agreements())
+    assert subscribed(year, date(2026, 9, 9)) == Subscribed(42, board.enrolled.kw + 1)
 
 
 def test_home_asks_after_all_that_a_customer_seldom_has_in_one_query(client, today, part):

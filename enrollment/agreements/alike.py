@@ -6,39 +6,23 @@ from collections.abc import Collection, Iterator
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, NamedTuple
 
-from django.db import connection
-from django.db.models import BigIntegerField, F, Max, Min, Q, QuerySet, Sum, TextField, Value
-from django.db.models.functions import Cast, Concat, Round
+from django.db.models import Min, Q, QuerySet, TextField, Value
+from django.db.models.functions import Concat
 
 from enrollment.agreements.models import Agreement, Amendment, ProgramYear
+from enrollment.agreements.queries import executed_agreements
 from enrollment.core.sums import Listed
 from enrollment.customers.models import RateChange
+from enrollment.tariff.calendar import SUMMER_MONTHS
 from enrollment.tariff.money import ZERO, cents
 from enrollment.tariff.subscription import earns_share_premium
-from settlement.events.models import Participation
 
 # With the SCL and the peak, these decide the subscription credit of an agreement that has not changed.
 PRICED_BY = (
     *("notice_minutes", "hour_limit", "continuing", "effective", "late"),
     *("subscription_per_kw", "minimum_per_kwh", "demand_laf", "energy_laf"),
 )
-# The ORM cannot join to a grouped query, and a subquery for each agreement takes twice as long.
-ENROLLED = """
-SELECT a.notice_minutes, a.hour_limit, a.level, COALESCE(used.quarters, 0), COUNT(*), SUM(a.watts)
-FROM ({}) a LEFT JOIN ({}) used ON used.agreement = a.id
-GROUP BY 1, 2, 3, 4
-"""
-
-
-class Enrolled(NamedTuple):
-    notice_minutes: int
-    hour_limit: int
-    level: int
-    quarters_used: int
-    sites: int
-    kw: Decimal
 
 
 def changed() -> Q:
@@ -51,26 +35,8 @@ def changed() -> Q:
     )
 
 
-def _unchanged(year: ProgramYear) -> QuerySet[Agreement]:
+def unchanged(year: ProgramYear) -> QuerySet[Agreement]:
     return year.agreements.accepted().exclude(changed())
-
-
-def quarters_used(**which: Any) -> QuerySet[Participation, tuple[int, int]]:
-    """Of the hour limit, by agreement."""
-    parts = Participation.objects.counted().filter(**which).order_by()
-    return parts.values_list("agreement").annotate(quarters=Sum("obligated_quarters"))
-
-
-def enrolled(year: ProgramYear) -> list[Enrolled]:
-    """The unchanged agreements, by their terms and the time that they have been called for."""
-    figures = {"level": F("site__service_level"), "watts": Cast(Round(F("scl_kw") * 1000), BigIntegerField())}
-    terms, these = _unchanged(year).values("id", "notice_minutes", "hour_limit", **figures).query.sql_with_params()
-    # A range of keys is read straight from the index. The join drops any other year's that fall inside it.
-    first, last = year.agreements.aggregate(first=Min("pk", default=0), last=Max("pk", default=0)).values()
-    used, those = quarters_used(agreement__gte=first, agreement__lte=last).query.sql_with_params()
-    with connection.cursor() as cursor:
-        cursor.execute(ENROLLED.format(terms, used), [*these, *those])
-        return [Enrolled._make([*kind, Decimal(watts) / 1000]) for *kind, watts in cursor.fetchall()]
 
 
 def credits(year: ProgramYear, months: Collection[date]) -> Iterator[tuple[date, Decimal]]:
@@ -79,9 +45,9 @@ def credits(year: ProgramYear, months: Collection[date]) -> Iterator[tuple[date,
     A credit is in proportion to the SCL, so one agreement gives the rate for all that are priced as it is.
     """
     loads = Listed(Concat("scl_kw", Value(" "), "peak_kw", output_field=TextField()))
-    kinds = _unchanged(year).annotate(unsigned=Q(signed_at=None)).values(*PRICED_BY, "unsigned")
+    kinds = unchanged(year).annotate(unsigned=Q(signed_at=None)).values(*PRICED_BY, "unsigned")
     edition = year.edition
-    for kind in kinds.annotate(signed=Min("signed_at"), loads=loads):
+    for kind in kinds.annotate(signed=Min("signed_at"), loads=loads).iterator(5):
         alike = Agreement(program_year=year, signed_at=kind["signed"], **{name: kind[name] for name in PRICED_BY})
         sites, examples = {False: Counter[str](), True: Counter[str]()}, {}
         for found in re.finditer("([^ ,]+) ([^,]*)", kind["loads"]):
@@ -98,3 +64,11 @@ def credits(year: ProgramYear, months: Collection[date]) -> Iterator[tuple[date,
                     if rate not in totals:
                         totals[rate] = sum((cents(Decimal(kw), rate) * n for kw, n in sites[premium].items()), ZERO)
                     yield credit.month, totals[rate]
+
+
+def season_total(year: ProgramYear) -> Decimal:
+    """The subscription credits of all the year's executed agreements."""
+    total = sum((amount for _, amount in credits(year, [date(year.year, month, 1) for month in SUMMER_MONTHS])), ZERO)
+    return sum(
+        (each.season_credit().total for each in executed_agreements().filter(changed(), program_year=year)), total
+    )
