@@ -4,9 +4,10 @@ import os
 import sys
 import tempfile
 import time
-from collections import deque
+from collections import Counter, deque
 from contextlib import ExitStack
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import httpx
@@ -28,7 +29,7 @@ from tests.providers import providers
 from tests.providers.audience import coming_call, enroll_sites
 
 WAITING_FOR_A_LOCK = (
-    "SELECT COUNT(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'"
+    "SELECT LEFT(query, 40) FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'"
 )
 
 
@@ -82,6 +83,12 @@ class Crowd:
         idle, passed = (after - first for first, after in zip(ticks, processor_ticks(), strict=True))
         self.busy, self.slowest = 1 - idle / passed, max(self.seconds, default=0)
 
+    @property
+    def lock_waits(self):
+        waiting = Counter(chain(*self.locked))
+        mostly = f", mostly `{waiting.most_common(1)[0][0]}`" if waiting else ""
+        return f"on average {waiting.total() / len(self.locked):.2f} queries waited for a lock{mostly}"
+
     def _time(self, job):
         try:
             started = time.perf_counter()
@@ -94,7 +101,7 @@ class Crowd:
         with connection.cursor() as cursor:
             while self.left:
                 cursor.execute(WAITING_FOR_A_LOCK)
-                self.locked.append(cursor.fetchone()[0])
+                self.locked.append([query for (query,) in cursor.fetchall()])
                 time.sleep(0.05)
 
 
@@ -146,7 +153,7 @@ def run(small=False):
     assert small or (layout.notices and rush.notices), "No notice went out during the rush"
     times = (
         f"{rush.slowest:.1f} s and {layout.slowest:.1f} s; {quiet.slowest:.1f} s with no notices going out. "
-        f"The processors were {rush.busy:.0%} busy, and at most {max(rush.locked)} queries waited for a lock"
+        f"The processors were {rush.busy:.0%} busy, and {rush.lock_waits}"
     )
     errors = f"{customers - len(rush.seconds)} errors, {rush.notices:,} notices meanwhile and {unsent:,} still to go"
     errors += f"; the first was {rush.errors[0]!r}" if rush.errors else ""
