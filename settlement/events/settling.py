@@ -98,7 +98,7 @@ def _write(rows: list[tuple[Any, ...]], *, revised: bool, cause: str, now: datet
     names = ("id", *RESULT_FIELDS)
     if connection.vendor == "postgresql":
         source = "jsonb_array_elements(%s::jsonb) AS new (value)"
-        types = {field.name: field.db_type(connection) for field in Participation._meta.fields}
+        types = {field.name: field.db_type(connection) for field in Participation._meta.fields if field.name in names}
         key, *values = (
             f"NULLIF(new.value -> {place}, 'null')"
             if types[name] == "jsonb"

@@ -40,7 +40,7 @@ class Draft:
 
 
 Unsaved = Line | Draft
-COLUMNS = dict.fromkeys(Draft.__slots__, "text") | {  # type: ignore[attr-defined]
+COLUMNS = dict.fromkeys(Draft.__slots__, "text") | {
     **dict.fromkeys(("closed_month_id", "day"), "date"),
     **dict.fromkeys(("site_id", "cents", "worth_cents", "original_id"), "int8"),
     "number": "int4",

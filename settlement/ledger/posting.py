@@ -130,6 +130,8 @@ def _explain(lines: Sequence[Draft], first_open: date) -> None:
 def _drafts(first_open: date, through: date, site_ids: SiteIds) -> tuple[list[Draft], list[Item]]:
     """Reading: an item that has no amount now is worth nothing until it has one, so what it was paid is taken back."""
     closed = of_sites(Line.objects.filter(closed_month__lt=first_open), site_ids)
+    if site_ids:  # Or PostgreSQL may read, for each batch, all the lines that the close has saved so far.
+        closed = closed.filter(site__gte=min(site_ids), site__lte=max(site_ids))
     sums = closed.order_by().values_list("key").annotate(Sum("cents"), Min("pk"))
     posted = {key: (total, first) for key, total, first in sums}
     lines, waiting, first_billed = [], [], first_billed_month()

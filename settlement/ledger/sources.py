@@ -76,10 +76,8 @@ def _credit_words(month: date) -> str:
 
 def _subscription_credits(through: date, site_ids: SiteIds) -> Iterator[Item]:
     """Amendments and years are matched up here: prefetching them costs more than the credit does."""
-    years, route = (
-        ProgramYear.objects.filter(year__lte=contract_year_of(through)).in_bulk(),
-        _route("agreements:agreement"),
-    )
+    years = ProgramYear.objects.filter(year__lte=contract_year_of(through)).in_bulk()
+    route = _route("agreements:agreement")
     amended = defaultdict(list)
     for change in of_sites(Amendment.objects.all(), site_ids, "agreement__site"):
         amended[change.agreement_id].append(change)

@@ -47,10 +47,10 @@ def _stored_results(pks: Collection[int], calendar: Calendar) -> Iterator[tuple[
     for pk, site_id, text, *columns in rows.values_list("pk", "site", written("measurement"), *terms, *CALL_COLUMNS):
         if stored := text and json.loads(text):
             call, found = call_of(*columns[len(terms) :]), unpack(stored)
-            parts.append((pk, call, found, *columns[: len(terms)]))
+            parts.append((pk, call, found, columns[: len(terms)]))
             measured[pk] = Measured(site_id, call, found.days)
     estimates = estimates_for(measured)
-    for pk, call, found, scl_kw, obligated, energy_laf, edition_code in parts:
+    for pk, call, found, (scl_kw, obligated, energy_laf, edition_code) in parts:
         result = settle(
             call,
             found,
