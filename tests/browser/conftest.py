@@ -119,7 +119,7 @@ def inspect():
     With LRPORTAL_SHOTS naming a folder, it also saves a picture at each width.
     """
 
-    def inspected(page, name):
+    def inspected(page, name, excused=()):
         page.wait_for_load_state()
         expect(page.locator(".chart:not([data-state=drawn])")).to_have_count(0)
         for width in WIDTHS:
@@ -130,7 +130,7 @@ def inspect():
             if folder := os.environ.get("LRPORTAL_SHOTS"):
                 page.screenshot(path=Path(folder, f"{name}-{width}.png"), full_page=True)
             assert page.evaluate("document.documentElement.scrollWidth") <= width, f"{name} is wider than {width}"
-        findings = page.evaluate(FINDINGS)
+        findings = [(rule, html) for rule, html in page.evaluate(FINDINGS) if rule not in excused]
         assert not findings, f"{name}: {findings}"
         page.set_viewport_size({"width": WIDTHS[0], "height": 900})
 

@@ -134,6 +134,7 @@ def test_sweeps_at_once_remind_and_alert_once(day, transactional_db):
     day.call()
     now = day.move("13:30")
     assert race(*[lambda: follow_up(now=now)] * 4) == [None] * 4
+    follow_up(now=now)  # Each passes over what another has locked, so a step may be left to the next sweep.
     assert alerts().count() == Letter.objects.filter(subject__startswith="No ack").count() == 1
     assert Notice.objects.filter(kind="reminder").count() == 1
 
