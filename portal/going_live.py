@@ -46,7 +46,10 @@ class Step(NamedTuple):
 
 
 def _some(rows: Any) -> str:
-    names, count = [str(each) for each in rows[:NAMED]], rows.count()
+    """Empty if there are none."""
+    if not (count := rows.count()):
+        return ""
+    names = [str(each) for each in rows[:NAMED]]
     return ", ".join(names) + (f" and {count - NAMED:,} more" if count > NAMED else "")
 
 
@@ -63,43 +66,43 @@ def _year(today: date) -> Step:
     return Step("The year", bool(posted), words, Button("Post a year", url))
 
 
-def _people(enrolled: Any, now: datetime) -> Iterator[Step]:
-    unreached = enrolled.exclude(contacts__in=Contact.objects.working())
+def _people(enrolled: Any, any_enrolled: bool, now: datetime) -> Iterator[Step]:
+    unreached = _some(enrolled.exclude(contacts__in=Contact.objects.working()))
     words = "Who is told of events. A newly called event's notices always go to them."
-    if unreached.exists():
-        words = f"No notice would reach {_some(unreached)}."
-    elif enrolled.exists():
+    if unreached:
+        words = f"No notice would reach {unreached}."
+    elif any_enrolled:
         words = "Every enrolled site has a working contact."
-    yield Step("Contacts", enrolled.exists() and not unreached.exists(), words, _list("contacts"))
+    yield Step("Contacts", any_enrolled and not unreached, words, _list("contacts"))
     companies = Company.objects.filter(pk__in=enrolled.values("company"))
     invited = Invitation.objects.filter(expires_at__gt=now, company__isnull=False), HeldInvitation.objects.all()
     for rows in (Membership.objects.active_managers().whole(), *invited):
         companies = companies.exclude(pk__in=rows.filter(role=Membership.Role.MANAGER).values("company"))
     words = "Who signs in for each company. Their invitations wait for the last step."
-    if companies.exists():
-        words = f"Nobody is to be invited for {_some(companies)}. Invitations wait for the last step."
-    elif enrolled.exists():
+    if unmanaged := _some(companies):
+        words = f"Nobody is to be invited for {unmanaged}. Invitations wait for the last step."
+    elif any_enrolled:
         words = "Every enrolled company has a manager, or one to invite."
-    yield Step("Managers' invitations", enrolled.exists() and not companies.exists(), words, _list("managers"))
+    yield Step("Managers' invitations", any_enrolled and not unmanaged, words, _list("managers"))
 
 
-def _events_and_readings(enrolled: Any, now: datetime) -> Iterator[Step]:
+def _events_and_readings(enrolled: Any, any_enrolled: bool, now: datetime) -> Iterator[Step]:
     count = Event.objects.filter(
         end__lte=now, cancelled_at=None, program_year__year=contract_year_of(local_date(now))
     ).count()
     words = "Any that were called this year. They count toward hours, baselines and the season report."
     words = f"{counted(count, 'event')} so far this year." if count else words
     yield Step("Past events", bool(count), words, _list("events"), optional=True)
-    unread = enrolled.exclude(Exists(MeterDay.objects.read().filter(site=OuterRef("pk"))))
+    unread = _some(enrolled.exclude(Exists(MeterDay.objects.read().filter(site=OuterRef("pk")))))
     waiting = Participation.objects.filter(status=Participation.Status.WAITING, end__lte=now - DAY * 2)
     words = "From 45 days before the year's first event, or before today, so that every baseline has its days."
-    if unread.exists():
-        words = f"There are none for {_some(unread)}. Send them {words[0].lower()}{words[1:]}"
+    if unread:
+        words = f"There are none for {unread}. Send them {words[0].lower()}{words[1:]}"
     elif waiting.exists():
         words = f"Past events wait for readings at {_some(Site.objects.filter(pk__in=waiting.values('site')))}."
-    elif enrolled.exists():
+    elif any_enrolled:
         words = "Every enrolled site has readings, and no past event waits for any."
-    is_done = enrolled.exists() and not unread.exists() and not waiting.exists()
+    is_done = any_enrolled and not unread and not waiting.exists()
     yield Step("Readings", is_done, words, Button("Upload readings", reverse("metering:upload")))
 
 
@@ -131,8 +134,8 @@ def steps(now: datetime) -> list[Step]:
         _year(today),
         Step("Accounts", bool(counts["sites"]), accounts, _list("accounts")),
         Step("Agreements", bool(count), agreements, _list("agreements")),
-        *_people(enrolled, now),
-        *_events_and_readings(enrolled, now),
+        *_people(enrolled, bool(count), now),
+        *_events_and_readings(enrolled, bool(count), now),
         _first_month(),
     ]
 
@@ -218,7 +221,7 @@ def home_lead(request: Request, now: datetime) -> str:
     """For a portal that has no agreement yet, or that has brought in a running program and is not done."""
     if not request.user.is_staff:
         return ""
-    arriving = outside.arrived_running() and not ClosedMonth.objects.exists()
+    arriving = not ClosedMonth.objects.exists() and outside.arrived_running()
     if not (arriving or any(_untold()) or not Agreement.objects.exists()):
         return ""
     left = [step.title for step in steps(now) if not (step.done or step.optional)]

@@ -68,13 +68,11 @@ def peaks_in_use(year: int) -> QuerySet[Peak]:
 
 def peaks_to_check(year: int) -> QuerySet[Peak]:
     """Peaks that a customer has asked about, or that hold up a signed application."""
-    waiting = Agreement.objects.filter(
-        site=OuterRef("site"), program_year__year=year, status=Agreement.Status.SUBMITTED
-    )
+    waiting = Agreement.objects.filter(program_year__year=year, status=Agreement.Status.SUBMITTED)
     read, due = TRUSTED_COMPLETENESS.as_integer_ratio()
     thin = Q(measured_kw__isnull=False, estimated_kw=None, confirmed=False, share__lt=F("quarters_due") * read)
     peaks = peaks_in_use(year).alias(share=F("quarters_read") * due)
-    return peaks.filter(Q(asked_at__isnull=False) | (thin & Q(Exists(waiting))))
+    return peaks.filter(Q(asked_at__isnull=False) | (thin & Q(site__in=waiting.values("site"))))
 
 
 def above_base_line(today: date) -> list[Agreement]:

@@ -2,6 +2,9 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from django import forms
+from django.forms.utils import flatatt
+from django.utils.html import format_html
+from django.utils.safestring import SafeString
 
 from enrollment.agreements.actions.errata import level_of
 from enrollment.agreements.forms.staff import ToldReasonForm
@@ -103,6 +106,20 @@ class ManualLineForm(forms.Form):
     reason = ReasonField(help_text="The customer sees this on the statement, once the line is approved.")
 
 
+class _CellInput(forms.TextInput):
+    """Drawn without a template, which for hundreds of inputs would take most of a page's time."""
+
+    def render(self, name: str, value: Any, attrs: Any = None, renderer: Any = None) -> SafeString:
+        widget = self.get_context(name, value, attrs)["widget"]
+        return format_html(
+            "<input{}>", flatatt({key: widget[key] for key in ("type", "name", "value")} | widget["attrs"])
+        )
+
+
+class _CellMoment(_CellInput, forms.DateTimeInput):
+    pass
+
+
 class ReachedForm(ToldReasonForm):
     """A row for each of these sites, of which those that name someone become the one answer `reached`."""
 
@@ -113,9 +130,10 @@ class ReachedForm(ToldReasonForm):
             self.fields.pop(name, None)
         self.order_fields([name for name in self.fields if name not in ("at", "reason")])
         self.sites, self.first_names = sites, [name for name in self.fields if name != "reason"]
+        moment = _CellMoment({"type": MomentField.widget.input_type}, format=MomentField.widget.format)
         for site in sites:
-            who = forms.CharField(label=f"Who was reached at {site}", max_length=200, required=False)
-            at = MomentField(label=f"When {site} was reached", required=False)
+            who = forms.CharField(label=f"Who was reached at {site}", max_length=200, required=False, widget=_CellInput)
+            at = MomentField(label=f"When {site} was reached", required=False, widget=moment)
             for name, field in ((f"who{site.pk}", who), (f"at{site.pk}", at)):
                 field.widget.attrs["aria-label"] = field.label
                 self.fields[name] = field

@@ -66,7 +66,7 @@ def arrived_running() -> bool:
 
 def undecided() -> bool:
     """Whether a close could pay again for months that the utility has paid."""
-    return arrived_running() and not (FirstBilledMonth.objects.exists() or ClosedMonth.objects.exists())
+    return not (ClosedMonth.objects.exists() or FirstBilledMonth.objects.exists()) and arrived_running()
 
 
 @transaction.atomic

@@ -27,10 +27,12 @@ def watched_days(now: datetime) -> tuple[date, date]:
 
 def _quarters_read(site: str, first: date, end: date) -> Combinable:
     """From two indexes, which spares reading every day's row: all days as if whole, then the few that are not."""
-    days = MeterDay.objects.filter(site=OuterRef(site), day__gte=first, day__lt=end)
-    held = days.values(count=Func("day", function="COUNT", output_field=IntegerField()))
+    watched = MeterDay.objects.filter(day__gte=first, day__lt=end)
+    days = watched.filter(site=OuterRef(site))
+    held = days.values(count=Func(template="COUNT(*)", output_field=IntegerField()))
     odd = days.filter(UNUSUAL).values(over=Func(F("quarters_read") - USUAL_QUARTERS, function="SUM"))
-    return Subquery(held) * USUAL_QUARTERS + Coalesce(Subquery(odd, output_field=IntegerField()), 0)
+    has_any = Q(**{f"{site}__in": watched.filter(UNUSUAL).values("site").distinct()})
+    return Subquery(held) * USUAL_QUARTERS + Case(When(has_any, Subquery(odd)), default=0, output_field=IntegerField())
 
 
 def sites_missing_data(now: datetime) -> QuerySet[Site]:

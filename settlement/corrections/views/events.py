@@ -64,16 +64,17 @@ def _phone_page(
     form: forms.ReachedForm,
     action: Callable[..., Event],
     sites: QuerySet[Site],
-    everyone: Collection[int],
+    years: Collection[ProgramYear],
     *,
     demonstration: bool = False,
     **page: Any,
 ) -> HttpResponse:
-    """A demonstration's date decides late enrollees' credit, so then `everyone` is compared."""
+    """A demonstration's date decides late enrollees' credit, so then every site of the `years` is compared."""
     query = request.GET.get("q", "").replace("\0", "").strip()[:200]
     matching = Q(name__icontains=query) | Q(account_number__icontains=query) | Q(company__name__icontains=query)
-    found = sites.filter(matching).select_related("company").order_by("name", "pk")
-    form.ask_about(list(found[:MOST_ROWS]))
+    found = sites.filter(matching) if query else sites
+    form.ask_about(list(found.prefetch_related("company").order_by("name", "pk")[:MOST_ROWS]))
+    everyone = sites_of(*years) if form.is_bound else set()
 
     def compared(answers: Answers) -> Collection[int]:
         return everyone if demonstration or answers.get("demonstration") else list(answers["reached"])
@@ -87,7 +88,7 @@ def _phone_page(
         then=lambda made: done(request, f"{made.result.revisions.filter(by__isnull=False).first()}.", made.result),
         template="corrections/phoned.html",
         query=query,
-        unlisted=found[MOST_ROWS:].count(),
+        unlisted=max(found.count() - MOST_ROWS, 0),
         button="Record it",
         **page,
     )
@@ -109,7 +110,7 @@ def phoned_call(request: Request) -> HttpResponse:
         form,
         record,
         enrolled_sites(program_year__in=years),
-        sites_of(*years),
+        years,
         what="Event called by phone",
         explain=lambda answers: {"warning": price_warning(form.program_year(), answers["price_per_kwh"])},
         lead=f"For an event that was called while the portal was down. {ONLY_THOSE_REACHED}",
@@ -134,7 +135,7 @@ def phoned_sites(request: Request, event_id: int) -> HttpResponse:
         form,
         record,
         enrolled_sites(program_year=year).exclude(participations__event=event),
-        sites_of(year),
+        [year],
         what="Event called by phone",
         back=event.get_absolute_url(),
         title="Record more sites called by phone",
@@ -151,7 +152,7 @@ def phoned_ending(request: Request, event_id: int) -> HttpResponse:
         forms.PhonedEndingForm(**posted(request)),
         partial(phoning.record_ending, event),
         Site.objects.filter(pk__in=event.participations.counted().values("site")),
-        sites_of(event.program_year),
+        [event.program_year],
         demonstration=event.demonstration,
         what="Event released or cancelled by phone",
         back=event.get_absolute_url(),

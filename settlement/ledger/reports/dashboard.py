@@ -154,7 +154,9 @@ class Dashboard:
         year = self.year
         changed = agreements_in_bulk().filter(alike.changed(), program_year=year)
         taken_over = year.agreements.exclude(taken_over_from=None).order_by("pk").values_list("pk", "taken_over_from")
-        wanted = {*changed.values_list("pk", flat=True), *chain(*taken_over)}
+        if not (keys := list(changed.values_list("pk", flat=True))):
+            return
+        wanted = {*keys, *chain(*taken_over)}
         obligated = dict(quarters_used(agreement__in=wanted))
         for buyers, sellers in cast(Iterable[tuple[int, int]], taken_over):
             obligated[buyers] = obligated.get(buyers, 0) + obligated.get(sellers, 0)

@@ -255,3 +255,15 @@ def test_a_void_cannot_be_undone_into_an_event_that_was_called_off_meanwhile(agr
     cancel_event(event, by=staff, now=at("2026-07-21 08:30"))
     with pytest.raises(Refused, match="called off"):
         undo_void(part, reason="Wrong site", by=staff, now=at("2026-07-21 09:00"))
+
+
+def test_the_phone_page_counts_the_sites_that_it_leaves_out_and_gives_back_what_was_typed(desk, monkeypatch):
+    monkeypatch.setattr("settlement.corrections.views.events.MOST_ROWS", 1)
+    first, *_ = (enrolled(name).site_id for name in ("Alpha", "Mill", "Miller"))
+    client, url = desk(NOW), reverse("corrections:phoned_call")
+    assert "2 more sites are not listed" in client.get(url).text
+    assert "1 more site is not listed" in client.get(url, {"q": "mill"}).text
+    assert "not listed" not in client.get(url, {"q": "nobody"}).text
+    page = client.post(url, {f"who{first}": '"><b>Pat', f"at{first}": "2026-07-21T12:00"}).text
+    assert 'value="&quot;&gt;&lt;b&gt;Pat"' in page
+    assert 'type="datetime-local" value="2026-07-21T12:00"' in page
