@@ -7,6 +7,7 @@ from pathlib import PurePosixPath
 import polars as pl
 
 from enrollment.tariff.money import counted
+from settlement.metering.readers.frames import extremes
 from settlement.metering.readers.job import Job, listed
 from settlement.metering.readers.model import NotIntervalData, Unreadable
 from settlement.metering.readers.readings import KEY, LENGTHS, SECONDS, VALUE, Channel, Readings, per_key
@@ -44,6 +45,9 @@ def _delivered(readings: Readings, counts: Counter[int], job: Job) -> list[int]:
 
 
 def _check_lengths(readings: Readings) -> None:
+    shortest, longest = extremes(readings.frame["seconds"])
+    if shortest == longest and shortest in LENGTHS:
+        return
     odd = ~readings.frame["seconds"].is_in(LENGTHS)
     if odd.all():
         lengths = readings.frame["seconds"].sort()
@@ -192,7 +196,8 @@ def _counts(readings: Readings) -> Counter[int]:
 def choose(readings: Readings, job: Job) -> Meters:
     """Each meter's channels. The rows of all other channels are dropped."""
     channels = readings.channels
-    readings.frame = readings.frame.drop_nulls("value")
+    if readings.frame["value"].has_nulls():
+        readings.frame = readings.frame.drop_nulls("value")
     counts = _counts(readings)
     if not counts:
         reasons = [warning for channel in channels for warning in channel.warnings]

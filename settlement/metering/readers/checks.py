@@ -3,6 +3,7 @@
 import polars as pl
 
 from enrollment.tariff.calendar import CENTRAL
+from settlement.metering.readers.frames import extremes
 from settlement.metering.readers.model import Unreadable
 from settlement.metering.readers.readings import METER, SECONDS, START, VALUE, Readings
 from settlement.metering.readers.timing.zones import DAY, HOUR
@@ -19,7 +20,8 @@ def _refuse_if_most(readings: Readings, lost: int, problem: str) -> None:
 
 
 def drop_off_grid(readings: Readings) -> None:
-    if not (readings.frame["start"] % readings.frame["seconds"]).max():
+    shortest, longest = extremes(lengths := readings.frame["seconds"])
+    if not (readings.frame["start"] % (shortest if shortest == longest else lengths)).max():
         return
     # In a zone half an hour from UTC, every hourly reading starts at half past.
     phase = START % SECONDS

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from settlement.metering.readers.frames import filled
 from settlement.metering.readers.job import Job
 from settlement.metering.readers.quality import quality_of
 from settlement.metering.readers.readings import PLACES
@@ -20,7 +21,7 @@ PLAIN = {"point": r"^-?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$", "comma": r"^-?(\d+,?\d*|
 
 def exact(texts: pl.Series) -> pl.Series:
     """Plain decimals as whole multiples of 10^-PLACES; null for anything else."""
-    return texts.to_frame().select(pl.first().cast(pl.Decimal(38, PLACES), strict=False)).to_series().to_physical()
+    return texts.to_frame().select(pl.first().cast(pl.Decimal(38, PLACES), strict=False).to_physical()).to_series()
 
 
 def _tidied(texts: pl.Series, unit: str) -> pl.Series:
@@ -73,7 +74,7 @@ def parse(texts: pl.Series, separator: str, job: Job, unit: str = "") -> tuple[p
     plain = mark == "point" or (not mark and separator != ";")
     all_read = values.null_count() == texts.null_count()
     if plain and (all_read or _tidied(texts.filter(values.is_null()), unit).is_in(BLANKS).all()):
-        return values, pl.repeat(False, len(texts), eager=True)
+        return values, filled(False, len(texts), pl.Boolean)
     distinct = texts.drop_nulls().unique(maintain_order=True)
     tidy = _tidied(distinct, unit)
     mark = mark or _decimal_mark(tidy, separator, job)

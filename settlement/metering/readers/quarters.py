@@ -4,10 +4,12 @@ from array import array
 from datetime import UTC, date, datetime
 from fractions import Fraction
 from functools import lru_cache
+from itertools import pairwise
+from struct import Struct
 
 import polars as pl
 
-from settlement.metering.readers.readings import LENGTHS, METER, SECONDS, START, VALUE, per_key
+from settlement.metering.readers.readings import LENGTHS, SECONDS, START, VALUE, per_key
 from settlement.rules.load import MISSING, quarters_in, slot
 
 QUARTER = 900
@@ -51,7 +53,7 @@ def _by_day(quarters: pl.DataFrame) -> dict[int, dict[date, int]]:
 
 
 def _by_quarter(frame: pl.DataFrame, kwh_per_value: list[Fraction]) -> pl.DataFrame:
-    frame = frame.select("meter", "start", "seconds", "value", ESTIMATED)
+    frame = frame.select_seq("meter", "start", "seconds", "value", ESTIMATED)
     if (frame["seconds"] < QUARTER).any():
         quarters = frame.group_by("meter", START - START % QUARTER, maintain_order=True)
         frame = quarters.agg(SECONDS.sum(), VALUE.sum(), ESTIMATED.any()).filter(SECONDS >= QUARTER)
@@ -64,19 +66,24 @@ def _by_quarter(frame: pl.DataFrame, kwh_per_value: list[Fraction]) -> pl.DataFr
     return frame
 
 
+def _as_array(values: pl.Series) -> "array[int]":
+    """An array takes bytes far faster than it takes integers."""
+    return array("q", Struct(f"{len(values)}q").pack(*values.to_list()))
+
+
 class Quarters:
     """All meters' quarter hours in one column, which is cut into days only for the meter that is asked for."""
 
     def __init__(self, frame: pl.DataFrame, kwh_per_value: list[Fraction], struck: pl.DataFrame | None = None) -> None:
         frame = _by_quarter(frame, kwh_per_value)
         self.values = frame["value"]
-        breaks = ((METER.diff() != 0) | (START.diff() != QUARTER)).fill_null(True)
-        firsts = frame.select("meter", "start").with_row_index().filter(breaks)
-        ends = [*firsts["index"].to_list()[1:], frame.height]
+        meters, starts = frame["meter"], frame["start"]
+        breaks = (meters.slice(1) != meters.head(-1)) | (starts.slice(1) - starts.head(-1) != QUARTER)
+        edges = [0, *(breaks.arg_true() + 1), frame.height] if frame.height else []
         # Each meter's unbroken stretches: first second, first row and number of rows.
         self.runs: dict[int, list[tuple[int, int, int]]] = {}
-        for (row, meter, start), end in zip(firsts.iter_rows(), ends, strict=False):
-            self.runs.setdefault(meter, []).append((start, row, end - row))
+        for row, end in pairwise(edges):
+            self.runs.setdefault(meters.item(row), []).append((starts.item(row), row, end - row))
         self.estimated: dict[int, dict[date, int]] = {}
         self.flagged: dict[int, dict[date, int]] = {}
         if "estimated" in frame.columns:
@@ -87,7 +94,7 @@ class Quarters:
     def load(self, meter: int) -> dict[date, "array[int]"]:
         days: dict[date, array[int]] = {}
         for start, row, count in self.runs.get(meter, ()):
-            values, done = array("q", self.values.slice(row, count).to_list()), 0
+            values, done = _as_array(self.values.slice(row, count)), 0
             while done < count:
                 day, position, length = day_slot(start + done * QUARTER)
                 piece = values[done : done + length - position]

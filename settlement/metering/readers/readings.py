@@ -7,6 +7,7 @@ from fractions import Fraction
 import polars as pl
 
 from enrollment.tariff.money import counted
+from settlement.metering.readers.frames import without
 from settlement.metering.readers.job import SHOWN, listed
 from settlement.metering.readers.meaning import Meaning
 
@@ -64,7 +65,7 @@ class Readings:
         """Tell of the rows that are `unread`, and drop that column."""
         if self.frame["unread"].any():
             self.report(self.frame.filter("unread"), "Left out {} whose value is not a number")
-        self.frame = self.frame.drop("unread")
+        self.frame = without(self.frame, "unread")
 
     def leave_out(self, faulty: pl.Expr | pl.Series, reason: str) -> int:
         """Drop these rows and say so. Rows with no value were missing anyway, and go quietly."""
@@ -93,7 +94,7 @@ def joined(parts: Sequence[Readings]) -> Readings:
     frames: list[pl.DataFrame] = []
     channels: list[Channel] = []
     for part in parts:
-        frame = part.frame.select(*(pl.col(name).cast(kind) for name, kind in COLUMNS.items()), pl.col("^mark$"))
+        frame = part.frame.select_seq(*(pl.col(name).cast(kind) for name, kind in COLUMNS.items()), pl.col("^mark$"))
         frames.append(frame.with_columns(pl.col("key") + len(channels)) if channels else frame)
         channels += part.channels
     return Readings(pl.concat(frames, how="diagonal"), channels)

@@ -11,6 +11,7 @@ import polars as pl
 from enrollment.tariff.money import counted
 from settlement.metering.readers import checks, registers
 from settlement.metering.readers.channels import Meters
+from settlement.metering.readers.frames import extremes
 from settlement.metering.readers.job import Job, listed
 from settlement.metering.readers.model import Gap, Series, Unreadable
 from settlement.metering.readers.quarters import Quarters, day_slot
@@ -60,7 +61,7 @@ def _to_one_scale(readings: Readings, owners: dict[int, int], job: Job) -> list[
         scale = scales.setdefault(owners[key], kwh)
         if scale is not kwh:
             scales[owners[key]] = Fraction(gcd(scale.numerator, kwh.numerator), lcm(scale.denominator, kwh.denominator))
-    if max(map(abs, readings.frame.select(low=VALUE.min(), high=VALUE.max()).fill_null(0).row(0))) > ceiling:
+    if max(map(abs, extremes(readings.frame["value"]))) > ceiling:
         readings.leave_out(VALUE.abs() > pl.lit(ceiling, pl.Int128), "too large to be real")
     if any(kwh is not scales[owners[key]] for (key, _), kwh in worth.items()):
         if min(scales.values()) < FINEST_KWH:
@@ -87,7 +88,7 @@ def _totals(frame: pl.DataFrame) -> dict[int, list[dict[str, int]]]:
         estimates=pl.col("estimated").sum() if "estimated" in frame.columns else 0,
     )
     totals: dict[int, list[dict[str, int]]] = {}
-    for row in figures.sort("meter", "len", "length", descending=[False, True, False]).iter_rows(named=True):
+    for row in sorted(figures.iter_rows(named=True), key=lambda row: (row["meter"], -row["len"], row["length"])):
         totals.setdefault(row["meter"], []).append(row)
     return totals
 
@@ -117,7 +118,7 @@ def _other_minutes(frame: pl.DataFrame, meter: int, usual: int) -> dict[date, in
 def _check(readings: Readings, meters: Meters, job: Job) -> list[Fraction]:
     owners = {key: number for number, keys in enumerate(meters.values()) for key in keys}
     meter = per_key([owners.get(key) for key in range(len(readings.channels))], pl.Int32)
-    readings.frame = readings.frame.with_columns(meter=meter)
+    readings.frame = readings.frame.with_columns_seq(meter=meter)
     readings.struck = [rows.with_columns(meter=meter) for rows in readings.struck]
     checks.drop_off_grid(readings)
     checks.drop_overlaps(readings)

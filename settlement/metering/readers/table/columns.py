@@ -32,9 +32,9 @@ class Column:
     @cached_property
     def sample(self) -> list[str]:
         """Filled cells from the top and from all the way down. The step is odd so as not to keep hitting midnight."""
-        cells = self.cells.drop_nulls()
+        cells = self.cells.drop_nulls() if self.cells.has_nulls() else self.cells
         step = next(step for step in range(max(len(cells) // SAMPLE, 1), len(cells) + 9) if step % 2 and step % 3)
-        picked = cells.head(SAMPLE).to_list() + cells.slice(SAMPLE).gather_every(step).to_list()
+        picked = cells.head(SAMPLE).to_list() + [cells.item(at) for at in range(SAMPLE, len(cells), step)]
         return [cell for cell in map(clean, picked) if cell.lower() not in BLANKS]
 
     def _kind_of(self, cell: str) -> Kind:
@@ -61,7 +61,7 @@ class Column:
 
 
 def columns_of(header: tuple[str, ...], rows: pl.DataFrame) -> list[Column]:
-    cells = rows.drop("line", "section").get_columns()
+    cells = [column for column in rows if column.name not in ("line", "section")]
     named = [Column(at, header[at] if at < len(header) else "", column) for at, column in enumerate(cells)]
     last = max(column.at for column in named if column.name or column.cells.count())
     return named[: last + 1]

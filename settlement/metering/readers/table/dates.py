@@ -4,6 +4,7 @@ import re
 
 import polars as pl
 
+from settlement.metering.readers.frames import extremes
 from settlement.metering.readers.job import Job
 from settlement.metering.readers.model import CHOICES, Question, Unreadable
 from settlement.metering.readers.table.cells import ORDERS, clean, midnights, split_stamp, time_of_day
@@ -12,6 +13,7 @@ from settlement.metering.readers.timing.zones import DAY, FIRST_SECOND, LAST_SEC
 
 MAX_DISTINCT = 1_000_000
 REPETITIVE = 200_000
+MAX_TURNS = 5000
 SERIAL_OF_EPOCH = 25_569
 ISO = re.compile(r"\d{4}-\d\d-\d\d([ T])\d\d:\d\d(:\d\d)?")
 
@@ -93,15 +95,29 @@ def _iso(texts: pl.Series) -> pl.DataFrame | None:
     if not found:
         return None
     style = f"%Y-%m-%d{found[1]}%H:%M" + ":%S" * bool(found[2])
-    moments = texts.str.to_datetime(style, time_unit="ms", strict=False, cache=False).to_physical() // 1000
-    if moments.has_nulls() or not moments.is_between(FIRST_SECOND, LAST_SECOND).all():
+    # Unlike a series, a frame shares the rows among the cores.
+    parsed = pl.first().str.to_datetime(style, time_unit="ms", strict=False, cache=False)
+    moments = texts.to_frame().select(parsed.to_physical() // 1000).to_series()
+    first, last = extremes(moments)
+    if moments.has_nulls() or first < FIRST_SECOND or last > LAST_SECOND:
         return None
     second = moments % DAY
     return pl.DataFrame({"day": moments - second, "second": second.cast(pl.Int32)})
 
 
+def _iso_in_turns(texts: pl.Series) -> pl.DataFrame | None:
+    """Where meter after meter has the same ISO stamps, only the first meter's are read."""
+    starts = (texts == (texts[0] or "")).arg_true()
+    if not 1 < len(starts) <= MAX_TURNS or not texts.slice(turn := starts[1]).equals(texts.head(-turn)):
+        return None
+    once = _iso(texts.head(turn))
+    return None if once is None else pl.concat([once] * len(starts), rechunk=True).head(len(texts))
+
+
 def written(texts: pl.Series, heading: str, job: Job) -> pl.DataFrame:
     """Each cell's `day` and `second` in it, null where absent or unreadable, and its `offset` if any has one."""
+    if len(texts) > REPETITIVE and (plain := _iso_in_turns(texts)) is not None:
+        return plain
     if len(texts) > REPETITIVE and texts.gather_every(7).head(REPETITIVE).n_unique() < min(
         len(texts) / 14, REPETITIVE / 2
     ):

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from settlement.metering.readers.frames import filled
 from settlement.metering.readers.limits import check_shape
 
 BATCH = 50_000
+FEW_RUNS = 50
 
 
 @dataclass(frozen=True)
@@ -42,14 +44,18 @@ def distinct(column: pl.Series) -> tuple[pl.Series, pl.Series]:
 
     Dates, times and meters repeat so much that each different one can be worked out in plain Python.
     """
-    column = column.fill_null("")
+    column = column.fill_null("") if column.has_nulls() else column
     if len(column) and column[0] == column[-1] and (column == column[0]).all():
-        return column.head(1), pl.zeros(len(column), pl.UInt32, eager=True)
+        return column.head(1), filled(0, len(column), pl.UInt32)
     if len(column) > 5000 and column.head(1000).rle_id()[-1] < 100:
         runs = column.rle()
         if len(runs) * 10 < len(column):
             values, places = distinct(runs.struct.field("value"))
-            firsts = runs.struct.field("len").cum_sum().head(-1)
+            lengths = runs.struct.field("len")
+            if len(runs) <= FEW_RUNS:
+                parts = [filled(place, length, pl.UInt32) for place, length in zip(places, lengths, strict=True)]
+                return values, pl.concat(parts, rechunk=True)
+            firsts = lengths.cum_sum().head(-1)
             return values, places.gather(pl.zeros(len(column), pl.UInt32, eager=True).scatter(firsts, 1).cum_sum())
     values = column.unique(maintain_order=True)
     return values, column.cast(pl.Enum(values)).to_physical().cast(pl.UInt32)

@@ -8,6 +8,7 @@ from operator import or_
 
 import polars as pl
 
+from settlement.metering.readers.frames import filled
 from settlement.metering.readers.job import Job
 from settlement.metering.readers.limits import MAX_CHANNELS
 from settlement.metering.readers.meaning import (
@@ -154,7 +155,7 @@ def _combinations(parts: list[pl.Series], height: int) -> tuple[pl.Series, list[
     """Each row's combination of these codes, numbered in order of appearance, and the first row of each."""
     parts = [part for part in parts if part.max()]
     if not parts:
-        return pl.repeat(0, height, dtype=pl.UInt32, eager=True), [0]
+        return filled(0, height, pl.UInt32), [0]
     frame = pl.DataFrame([part.alias(str(at)) for at, part in enumerate(parts)])
     if len(parts) == 1 and parts[0].is_sorted():
         runs = parts[0].rle().struct.field("len")
@@ -208,7 +209,8 @@ def channels_of(
     """Each row's key, and the channels. `heading` and `meaning` are those of the column of values."""
     numbers: dict[tuple[Notes, int], int] = {}
     of_section = [numbers.setdefault((section.notes, section.block), len(numbers)) for section in table.sections]
-    contexts, context_of = list(numbers), pl.Series(of_section, dtype=pl.UInt32).gather(sections)
+    contexts = list(numbers)
+    context_of = pl.Series(of_section, dtype=pl.UInt32).gather(sections) if len(of_section) > 1 else sections
     group, firsts, splitting, cells = _sort_rows(context_of, owners, when)
     naming = [c for c in splitting if c in owners.meters or not (owners.meters or c in owners.labels)]
     naming += owners.meters[:1]

@@ -55,7 +55,7 @@ def read(table: Table, rows: pl.DataFrame, columns: list[Column], job: Job) -> R
     marks = flags.marks_of(flagging, [column for column in spare if column.kind is Kind.NUMBER])
     side_by_side = len(chosen) > 1
     job.understand("Layout", "One column for each meter" if side_by_side else "One reading a row")
-    frame = times.frame.with_columns(rows["line"])
+    frame = times.frame.hstack([rows["line"]])
     readings, parts = Readings(frame, []), []
     for column, meaning in chosen:
         job.understand("Value column", column.title)
@@ -66,7 +66,7 @@ def read(table: Table, rows: pl.DataFrame, columns: list[Column], job: Job) -> R
             channels = [replace(channel, meter=values.meter_of(column), label=channel.meter) for channel in channels]
         said = [mark for part in column.parts or [column] for mark in marks.get(part, ())]
         found = values.numbers_in(column, said, table.grid.separator, job)
-        parts.append(frame.with_columns(*found, key=key + len(readings.channels)))
+        parts.append(frame.hstack([*found, (key + len(readings.channels)).alias("key")]))
         readings.channels += channels
     readings.frame = pl.concat(parts, how="diagonal")
     readings.report_unread()

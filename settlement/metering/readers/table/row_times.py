@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import polars as pl
 
+from settlement.metering.readers.frames import extremes, without
 from settlement.metering.readers.job import Job
 from settlement.metering.readers.model import NotIntervalData, Unreadable
 from settlement.metering.readers.table import names, numbered, time_columns
@@ -65,12 +66,12 @@ def _from_stamps(stamps: list[Stamp], job: Job) -> RowTimes:
     used = {stamp.time for stamp in stamps if stamp.time}
     if ends and ((frame := _with_end(start, ends[0]))["end"] > frame["stamp"]).any():
         return RowTimes(frame, Stamps("start", certain=True), read, used)
-    latest = start.select(pl.col("second").max()).item() or 0
+    latest = extremes(start["second"])[1]
     sides = {stamp.side for stamp in stamps} - {None}
     side = chosen[0].side or ("end" if latest >= DAY else sides.pop() if len(sides) == 1 else None)
-    frame = start.with_columns(stamp=MOMENT)
+    frame = start.with_columns_seq(stamp=MOMENT)
     # Times that run past 24:00 count through a long day, as numbered intervals do.
-    return RowTimes(frame if latest > DAY else frame.drop("day"), Stamps(side), read, used)
+    return RowTimes(frame if latest > DAY else without(frame, "day"), Stamps(side), read, used)
 
 
 def _add_details(times: RowTimes, columns: list[Column], notes: Notes) -> None:
@@ -106,7 +107,7 @@ def row_times(columns: list[Column], notes: Notes, job: Job) -> RowTimes:
     _add_details(times, [column for column in spare if column not in times.used], notes)
     if "end" in times.frame.columns:
         times.frame = lengths_from_ends(times.frame, times.stamps.clock.zone_or(job.zone))
-    times.frame = times.frame.drop("second")
+    times.frame = without(times.frame, "second")
     for column in times.read:
         job.understand("Time columns", column.title)
     return times

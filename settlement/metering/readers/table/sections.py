@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import polars as pl
 
+from settlement.metering.readers.frames import filled
 from settlement.metering.readers.limits import MAX_OTHER_LINES
 from settlement.metering.readers.meaning import Meaning, names_readings, words
 from settlement.metering.readers.model import NotIntervalData
@@ -58,7 +59,7 @@ class Table:
         """The cells, with each row's `section`."""
         if len(self.sections) == 1:
             rows = self.grid.cells.slice(self.sections[0].first, self.height)
-            return rows.with_columns(section=pl.lit(0, pl.UInt32))
+            return rows.hstack([filled(0, rows.height, pl.UInt32).alias("section")])
         spans = pl.DataFrame({"first": [s.first for s in self.sections], "end": [s.end for s in self.sections]})
         places = spans.with_row_index("section").select("section", row=pl.int_ranges("first", "end")).explode("row")
         return self.grid.cells[places["row"]].with_columns(places["section"])
@@ -115,8 +116,8 @@ def _is_reading(row: Row, anchor: int, numbered: bool, expected: bool) -> bool:
 def _undated(cells: pl.Series, pattern: str) -> pl.Series:
     """The rows that may have no date. Among ISO stamps, a cell's length and century are a quicker test."""
     if ISO.match(usual := cells[len(cells) // 2] or ""):
-        alike = ((cells.str.len_bytes() == len(usual)) & cells.str.starts_with(usual[:2])).fill_null(False)
-        if len(unlike := (~alike).arg_true()) < TOP:
+        alike = (pl.first().str.len_bytes() == len(usual)) & pl.first().str.starts_with(usual[:2])
+        if len(unlike := cells.to_frame().select(alike.ne_missing(True)).to_series().arg_true()) < TOP:
             return unlike.cast(pl.Int64)
     return (~cells.str.contains(pattern).fill_null(False)).arg_true().cast(pl.Int64)
 

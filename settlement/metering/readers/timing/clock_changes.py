@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from settlement.metering.readers.frames import extremes
 from settlement.metering.readers.job import Job
 from settlement.metering.readers.readings import SECONDS, STAMP, VALUE, Readings
 from settlement.metering.readers.timing.zones import DAY, HOUR, Change, changes, day_of, offset_at
@@ -101,7 +102,7 @@ class Placement(NamedTuple):
 def place(frame: pl.DataFrame, zone: ZoneInfo, at_end: bool) -> Placement:
     """The start of each row of `stamp`, `seconds`, `value` and perhaps `flag`."""
     stamps = frame["stamp"]
-    first, last = frame.select(first=pl.col("stamp").min(), last=pl.col("stamp").max()).row(0)
+    first, last = extremes(stamps)
     found = changes(zone, first, last)
     # Odd stretches lie near a change, and the few rows in them are worked out one by one.
     edges = pl.Series([change.wall + side for change in found for side in (-NEAR, NEAR)], dtype=pl.Int64)
@@ -113,7 +114,7 @@ def place(frame: pl.DataFrame, zone: ZoneInfo, at_end: bool) -> Placement:
         starts -= frame["seconds"]
     flag = pl.col("flag").cast(pl.String) if "flag" in frame.columns else pl.lit(None)
     places = (stretch % 2 == 1).arg_true()
-    near = frame[places].select(
+    near = frame[places].select_seq(
         "key", stretch[places].alias("at"), places.alias("row"), STAMP, SECONDS, VALUE, flag=flag
     )
     groups: dict[tuple[int, int], list[Row]] = {}

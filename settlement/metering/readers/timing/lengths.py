@@ -5,6 +5,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from enrollment.tariff.money import counted
+from settlement.metering.readers.frames import filled
 from settlement.metering.readers.job import Job
 from settlement.metering.readers.model import NotIntervalData
 from settlement.metering.readers.readings import KEY, LENGTHS, SECONDS, STAMP, per_key
@@ -64,7 +65,7 @@ def inferred_lengths(frame: pl.DataFrame, job: Job, at_end: bool = False) -> pl.
     if job.options.minutes or frame.is_empty():
         return pl.repeat(int(job.options.minutes or 0) * 60, frame.height, dtype=pl.Int32, eager=True)
     if usual_step := _one_step(frame):
-        return pl.repeat(usual_step, frame.height, dtype=pl.Int32, eager=True)
+        return filled(usual_step, frame.height, pl.Int32)
     runs = _runs(frame)
     if runs.is_empty():
         raise job.question("minutes", "The file has one reading for a meter, and does not say how long it lasts.")
@@ -102,7 +103,7 @@ def with_lengths(frame: pl.DataFrame, job: Job, at_end: bool = False, certain: b
     """
     instants = frame.with_columns(STAMP - pl.col("offset").fill_null(0)) if "offset" in frame.columns else frame
     if "seconds" not in frame.columns:
-        return frame.with_columns(seconds=inferred_lengths(instants, job, at_end))
+        return frame.hstack([inferred_lengths(instants, job, at_end).alias("seconds")])
     step = STAMP.diff().abs()
     spare = (step - SECONDS).filter(step.is_in(LENGTHS) & (SECONDS.diff() == 0) & (KEY.diff() == 0))
     crowded, sparse = frame.select(crowded=(spare < 0).sum(), sparse=(spare > 0).sum()).row(0)

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from settlement.metering.readers.frames import filled
 from settlement.metering.readers.job import Job, listed
 from settlement.metering.readers.readings import KEY, STAMP, Readings
 from settlement.metering.readers.timing import clock_changes
@@ -35,7 +36,7 @@ def _oldest_first(readings: Readings) -> bool:
     if not frame["key"].is_sorted():
         frame = frame.sort("key", maintain_order=True)
     step = STAMP.diff().filter(SAME_CHANNEL)
-    rising, falling = frame.head(ORDER_SAMPLE).select(up=(step > 0).sum(), down=(step < 0).sum()).row(0)
+    rising, falling = frame.head(ORDER_SAMPLE).select_seq(up=(step > 0).sum(), down=(step < 0).sum()).row(0)
     if falling > rising:
         frame = frame.reverse()
         frame = frame.sort("key", maintain_order=True) if len(readings.channels) > 1 else frame
@@ -47,7 +48,7 @@ def _mend_midnights(readings: Readings) -> bool:
     """Some files end each day with 00:00 under that same day's date, meaning 24:00."""
     midnight = STAMP % DAY == 0
     closes_day = midnight & SAME_CHANNEL & (STAMP.shift() - STAMP).is_between(DAY - HOUR, DAY - 1)
-    closing, midnights = readings.frame.head(ORDER_SAMPLE).select(a=closes_day.sum(), b=midnight.sum()).row(0)
+    closing, midnights = readings.frame.head(ORDER_SAMPLE).select_seq(a=closes_day.sum(), b=midnight.sum()).row(0)
     if closing * 2 <= midnights:
         return False
     opens_day = (STAMP.shift(-1) - STAMP).is_between(1, HOUR).fill_null(False)
@@ -163,7 +164,8 @@ def _side(readings: Readings, stamps: Stamps, ordered: bool, zone: ZoneInfo, job
 
 
 def place(readings: Readings, stamps: Stamps, job: Job) -> None:
-    readings.leave_out(STAMP.is_null(), "whose date or time cannot be read")
+    if readings.frame["stamp"].has_nulls():
+        readings.leave_out(STAMP.is_null(), "whose date or time cannot be read")
     if readings.frame.is_empty():
         readings.frame = readings.frame.with_columns(start=STAMP, seconds=pl.lit(0))
         return
@@ -183,19 +185,17 @@ def place(readings: Readings, stamps: Stamps, job: Job) -> None:
     elif "day" in frame.columns and "offset" not in frame.columns:
         clock_changes.number_long_and_short_days(readings, zone, at_end, job)
     frame = readings.frame
-    if "offset" not in frame.columns:
-        frame = frame.with_columns(offset=pl.lit(None, pl.Int32))
-    local = frame["offset"].is_null()
+    local = frame["offset"].is_null() if "offset" in frame.columns else filled(True, frame.height, pl.Boolean)
     if len(local) and local.all():
         starts = _local_starts(frame, stamps, zone, at_end, ordered, job)
     else:
-        starts = frame["stamp"] - frame["offset"] - frame["seconds"] * at_end
+        starts = frame["stamp"] - frame.get_column("offset", default=0) - frame["seconds"] * at_end
         if local.any():
             found = _local_starts(frame.filter(local), stamps, zone, at_end, ordered, job)
             starts = starts.scatter(local.arg_true(), found)
     if local.any() and zone.key != job.zone.key:
         job.warn(f"The file says that its times are in {zone.key}, so they were read in that zone.")
-    readings.frame = frame.with_columns(start=starts)
+    readings.frame = frame.with_columns_seq(start=starts)
     if starts.has_nulls():
         # Zeros in the skipped hour only pad the day to its usual length.
         readings.frame = readings.frame.filter(pl.col("start").is_not_null() | (pl.col("value") != 0))

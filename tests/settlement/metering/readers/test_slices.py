@@ -5,6 +5,7 @@ from datetime import date
 import pytest
 
 from settlement.metering.readers import archives, read, slices
+from settlement.metering.readers.table import dates
 from tests.meter_files import starts, wall
 
 HEADER = "Meter,Start,kWh"
@@ -50,3 +51,13 @@ def test_a_plain_feed_is_read_in_slices_and_keeps_its_line_numbers(sliced):
 )
 def test_a_feed_whose_slices_could_mislead_is_read_whole(lines, sliced):
     assert not sliced(lines)
+
+
+@pytest.mark.parametrize("last", ["M3,2026-11-01 22:00:00,1", "M3,2026-11-03 00:00:00,1", "M3,2026-11-31 22:00:00,1"])
+def test_stamps_that_each_meter_repeats_are_read_like_any_others(last, saved, monkeypatch):
+    path = saved([HEADER, *rows([1, 2, 3])[:-2], last])
+    one_by_one = read(path)
+    monkeypatch.setattr(dates, "REPETITIVE", 100)
+    found = read(path)
+    assert found == one_by_one
+    assert [series.load() for series in found.series] == [series.load() for series in one_by_one.series]
