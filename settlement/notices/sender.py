@@ -30,7 +30,8 @@ Kind, Outcome, State = Notice.Kind, Attempt.Outcome, Notice.State
 
 # Claiming one notice at a time would spend longer on the database than on the mail server. A batch grows only
 # while it stays brief, which bounds both the repeats after a crash and how stale a claimed notice can get.
-BATCH_SECONDS = 0.25
+# "Brief" stretches while the database is slow, or batches would shrink until their queries were nearly all the work.
+BATCH_SECONDS, LONGEST_BATCH_SECONDS = 0.25, 1
 FIRST_BATCH, LARGEST_BATCH = 10, 100
 REFUSALS_IN_A_ROW = 10  # Then the provider is left alone a moment, whatever it gave as its reason.
 
@@ -63,17 +64,20 @@ def drain(name: str) -> bool:
     with seat(name, channel.connections) as seated, closing(channel):
         if not seated:
             return False
-        size = FIRST_BATCH
+        size, brief = FIRST_BATCH, BATCH_SECONDS
         while not stopping.is_set() and (turns := _wait_for_turns(name, channel.per_second, size)):
+            claimed = time.monotonic()
             if not (attempts := claim(name, turns, now=clock.now())):
                 break
+            _prepare(attempts)
             began = time.monotonic()
-            tried = _hand_over(channel, attempts)
+            tried = _hand_over(channel, attempts, brief * 2)
             took = time.monotonic() - began
             _record(tried, attempts[len(tried) :])
             if _in_trouble(tried):
                 return False
-            size = min(size * 2, LARGEST_BATCH) if took < BATCH_SECONDS else max(len(tried) // 2, 1)
+            brief = min(max((time.monotonic() - claimed - took) * 2, BATCH_SECONDS), LONGEST_BATCH_SECONDS)
+            size = min(size * 2, LARGEST_BATCH) if took < brief else max(len(tried) // 2, 1)
     return True
 
 
@@ -194,12 +198,15 @@ def _lease(messages: Sequence[Sequence[Notice]], now: datetime) -> list[Attempt]
     return leads
 
 
-def _hand_over(channel: Channel, attempts: Sequence[Attempt]) -> Sequence[Attempt]:
-    """The attempts that were made, each with its outcome. It stops at trouble, or when the batch runs long."""
+def _prepare(attempts: Sequence[Attempt]) -> None:
     try:
         prepare([notice for attempt in attempts for notice in attempt.notices])
     except Exception:
         logger.exception("A batch could not be prepared; each message will fetch its own facts.")
+
+
+def _hand_over(channel: Channel, attempts: Sequence[Attempt], most_seconds: float) -> Sequence[Attempt]:
+    """The attempts that were made, each with its outcome. It stops at trouble, or when the batch runs long."""
     began = time.monotonic()
     for made, attempt in enumerate(attempts, 1):
         if made > 1 and channel.per_second:
@@ -215,7 +222,7 @@ def _hand_over(channel: Channel, attempts: Sequence[Attempt]) -> Sequence[Attemp
             logger.exception("Notice %s could not be sent.", attempt.notice_id)
             attempt.outcome, attempt.cause = Outcome.UNKNOWN, Cause.MESSAGE
             attempt.detail = f"An error in the portal ({type(error).__name__})."
-        if _in_trouble(attempts[:made]) or time.monotonic() > began + BATCH_SECONDS * 2:
+        if _in_trouble(attempts[:made]) or time.monotonic() > began + most_seconds:
             return attempts[:made]
     return attempts
 

@@ -81,6 +81,22 @@ def test_a_rate_limit_leaves_the_rest_of_the_batch_untried_and_due(day):
     assert len(day.texts) == 2
 
 
+def test_a_slow_database_does_not_shrink_the_batches(day, monkeypatch):
+    day.sites(30, "email")
+    day.call()
+    sizes = []
+
+    def slowly(notices, prepare=sender.prepare):
+        sizes.append(len(notices))
+        time.sleep(sender.BATCH_SECONDS * 2)
+        prepare(notices)
+
+    monkeypatch.setattr(sender, "prepare", slowly)
+    day.sweep("09:00")
+    assert len(day.mail.received) == 30
+    assert len(sizes) <= 5  # Halved after each slow query, they would number 16.
+
+
 def test_failures_retry_until_they_no_longer_matter(day):
     day.site("email")
     day.call()
