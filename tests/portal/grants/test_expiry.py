@@ -11,7 +11,7 @@ BOTH = {"Mill", "Depot"}
 
 
 def days_told(user, words):
-    return [local_date(each.sent_at) for each in Letter.objects.filter(to=user.email, subject__contains=words)]
+    return sorted(local_date(each.sent_at) for each in Letter.objects.filter(to=user.email, subject__contains=words))
 
 
 def test_a_key_in_use_is_warned_of_three_times_expires_at_midnight_and_comes_back_when_renewed(world):

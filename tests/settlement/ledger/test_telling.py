@@ -18,7 +18,7 @@ NOW = at("2026-08-01 09:00")
 def new_letters():
     before = list(Letter.objects.values_list("pk", flat=True))
     follow_results()
-    return list(Letter.objects.exclude(pk__in=before))
+    return list(Letter.objects.exclude(pk__in=before).order_by("pk"))
 
 
 def test_a_settled_event_is_mailed_once_with_its_figures(customer, part):
